@@ -1,0 +1,6 @@
+//! The compiler: source text in, bytecode out. It does no I/O.
+#![forbid(unsafe_code)]
+
+pub mod diagnostic;
+pub mod source;
+pub mod syntax;

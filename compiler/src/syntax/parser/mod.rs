@@ -1,0 +1,271 @@
+//! Runs the pest grammar and builds the syntax tree from what it matched.
+
+mod declaration;
+mod error;
+mod expression;
+mod literal;
+mod pattern;
+mod scan;
+mod types;
+
+use super::ast::{Declaration, DeclarationKind, Entry, File, Name, NodeId, Path};
+use crate::diagnostic::Diagnostic;
+use crate::source::Span;
+use bumpalo::Bump;
+use grammar::{Grammar, Rule};
+use pest::Parser as _;
+use std::iter::Peekable;
+
+/// How deep expressions, patterns, types and modules may nest. Later stages recurse this deep.
+pub const MAX_NESTING: usize = 2_000;
+
+/// After this many syntax errors in a file, the rest are more likely echoes than news.
+const MAX_ERRORS: usize = 20;
+
+mod grammar {
+    #[derive(pest_derive::Parser)]
+    #[grammar = "syntax/grammar.pest"]
+    pub struct Grammar;
+}
+
+/// Parses texts into one arena, and numbers the nodes of all of them.
+pub struct Parser<'a> {
+    arena: &'a Bump,
+    node_count: u32,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(arena: &'a Bump) -> Self {
+        Self { arena, node_count: 0 }
+    }
+
+    /// One more than the highest [`NodeId`] so far.
+    pub fn node_count(&self) -> usize {
+        self.node_count as usize
+    }
+
+    /// Parses declarations, leaving out those with errors. `start` is the text's offset among the sources.
+    pub fn file(&mut self, text: &'a str, start: u32, diagnostics: &mut Vec<Diagnostic>) -> File<'a> {
+        let Some(comments) = self.comments(text, start, diagnostics) else {
+            return File { declarations: &[], comments: &[] };
+        };
+        let mut declarations = Vec::new();
+        let mut position = scan::skip_gap(text, 0);
+        let most = diagnostics.len() + MAX_ERRORS;
+        while position < text.len() && diagnostics.len() < most {
+            let (rest, offset) = (&text[position..], start + position as u32);
+            let mut builder = Builder { parser: self, text: rest, offset, comments, depth: 0 };
+            let length = match builder.matched(Rule::declaration) {
+                Ok(pair) => {
+                    let length = pair.as_span().end();
+                    match builder.declaration(pair) {
+                        Ok(declaration) => declarations.push(declaration),
+                        Err(diagnostic) => diagnostics.push(*diagnostic),
+                    }
+                    length
+                }
+                Err(diagnostic) => {
+                    let failed_at = diagnostic.span().map_or(0, |span| (span.start - offset) as usize);
+                    diagnostics.push(*diagnostic);
+                    scan::next_declaration(rest, failed_at)
+                }
+            };
+            position = scan::skip_gap(text, position + length);
+        }
+        File { declarations: self.arena.alloc_slice_copy(&declarations), comments }
+    }
+
+    /// Parses what was typed at the REPL.
+    pub fn entries(
+        &mut self,
+        text: &'a str,
+        start: u32,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> &'a [Entry<'a>] {
+        let Some(comments) = self.comments(text, start, diagnostics) else { return &[] };
+        let mut builder = Builder { parser: self, text, offset: start, comments, depth: 0 };
+        let entries = builder.matched(Rule::entry).and_then(|pair| {
+            builder.each(Parts::of(pair).filter(|part| part.as_rule() != Rule::end), |builder, part| {
+                Ok(match part.as_rule() {
+                    Rule::expression => Entry::Expression(builder.expression(part)?),
+                    Rule::binding => {
+                        let binding = builder.binding(part)?;
+                        let kind = DeclarationKind::Let(binding);
+                        Entry::Declaration(Declaration { span: binding.span, is_public: false, kind })
+                    }
+                    _ => Entry::Declaration(builder.declaration(part)?),
+                })
+            })
+        });
+        entries.unwrap_or_else(|diagnostic| {
+            diagnostics.push(*diagnostic);
+            &[]
+        })
+    }
+
+    /// Whether the text stops inside brackets or a string, so that a REPL should wait for more.
+    pub fn is_unfinished(text: &str) -> bool {
+        scan::scan(text, 0).is_ok_and(|scan| !scan.open.is_empty())
+    }
+
+    fn comments(&self, text: &str, start: u32, diagnostics: &mut Vec<Diagnostic>) -> Option<&'a [Span]> {
+        match scan::scan(text, start) {
+            Ok(scan) => Some(self.arena.alloc_slice_copy(&scan.comments)),
+            Err(span) => {
+                diagnostics.push(*error::too_deep(span));
+                None
+            }
+        }
+    }
+}
+
+type Pair<'a> = pest::iterators::Pair<'a, Rule>;
+type Built<T> = Result<T, Box<Diagnostic>>;
+
+/// Builds the tree of one match of the grammar.
+struct Builder<'p, 'a> {
+    parser: &'p mut Parser<'a>,
+    text: &'a str,
+    /// The offset of `text` among the sources.
+    offset: u32,
+    comments: &'a [Span],
+    depth: usize,
+}
+
+impl<'a> Builder<'_, 'a> {
+    fn matched(&self, rule: Rule) -> Built<Pair<'a>> {
+        let pairs = Grammar::parse(rule, self.text)
+            .map_err(|error| error::explain(&error, self.text, self.offset))?;
+        Parts(pairs.peekable()).one()
+    }
+
+    fn id(&mut self) -> NodeId {
+        self.parser.node_count += 1;
+        NodeId(self.parser.node_count - 1)
+    }
+
+    fn store<T>(&self, value: T) -> &'a T {
+        self.parser.arena.alloc(value)
+    }
+
+    fn slice<T: Copy>(&self, values: &[T]) -> &'a [T] {
+        self.parser.arena.alloc_slice_copy(values)
+    }
+
+    fn each<T: Copy>(
+        &mut self,
+        pairs: impl Iterator<Item = Pair<'a>>,
+        mut build: impl FnMut(&mut Self, Pair<'a>) -> Built<T>,
+    ) -> Built<&'a [T]> {
+        let mut values = smallvec::SmallVec::<[T; 4]>::new();
+        for pair in pairs {
+            values.push(build(self, pair)?);
+        }
+        Ok(self.slice(&values))
+    }
+
+    /// A pair's span, without the spaces and comments that pest skipped while it looked for more.
+    fn span(&self, pair: &Pair<'a>) -> Span {
+        let (start, mut end) = (pair.as_span().start(), pair.as_span().end());
+        loop {
+            end = start + self.text[start..end].trim_ascii_end().len();
+            let absolute = self.offset + end as u32;
+            let before = self.comments.partition_point(|comment| comment.start < absolute);
+            match self.comments[..before].last() {
+                Some(comment) if comment.end >= absolute && comment.start >= self.offset + start as u32 => {
+                    end = (comment.start - self.offset) as usize;
+                }
+                _ => return Span { start: self.offset + start as u32, end: absolute },
+            }
+        }
+    }
+
+    /// The span of a pair that ends in a token.
+    fn exact_span(&self, pair: &Pair<'a>) -> Span {
+        let span = pair.as_span();
+        Span { start: self.offset + span.start() as u32, end: self.offset + span.end() as u32 }
+    }
+
+    /// Goes one level deeper. The caller puts `depth` back.
+    fn descend(&mut self, span: Span) -> Built<()> {
+        self.depth += 1;
+        if self.depth > MAX_NESTING { Err(error::too_deep(span)) } else { Ok(()) }
+    }
+
+    fn nested<T>(&mut self, span: Span, build: impl FnOnce(&mut Self) -> Built<T>) -> Built<T> {
+        let depth = self.depth;
+        self.descend(span)?;
+        let result = build(self);
+        self.depth = depth;
+        result
+    }
+
+    fn name(&self, pair: Pair<'a>) -> Name<'a> {
+        Name { text: pair.as_str(), span: self.exact_span(&pair) }
+    }
+
+    fn names(&mut self, pair: Pair<'a>) -> Built<&'a [Name<'a>]> {
+        self.each(Parts::of(pair), |builder, name| Ok(builder.name(name)))
+    }
+
+    /// The `name:` in front of a field or an argument, if there is one.
+    fn label(&self, parts: &mut Parts<'a>) -> Built<Option<Name<'a>>> {
+        parts.optional(Rule::label).map(|label| Ok(self.name(Parts::of(label).one()?))).transpose()
+    }
+
+    fn path(&mut self, pair: Pair<'a>) -> Built<Path<'a>> {
+        let (name, modules) = self.names(pair)?.split_last().ok_or_else(error::out_of_step)?;
+        Ok(Path { id: self.id(), modules, name: *name })
+    }
+}
+
+/// The children of a pair, without the punctuation that only holds them apart.
+struct Parts<'a>(Peekable<pest::iterators::Pairs<'a, Rule>>);
+
+impl<'a> Parts<'a> {
+    fn of(pair: Pair<'a>) -> Self {
+        Self(pair.into_inner().peekable())
+    }
+
+    fn peek(&mut self) -> Option<Rule> {
+        use Rule::*;
+        loop {
+            match self.0.peek()?.as_rule() {
+                open_paren | close_paren | open_bracket | close_bracket | open_brace | close_brace
+                | open_angle | close_angle | close_quote | comma | semicolon | colon | double_colon
+                | equals | double_equals | fat_arrow | thin_arrow | at | bar | dot => self.0.next(),
+                rule => return Some(rule),
+            };
+        }
+    }
+
+    /// The next part, if it is a match of `rule`.
+    fn optional(&mut self, rule: Rule) -> Option<Pair<'a>> {
+        if self.peek() == Some(rule) { self.0.next() } else { None }
+    }
+
+    fn has(&mut self, rule: Rule) -> bool {
+        self.optional(rule).is_some()
+    }
+
+    /// The next part, which the grammar promises.
+    fn one(&mut self) -> Built<Pair<'a>> {
+        self.next().ok_or_else(error::out_of_step)
+    }
+
+    /// The parts of a pair that starts with a keyword, after that keyword.
+    fn after_keyword(pair: Pair<'a>) -> Self {
+        let mut parts = Self::of(pair);
+        parts.next();
+        parts
+    }
+}
+
+impl<'a> Iterator for Parts<'a> {
+    type Item = Pair<'a>;
+
+    fn next(&mut self) -> Option<Pair<'a>> {
+        self.peek()?;
+        self.0.next()
+    }
+}

@@ -1,0 +1,84 @@
+//! A quick pass over the bytes, for what the grammar does not see: comments, the depth of brackets, and
+//! where to go on after an error.
+
+use super::MAX_NESTING;
+use crate::source::Span;
+
+pub struct Scan {
+    pub comments: Vec<Span>,
+    /// The brackets and quotes that are still open at the end, each with its offset.
+    pub open: Vec<(u8, u32)>,
+}
+
+/// Scans a text, or gives the place where its brackets nest too deep.
+pub fn scan(text: &str, start: u32) -> Result<Scan, Span> {
+    let bytes = text.as_bytes();
+    let mut scan = Scan { comments: Vec::new(), open: Vec::new() };
+    let mut index = 0;
+    while let Some(&byte) = bytes.get(index) {
+        let offset = start + index as u32;
+        let is_in_string = matches!(scan.open.last(), Some((b'"', _)));
+        match (is_in_string, byte) {
+            (true, b'\\') => {
+                index += 1;
+                if bytes.get(index) == Some(&b'(') {
+                    scan.open.push((b'(', offset + 1));
+                }
+            }
+            (true, b'"') | (false, b')' | b']' | b'}') => drop(scan.open.pop()),
+            (false, b'"' | b'(' | b'[' | b'{') => scan.open.push((byte, offset)),
+            (false, b'#') => {
+                index = end_of_line(text, index);
+                scan.comments.push(Span { start: offset, end: start + index as u32 });
+            }
+            _ => {}
+        }
+        // A string and the parenthesis of its interpolation are one level of nesting together.
+        if scan.open.len() > 2 * MAX_NESTING {
+            return Err(Span { start: offset, end: offset + 1 });
+        }
+        index += 1;
+    }
+    Ok(scan)
+}
+
+/// The first index from `index` on that is neither space nor comment.
+pub fn skip_gap(text: &str, mut index: usize) -> usize {
+    loop {
+        index = text.len() - text[index..].trim_ascii_start().len();
+        if !text[index..].starts_with('#') {
+            return index;
+        }
+        index = end_of_line(text, index);
+    }
+}
+
+/// Where the next declaration seems to start, after the one at the start of `text` failed at `failed_at`:
+/// the first later line that has a declaration's keyword in its first column.
+pub fn next_declaration(text: &str, failed_at: usize) -> usize {
+    const KEYWORDS: [&str; 12] = [
+        "pub ",
+        "fn ",
+        "let ",
+        "type ",
+        "effect ",
+        "exception ",
+        "signal ",
+        "mod ",
+        "use ",
+        "protocol ",
+        "theory ",
+        "test ",
+    ];
+    let mut index = text.floor_char_boundary(failed_at.saturating_sub(1));
+    loop {
+        index = (end_of_line(text, index) + 1).min(text.len());
+        if index == text.len() || KEYWORDS.iter().any(|keyword| text[index..].starts_with(keyword)) {
+            return index;
+        }
+    }
+}
+
+fn end_of_line(text: &str, index: usize) -> usize {
+    text[index..].find('\n').map_or(text.len(), |length| index + length)
+}
