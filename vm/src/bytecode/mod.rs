@@ -1,0 +1,225 @@
+//! The compiled form of a program: what the compiler makes and the machine loads.
+
+mod disassemble;
+pub mod instruction;
+pub mod operand;
+pub mod shape;
+mod verify;
+
+use crate::Native;
+pub use instruction::{Instruction, Opcode};
+pub use shape::{Shape, ShapeId};
+use std::sync::Arc;
+
+/// Identifies an operation. Those of one effect are numbered in a row.
+pub type OperationId = u32;
+
+/// The operation that stands for all of `Env`: its handler is the runner whose kernel code is running.
+pub const ENVIRONMENT: OperationId = 0;
+/// The operation whose handler is the innermost store of logic variables.
+pub const BINDINGS: OperationId = 1;
+/// The number of the first operation that a program declares.
+pub const FIRST_OPERATION: OperationId = 2;
+/// Operations and shapes are numbered below this.
+pub const MAX_IDENTITIES: usize = 1 << 23;
+
+/// A program, or one more piece of a program for a machine that has loaded the earlier pieces.
+#[derive(Debug, Default)]
+pub struct Unit {
+    /// Each function's instructions, with the size of its frame in bytes as a `u32` just before them.
+    pub code: Vec<u16>,
+    /// In the order of their code.
+    pub functions: Vec<Function>,
+    /// In the order of their code.
+    pub sites: Vec<Site>,
+    pub maps: Vec<MapChunk>,
+    pub locations: Vec<Location>,
+    /// The slot of `statics[0]`: the number of slots in earlier units.
+    pub first_static: u32,
+    pub statics: Vec<Static>,
+    /// Every shape so far, those of earlier units too.
+    pub shapes: Vec<Shape>,
+    /// Every operation so far, those of earlier units too.
+    pub operations: Vec<Operation>,
+    pub natives: &'static [Native],
+}
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    pub name: Arc<str>,
+    /// The index in the code of its first instruction.
+    pub entry: u32,
+    /// The index just past its last instruction.
+    pub end: u32,
+    /// A closure's captured values count: they arrive in the registers after its arguments.
+    pub parameter_count: u32,
+    pub register_count: u32,
+}
+
+/// An instruction before which the machine may stop, because it knows what each register holds there.
+#[derive(Clone, Copy, Debug)]
+pub struct Site {
+    pub index: u32,
+    /// The registers that own a reference before the instruction runs.
+    pub before: MapId,
+    /// If the instruction calls and its own map is too short: the registers that own one meanwhile.
+    pub during: MapId,
+    pub location: u32,
+}
+
+/// A set of registers: 0 is the empty one, and any other is the chain that starts at `maps[id - 1]`.
+pub type MapId = u32;
+
+/// Part of a set of registers. Sets that differ only in high registers share their lower chunks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct MapChunk {
+    pub first_register: u32,
+    pub bits: u64,
+    pub lower: MapId,
+}
+
+/// Where code came from. The offsets mean something to the compiler alone.
+#[derive(Clone, Debug)]
+pub struct Location {
+    pub start: u32,
+    pub end: u32,
+    pub function: Arc<str>,
+    /// The location of the call that this code was inlined for.
+    pub caller: Option<u32>,
+}
+
+/// What a static slot holds when its unit is loaded.
+#[derive(Clone, Debug)]
+pub enum Static {
+    /// A top-level `let`, which the program itself fills.
+    Unset,
+    Float(f64),
+    Text(Arc<str>),
+    Object(ShapeId, Vec<StaticField>),
+    /// The index of a function in this unit, and what the closure captured.
+    Closure(u32, Vec<StaticField>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum StaticField {
+    Immediate(Immediate),
+    /// An earlier slot.
+    Slot(u32),
+}
+
+/// A value that needs no object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Immediate {
+    Int(i64),
+    /// A constructor with no fields.
+    Constant(ShapeId),
+}
+
+impl Immediate {
+    pub const UNIT: Self = Self::Constant(shape::TUPLE);
+
+    pub const fn from_bool(value: bool) -> Self {
+        Self::Constant(if value { shape::TRUE } else { shape::FALSE })
+    }
+
+    /// The machine word. Words of one type are in the same order as their values.
+    pub const fn word(self) -> i64 {
+        match self {
+            Self::Int(number) => number << 1 | 1,
+            Self::Constant(shape) => (shape as i64) << 8 | 0b010,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Operation {
+    /// `Effect.operation`.
+    pub name: Arc<str>,
+    /// Whether the effect is one that the host may implement.
+    pub is_host: bool,
+    /// The exceptions that a co-operation raises at the operation's call.
+    pub raises: Vec<ShapeId>,
+}
+
+/// How a clause is run. A table of clauses is an object of the shape [`shape::TABLE`]: the `return` clause
+/// or `()`, then for each operation its [`ClauseKind::key`] and the clause's closure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ClauseKind {
+    /// Kernel code, called in place.
+    Cooperation,
+    /// It resumes last or not at all, so it is called in place.
+    InPlace,
+    /// It never resumes: the stack unwinds, then it runs.
+    Abortive,
+    /// It gets the resumption after its arguments.
+    Capturing,
+    /// A Rust function. No table holds one.
+    Host,
+}
+
+impl ClauseKind {
+    pub const fn key(self, operation: OperationId) -> i64 {
+        (operation as i64) << 2 | self as i64
+    }
+
+    /// The operation and the kind in a key.
+    pub const fn from_key(key: i64) -> (OperationId, Self) {
+        let kinds = [Self::Cooperation, Self::InPlace, Self::Abortive, Self::Capturing];
+        ((key >> 2) as OperationId, kinds[(key & 3) as usize])
+    }
+}
+
+/// What a stack segment, and the context that comes with it, is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Delimiter {
+    /// Takes a table of clauses.
+    Handler,
+    /// Takes a table or a pair of runners, the state, and a `cancel` closure or `()`. The result is a pair:
+    /// the body's value and the last state, or a signal and `()`.
+    Runner,
+    /// As `Runner`, with `()` for the table. Its body is kernel code.
+    Kernel,
+    /// Takes the first operation of an effect and how many it has.
+    Mask,
+    /// Takes the shape of an exception.
+    MaskException,
+    /// Holds the bindings of a search's logic variables. Takes nothing.
+    Store,
+    /// The outermost segment, whose operations go to the host.
+    Root,
+}
+
+impl Delimiter {
+    /// Those that bytecode can enter, by their numbers.
+    pub const ENTERED: [Self; 6] =
+        [Self::Handler, Self::Runner, Self::Kernel, Self::Mask, Self::MaskException, Self::Store];
+
+    /// How many values follow the body's arguments in the window.
+    pub const fn operand_count(self) -> usize {
+        match self {
+            Self::Store | Self::Root => 0,
+            Self::Handler | Self::MaskException => 1,
+            Self::Mask => 2,
+            Self::Runner | Self::Kernel => 3,
+        }
+    }
+}
+
+impl Unit {
+    /// The last site at or before an index in the code.
+    pub(crate) fn site(&self, index: usize) -> Option<&Site> {
+        self.sites[..self.sites.partition_point(|site| site.index as usize <= index)].last()
+    }
+
+    /// Calls `visit` on each register in a set.
+    pub(crate) fn registers(&self, mut map: MapId, mut visit: impl FnMut(usize)) {
+        while let Some(chunk) = map.checked_sub(1).map(|index| &self.maps[index as usize]) {
+            let mut bits = chunk.bits;
+            while bits != 0 {
+                visit((chunk.first_register + bits.trailing_zeros()) as usize);
+                bits &= bits - 1;
+            }
+            map = chunk.lower;
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Checks what the interpreter assumes of the form of bytecode: that every register lies in its frame, every
+//! jump lands on an instruction, and every number names something. That the values have the right types is
+//! the compiler's promise, and is not checked.
+
+use super::operand::{Field, Number, Operand, Return};
+use super::{Delimiter, Function, Instruction, Opcode, Static, StaticField, Unit};
+
+type Checked = Result<(), String>;
+
+fn require(holds: bool, failure: &str) -> Checked {
+    if holds { Ok(()) } else { Err(failure.to_owned()) }
+}
+
+impl Unit {
+    /// Says what is wrong with the unit, if anything is.
+    pub fn verify(&self) -> Checked {
+        let mut previous_end = 0;
+        for function in &self.functions {
+            require(function.entry >= previous_end + 2, "functions overlap")?;
+            previous_end = function.end;
+            self.verify_function(function).map_err(|failure| format!("in `{}`: {failure}", function.name))?;
+        }
+        require(self.sites.is_sorted_by(|a, b| a.index < b.index), "sites are out of order")?;
+        for (slot, value) in (self.first_static..).zip(&self.statics) {
+            let (exists, fields) = match value {
+                Static::Object(shape, fields) => {
+                    ((*shape as usize) < self.shapes.len() && !fields.is_empty(), fields)
+                }
+                Static::Closure(function, fields) => ((*function as usize) < self.functions.len(), fields),
+                _ => continue,
+            };
+            let is_later = |field: &StaticField| matches!(field, StaticField::Slot(other) if *other >= slot);
+            require(exists && !fields.iter().any(is_later), "a constant refers to nothing")?;
+        }
+        Ok(())
+    }
+
+    fn verify_function(&self, function: &Function) -> Checked {
+        let (entry, end) = (function.entry as usize, function.end as usize);
+        let size = self.code.get(entry - 2..).and_then(|mut header| Number::decode(&mut header));
+        require(size == Some(Number(function.register_count * 8)), "the header has the wrong frame size")?;
+        require(function.parameter_count <= function.register_count, "the parameters overflow the frame")?;
+        let instructions: Vec<_> = self.instructions(function).collect();
+        let ends_well = |(index, last): &(usize, Instruction)| {
+            index + last.opcode().size() == end && last.opcode().is_final()
+        };
+        require(instructions.last().is_some_and(ends_well), "the code runs past its end")?;
+        let starts_at =
+            |index: i64| instructions.binary_search_by_key(&index, |found| found.0 as i64).is_ok();
+
+        let mut operands = Vec::new();
+        for (position, &(index, instruction)) in instructions.iter().enumerate() {
+            operands.clear();
+            instruction.describe(&mut operands);
+            let check = || {
+                for &operand in &operands {
+                    match operand {
+                        Operand::Jump(distance) => {
+                            require(starts_at(index as i64 + i64::from(distance)), "a jump misses")?;
+                        }
+                        _ => self.verify_operand(operand, function, index)?,
+                    }
+                }
+                self.verify_instruction(
+                    instruction,
+                    &operands,
+                    function,
+                    index,
+                    &instructions[position + 1..],
+                )
+            };
+            check().map_err(|failure: String| format!("{failure} at {}: {instruction:?}", index - entry))?;
+        }
+        let first_site = self.sites.partition_point(|site| site.index < function.entry);
+        for site in self.sites[first_site..].iter().take_while(|site| site.index < function.end) {
+            require(starts_at(site.index.into()), "a site is not at an instruction")?;
+            require((site.location as usize) < self.locations.len(), "a site has no location")?;
+            for map in [site.before, site.during].into_iter().filter(|&map| map != 0) {
+                let highest =
+                    self.maps.get(map as usize - 1).filter(|chunk| chunk.lower < map && chunk.bits != 0);
+                let fits = highest
+                    .is_some_and(|chunk| chunk.first_register + chunk.bits.ilog2() < function.register_count);
+                require(fits, "a map is outside the frame")?;
+            }
+        }
+        Ok(())
+    }
+
+    fn verify_operand(&self, operand: Operand, function: &Function, index: usize) -> Checked {
+        let below = |number: u32, limit: usize, what| require((number as usize) < limit, what);
+        match operand {
+            Operand::Register(register) => {
+                require(register < function.register_count, "a register is outside the frame")
+            }
+            Operand::Entry(distance) => require(
+                self.function_at(index as i64 + i64::from(distance)).is_some(),
+                "an entry is no function",
+            ),
+            Operand::Slot(slot) => {
+                below(slot, self.first_static as usize + self.statics.len(), "no such slot")
+            }
+            Operand::Shape(shape) => below(shape, self.shapes.len(), "no such shape"),
+            Operand::Layout(layout) => below(layout >> 8, self.shapes.len(), "no such shape"),
+            Operand::Operation(operation) => below(operation, self.operations.len(), "no such operation"),
+            Operand::Native(native) => below(native, self.natives.len(), "no such native function"),
+            Operand::Return(Return { window, map, result }) => {
+                let reserved = if map & Return::PERFORMS == 0 { 1 } else { 2 };
+                let mapped = map & ((1 << Return::MAPPED_REGISTERS) - 1);
+                let used = mapped.checked_ilog2().map_or(0, |highest| highest + 1);
+                require(window % 8 == 0 && used + reserved <= window / 8, "a window covers a live register")?;
+                require(u32::from(result.0) < function.register_count, "a result is outside the frame")
+            }
+            Operand::Small(_) | Operand::Number(_) | Operand::Word(_) | Operand::Jump(_) => Ok(()),
+        }
+    }
+
+    /// Checks that the operands of one instruction agree with one another, and with what follows.
+    fn verify_instruction(
+        &self,
+        instruction: Instruction,
+        operands: &[Operand],
+        function: &Function,
+        index: usize,
+        following: &[(usize, Instruction)],
+    ) -> Checked {
+        use Instruction::*;
+        let registers =
+            operands.iter().filter(|operand| matches!(operand, Operand::Register(_))).count() as u32;
+        let (mut window, mut parameters) = (0, 0);
+        for operand in operands {
+            match *operand {
+                Operand::Return(back) => {
+                    window = back.window / 8;
+                    let performs = matches!(
+                        instruction,
+                        Perform0 { .. } | Perform1 { .. } | Perform2 { .. } | PerformMany { .. }
+                    );
+                    require(performs == (back.map & Return::PERFORMS != 0), "a call has the wrong flags")?;
+                }
+                Operand::Entry(distance) => {
+                    let callee = self.function_at(index as i64 + i64::from(distance));
+                    parameters = callee.map_or(0, |callee| callee.parameter_count);
+                }
+                Operand::Layout(layout) => {
+                    require(layout & 0xff == registers - 1, "a layout has the wrong size")?
+                }
+                _ => {}
+            }
+        }
+        let in_window =
+            |count: u32| require(window + count <= function.register_count, "a window is outside the frame");
+        match instruction {
+            SwitchShape { count, .. } | SwitchInt { count, .. } => {
+                let table = following.get(..=count.0 as usize);
+                let is_table =
+                    table.is_some_and(|table| table.iter().all(|row| row.1.opcode() == Opcode::Goto));
+                require(is_table, "a switch has no table")
+            }
+            Call0 { .. } | TailCall0 { .. } => in_window(parameters),
+            Call1 { .. }
+            | Call2 { .. }
+            | Call3 { .. }
+            | Call4 { .. }
+            | TailCall1 { .. }
+            | TailCall2 { .. }
+            | TailCall3 { .. }
+            | TailCall4 { .. } => require(parameters == registers, "a call has the wrong arity"),
+            Enter { delimiter, count, .. } | TailEnter { delimiter, count, .. } => {
+                let delimiter =
+                    Delimiter::ENTERED.get(usize::from(delimiter.0)).ok_or("no such delimiter")?;
+                require(parameters == count.0, "a call has the wrong arity")?;
+                in_window(count.0 + delimiter.operand_count() as u32)
+            }
+            ApplyMany { count, .. } | TailApplyMany { count, .. } | PerformMany { count, .. } => {
+                in_window(count.0)
+            }
+            Perform0 { .. } | Perform1 { .. } | Perform2 { .. } => in_window(registers),
+            Apply0 { .. } | Apply1 { .. } | Apply2 { .. } | Apply3 { .. } => in_window(registers - 1),
+            DivideSmall { divisor, .. } | RemainderSmall { divisor, .. } => {
+                require(divisor.0 != 0, "a divisor is zero")
+            }
+            Allocate { count, .. } => require(count.0 != 0, "an object is empty"),
+            Leave {} => Err("only the machine may leave a segment".to_owned()),
+            _ => Ok(()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::operand::{Entry, In, Jump, Out, Slot};
+    use super::*;
+
+    fn verify(instructions: &[Instruction]) -> Checked {
+        let mut code = Vec::new();
+        Number(2 * 8).encode(&mut code);
+        instructions.iter().for_each(|instruction| instruction.encode(&mut code));
+        let function = Function {
+            name: "f".into(),
+            entry: 2,
+            end: code.len() as u32,
+            parameter_count: 1,
+            register_count: 2,
+        };
+        Unit { code, functions: vec![function], ..Unit::default() }.verify()
+    }
+
+    #[test]
+    fn each_kind_of_damage_is_named() {
+        use Instruction::*;
+        let give = Give { value: In(1) };
+        let back = |window, map| Return { window, map, result: Out(0) };
+        assert_eq!(verify(&[Call1 { entry: Entry(0), arguments: [In(0)], back: back(16, 1) }, give]), Ok(()));
+        for (instructions, failure) in [
+            (vec![Give { value: In(2) }], "outside the frame"),
+            (vec![Retain { value: In(0) }], "past its end"),
+            (vec![Goto { target: Jump(1) }], "jump misses"),
+            (vec![LoadStatic { result: Out(0), slot: Slot(0) }, give], "no such slot"),
+            (vec![TailCall1 { entry: Entry(1), arguments: [In(0)] }], "no function"),
+            (vec![TailCall2 { entry: Entry(0), arguments: [In(0), In(1)] }], "arity"),
+            (vec![Call1 { entry: Entry(0), arguments: [In(0)], back: back(8, 1) }, give], "covers a live"),
+        ] {
+            assert!(verify(&instructions).is_err_and(|message| message.contains(failure)), "{failure}");
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Structural comparison: constructors in declared order, then fields from left to right.
+
+use crate::{Borrowed, Machine, Stop, View};
+use std::cmp::Ordering;
+
+impl Machine {
+    /// How two values of one type compare. `None` if that turns on a NaN.
+    pub fn compare<'a>(&'a self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Option<Ordering>, Stop> {
+        self.compare_with(left, right, |left, right| left.partial_cmp(&right))
+    }
+
+    /// A total order, for sorting and for keys: as [`Self::compare`], with NaN above every other Float.
+    #[inline]
+    pub fn order<'a>(&'a self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Ordering, Stop> {
+        if left.0.is_int() && right.0.is_int() {
+            return Ok(left.0.0.cmp(&right.0.0));
+        }
+        let floats =
+            |left: f64, right: f64| left.partial_cmp(&right).or(Some(left.is_nan().cmp(&right.is_nan())));
+        Ok(self.compare_with(left, right, floats)?.unwrap_or(Ordering::Equal))
+    }
+
+    fn compare_with<'a>(
+        &'a self,
+        mut left: Borrowed<'a>,
+        mut right: Borrowed<'a>,
+        floats: impl Fn(f64, f64) -> Option<Ordering>,
+    ) -> Result<Option<Ordering>, Stop> {
+        // What remains of the innermost object is kept apart, so flat data and lists never fill `outer`.
+        let mut remaining: (&[Borrowed], &[Borrowed]) = (&[], &[]);
+        let mut outer = Vec::new();
+        loop {
+            let ordering = match (left.view(), right.view()) {
+                (View::Int(left), View::Int(right)) => Some(left.cmp(&right)),
+                (View::Text(left), View::Text(right)) => Some(left.cmp(right)),
+                (View::Float(left), View::Float(right)) => floats(left, right),
+                (View::Data(left, _), View::Data(right, _)) if left != right => Some(left.cmp(&right)),
+                (View::Data(_, left), View::Data(_, right)) | (View::Array(left), View::Array(right)) => {
+                    self.spend(1)?;
+                    if !remaining.0.is_empty() || !remaining.1.is_empty() {
+                        outer.push(remaining);
+                    }
+                    remaining = (left, right);
+                    Some(Ordering::Equal)
+                }
+                _ => return Err(Stop::fault("functions cannot be compared")),
+            };
+            if ordering != Some(Ordering::Equal) {
+                return Ok(ordering);
+            }
+            (left, right) = loop {
+                match (remaining.0.split_off_first(), remaining.1.split_off_first()) {
+                    (Some(left), Some(right)) => break (*left, *right),
+                    (Some(_), None) => return Ok(Some(Ordering::Greater)),
+                    (None, Some(_)) => return Ok(Some(Ordering::Less)),
+                    (None, None) => match outer.pop() {
+                        Some(next) => remaining = next,
+                        None => return Ok(Some(Ordering::Equal)),
+                    },
+                }
+            };
+        }
+    }
+}

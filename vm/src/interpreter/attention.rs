@@ -1,0 +1,161 @@
+//! What happens between instructions, when something asks for it: limits, interrupts and `cancel` clauses.
+
+use super::{Exit, HALT, HANDLERS, Handler, Place, Step};
+use crate::raw::code::Ip;
+use crate::raw::dispatch::Table;
+use crate::raw::stack::Frame;
+use crate::{Cause, Machine, Stop};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// `cancel` clauses run inside one another on the native stack. Beyond this depth they wait their turn.
+const MAX_CANCEL_DEPTH: usize = 32;
+
+/// The part of the machine that other threads may touch.
+pub(crate) struct Attention {
+    table: Table,
+    /// Whether every entry of the table is `attend`.
+    is_requested: AtomicBool,
+    is_interrupted: AtomicBool,
+}
+
+impl Attention {
+    pub fn new() -> Self {
+        Self { table: Table::new(&HANDLERS), is_requested: false.into(), is_interrupted: false.into() }
+    }
+
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// Makes the machine look around before its next instruction.
+    #[cold]
+    pub fn request(&self) {
+        if !self.is_requested.swap(true, Ordering::SeqCst) {
+            self.table.fill(std::iter::repeat(attend as Handler));
+        }
+    }
+}
+
+/// Stops a machine from any thread. If it is not running, its next run stops at once.
+#[derive(Clone)]
+pub struct Interrupt(Arc<Attention>);
+
+impl Interrupt {
+    pub(crate) fn new(attention: Arc<Attention>) -> Self {
+        Self(attention)
+    }
+
+    pub fn interrupt(&self) {
+        self.0.is_interrupted.store(true, Ordering::SeqCst);
+        self.0.request();
+    }
+
+    /// Whether the machine has yet to notice an interrupt.
+    pub fn is_pending(&self) -> bool {
+        self.0.is_interrupted.load(Ordering::SeqCst)
+    }
+
+    /// Takes back an interrupt that the machine has not noticed.
+    pub fn clear(&self) {
+        self.0.is_interrupted.store(false, Ordering::SeqCst);
+    }
+}
+
+/// Stands in for every handler while attention is requested.
+fn attend(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
+    match machine.attend(ip, frame) {
+        HALT => Step::at(HALT, table),
+        _ => Step { handler: HANDLERS[ip.opcode()], ip, frame },
+    }
+    .take(machine, table)
+}
+
+impl Machine {
+    #[inline(never)]
+    fn attend(&mut self, ip: Ip, frame: Frame) -> Place {
+        if self.spend(1).is_err() || self.has_due_cancels() {
+            // Between sites the registers are in an unknown state, so the request stands until the next.
+            let Some((unit, index)) = self.locate(ip) else { return (ip, frame) };
+            if unit.site(index).is_none_or(|site| site.index as usize != index) {
+                return (ip, frame);
+            }
+            if let Err(stop) = self.spend(1).and_then(|()| self.run_cancels()) {
+                return self.fail_at(ip, frame, stop);
+            }
+        }
+        if self.fuel.get().is_none() {
+            self.refresh_attention();
+        }
+        (ip, frame)
+    }
+
+    /// Lets instructions run unwatched again, unless there is still something to watch for.
+    pub(crate) fn refresh_attention(&self) {
+        let attention = &self.attention;
+        attention.table.fill(HANDLERS);
+        attention.is_requested.store(false, Ordering::SeqCst);
+        if self.fuel.get().is_some() || self.has_due_cancels() || self.spend(0).is_err() {
+            attention.request();
+        }
+    }
+
+    /// Counts steps against the fuel, and fails once any limit is reached. A native function whose work is
+    /// not bounded by the size of its arguments calls this as it goes.
+    #[inline]
+    pub fn spend(&self, steps: u64) -> Result<(), Stop> {
+        if self.attention.is_requested.load(Ordering::Relaxed) || steps == 0 {
+            self.check_limits(steps)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn check_limits(&self, steps: u64) -> Result<(), Stop> {
+        if let Some(fuel) = self.fuel.get() {
+            self.fuel.set(Some(fuel.saturating_sub(steps)));
+            if fuel < steps {
+                return Err(Stop::new(Cause::OutOfFuel));
+            }
+        }
+        if self.attention.is_interrupted.load(Ordering::SeqCst) {
+            return Err(Stop::new(Cause::Interrupted));
+        }
+        if self.is_out_of_memory.get() { Err(self.out_of_memory()) } else { Ok(()) }
+    }
+
+    fn has_due_cancels(&self) -> bool {
+        !self.cancels.is_empty() && self.cancel_depth < MAX_CANCEL_DEPTH
+    }
+
+    /// Runs the `cancel` clauses that are due. After a fault in one the others still run; after a limit none do.
+    pub(crate) fn run_cancels(&mut self) -> Result<(), Stop> {
+        let mut outcome = Ok(());
+        while self.has_due_cancels() {
+            let mut due = std::mem::take(&mut self.cancels);
+            self.cancel_depth += 1;
+            while let Some((cancel, state)) = due.pop_front() {
+                match self.run(cancel, [state].into_iter()) {
+                    Ok(value) => self.release_value(value),
+                    Err(stop) if stop.cause().is_limit() => {
+                        self.cancels.append(&mut due);
+                        self.discard_cancels();
+                        outcome = Err(stop);
+                    }
+                    Err(stop) => match stop.cause() {
+                        Cause::Exception { shown, .. } => (self.report)(shown),
+                        _ => outcome = outcome.and(Err(stop)),
+                    },
+                }
+                // What this clause made due lies inside those that are waiting.
+                self.cancels.drain(..).rev().for_each(|inner| due.push_front(inner));
+            }
+            self.cancel_depth -= 1;
+        }
+        outcome
+    }
+
+    pub(super) fn acknowledge_interrupt(&self) {
+        self.attention.is_interrupted.store(false, Ordering::SeqCst);
+    }
+}

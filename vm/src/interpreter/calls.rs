@@ -1,0 +1,221 @@
+//! Calls and returns.
+
+use super::{Place, Run, Step, divert};
+use crate::bytecode::instruction::encoded;
+use crate::bytecode::operand::{self, Entry, In, Number, Out, Return, Small, Word};
+use crate::bytecode::{Opcode, shape};
+use crate::raw::code::Ip;
+use crate::raw::stack::{Frame, Link, Segment};
+use crate::raw::value::{Object, Value};
+use crate::{Call, Machine, Native};
+
+/// Writes the arguments into a frame. They are all read first, since the frame may lie over them.
+#[inline(always)]
+pub(super) fn pass<const N: usize>(run: &Run, arguments: &[In; N], frame: Frame) -> Frame {
+    for (index, value) in run.get_all(arguments).into_iter().enumerate() {
+        frame.set(index, value);
+    }
+    frame
+}
+
+/// Makes the frame of a call that returns to the next instruction.
+#[inline(always)]
+pub(super) fn push_frame<const N: usize>(run: &Run, arguments: &[In; N], back: &Return) -> Frame {
+    let frame = pass(run, arguments, run.frame.above(back.window as usize));
+    frame.set_return_address(run.next);
+    frame
+}
+
+/// Where a frame's function returns a value to.
+#[inline(always)]
+pub(super) fn return_from(frame: Frame, value: Value) -> Place {
+    let address = frame.return_address();
+    let back = address.back();
+    let caller = frame.below(back.window as usize);
+    caller.set(back.result.0.into(), value);
+    (address, caller)
+}
+
+#[inline(always)]
+fn start(run: Run, entry: &Entry, frame: Frame) -> Step {
+    let entry = run.ip.offset(entry.0 as isize);
+    if frame.above(entry.frame_size()) <= run.machine.limit {
+        return run.go(entry, frame);
+    }
+    divert!(entry, frame => |machine, entry, frame| match machine.make_room(frame, entry.frame_size()) {
+        Some(frame) => (entry, frame),
+        None => machine.fail_at(entry, frame, machine.out_of_memory()),
+    })
+}
+
+#[inline(always)]
+pub(super) fn call<const N: usize>(run: Run, entry: &Entry, arguments: &[In; N], back: &Return) -> Step {
+    let frame = push_frame(&run, arguments, back);
+    start(run, entry, frame)
+}
+
+#[inline(always)]
+pub(super) fn tail_call<const N: usize>(run: Run, entry: &Entry, arguments: &[In; N]) -> Step {
+    let frame = pass(&run, arguments, run.frame);
+    start(run, entry, frame)
+}
+
+/// The start of a closure's code.
+#[inline(always)]
+pub(super) fn entry_of(closure: Object) -> Ip {
+    Ip::from_field(closure.field(0))
+}
+
+/// Puts what a closure of `size` fields captured in the registers from `first` on, as new references.
+#[inline(always)]
+pub(super) fn share_captures(closure: Object, size: usize, frame: Frame, first: usize) {
+    for index in 1..size {
+        frame.set(first + index - 1, closure.field(index).retain());
+    }
+}
+
+/// Calls a closure or a resumption whose `count` arguments are in `frame`.
+#[inline(always)]
+fn start_value(run: Run, callee: Value, keeps: bool, count: usize, frame: Frame) -> Step {
+    let closure = callee.as_object();
+    let size = closure.layout().wrapping_sub(shape::layout(shape::CLOSURE, 0)) as usize;
+    if size <= shape::MAX_SMALL_FIELDS && frame.above(entry_of(closure).frame_size()) <= run.machine.limit {
+        let entry = entry_of(closure);
+        if keeps || !closure.is_unique() {
+            closure.set_count(closure.count() - u32::from(!keeps));
+            share_captures(closure, size, frame, count);
+        } else {
+            frame.above(count * 8).copy_captures(closure, size);
+            run.machine.heap.free_small(closure, size);
+        }
+        return run.go(entry, frame);
+    }
+    let pending = &mut run.machine.pending;
+    (pending.value, pending.keeps, pending.count) = (callee, keeps, count);
+    divert!(run.ip, frame => |machine, _, frame| {
+        machine.apply(frame, machine.pending.count, machine.pending.value, machine.pending.keeps)
+    })
+}
+
+#[inline(always)]
+pub(super) fn apply<const N: usize>(
+    run: Run,
+    callee: &In,
+    keeps: &Small,
+    arguments: &[In; N],
+    back: &Return,
+) -> Step {
+    let callee = run.get(callee);
+    let frame = push_frame(&run, arguments, back);
+    start_value(run, callee, keeps.0 != 0, N, frame)
+}
+
+#[inline(always)]
+pub(super) fn apply_many(run: Run, callee: &In, keeps: &Small, count: &Number, back: &Return) -> Step {
+    let callee = run.get(callee);
+    let frame = push_frame(&run, &[], back);
+    start_value(run, callee, keeps.0 != 0, count.0 as usize, frame)
+}
+
+#[inline(always)]
+pub(super) fn tail_apply<const N: usize>(run: Run, callee: &In, arguments: &[In; N]) -> Step {
+    let callee = run.get(callee);
+    let frame = pass(&run, arguments, run.frame);
+    start_value(run, callee, false, N, frame)
+}
+
+#[inline(always)]
+pub(super) fn tail_apply_many(run: Run, callee: &In, count: &Number) -> Step {
+    let (callee, frame) = (run.get(callee), run.frame);
+    start_value(run, callee, false, count.0 as usize, frame)
+}
+
+#[inline(always)]
+pub(super) fn give(run: Run, value: &In) -> Step {
+    let (ip, frame) = return_from(run.frame, run.get(value));
+    run.go(ip, frame)
+}
+
+#[inline(always)]
+pub(super) fn give_small(run: Run, word: &Word) -> Step {
+    let (ip, frame) = return_from(run.frame, Value(word.0.into()));
+    run.go(ip, frame)
+}
+
+#[inline(always)]
+pub(super) fn call_native(run: Run, _: &Out, _: &operand::Native, _: &[In; 4]) -> Step {
+    divert!(run.ip, run.frame => |machine, ip, frame| {
+        let encoded::CallNative { result, function, arguments: registers } = ip.operands();
+        let Native { arity, takes, function, .. } = machine.natives[function.0 as usize];
+        // The registers beyond the arity repeat one that has been written, so all four can be read.
+        let mut arguments = registers.map(|register| frame.get(register.0.into()));
+        let outcome = function(&mut Call { machine, arguments: &mut arguments[..arity], owned: takes });
+        let taken = (0..Native::MAX_ARITY).filter(|position| takes >> position & 1 == 1);
+        match outcome {
+            Ok(value) => {
+                frame.set(result.0.into(), value.0);
+                if takes != 0 {
+                    taken.for_each(|position| machine.release_value(arguments[position]));
+                }
+                (ip.offset(Opcode::CallNative.size() as isize), frame)
+            }
+            Err(stop) => {
+                taken.for_each(|position| frame.set(registers[position].0.into(), arguments[position]));
+                machine.fail_at(ip, frame, stop)
+            }
+        }
+    })
+}
+
+impl Machine {
+    /// Calls a closure or a resumption whose `count` arguments are in `frame`, in every case.
+    #[inline(always)]
+    pub(super) fn apply(&mut self, frame: Frame, count: usize, callee: Value, keeps: bool) -> Place {
+        let callee = callee.as_object();
+        if callee.shape() == shape::CONTINUATION {
+            return self.resume(super::Continuation(callee), keeps, frame);
+        }
+        let place = self.start_closure(frame, count, callee);
+        if !keeps {
+            self.release_value(callee.value());
+        }
+        place
+    }
+
+    /// Starts a closure that someone else holds.
+    #[inline(always)]
+    pub(super) fn start_closure(&mut self, frame: Frame, count: usize, closure: Object) -> Place {
+        let entry = entry_of(closure);
+        let Some(frame) = self.make_room(frame, entry.frame_size()) else {
+            return self.fail_from(frame, self.out_of_memory());
+        };
+        share_captures(closure, closure.size(), frame, count);
+        (entry, frame)
+    }
+
+    /// Makes sure of `bytes` above a frame of the running segment, which may move. `None` at the limit.
+    #[inline(always)]
+    pub(super) fn make_room(&mut self, frame: Frame, bytes: usize) -> Option<Frame> {
+        if frame.above(bytes) <= self.limit {
+            return Some(frame);
+        }
+        let frame = self.grow(self.segment, frame, bytes)?;
+        self.limit = self.segment.limit();
+        Some(frame)
+    }
+
+    /// Moves a segment to a block with room for `bytes` above a frame, and gives the frame's new place.
+    #[cold]
+    pub(super) fn grow(&self, segment: Link<Segment>, frame: Frame, bytes: usize) -> Option<Frame> {
+        let (depth, capacity) = (segment.depth_of(frame), segment.capacity());
+        // Small segments grow gently, since there may be millions of them.
+        let step = match capacity {
+            _ if self.has_tiny_segments => capacity / 8,
+            ..1024 => capacity / 2,
+            _ => capacity,
+        };
+        let wanted = (depth + bytes).max(capacity + step.min(self.heap.available() / 2));
+        segment.resize(wanted.next_multiple_of(8), &self.heap)?;
+        Some(segment.frame_at(depth))
+    }
+}

@@ -1,0 +1,193 @@
+//! Capturing, resuming and copying continuations.
+//!
+//! A continuation is a chain of segments cut from the running stack. Capturing it, and resuming it through
+//! its last reference, change a few links whatever its size. Resuming it through any other reference copies it.
+
+use super::Place;
+use super::calls::{entry_of, return_from};
+use crate::bytecode::operand::Return;
+use crate::bytecode::shape;
+use crate::raw::code::Ip;
+use crate::raw::stack::{Context, Frame, Link, Segment};
+use crate::raw::value::{Object, Value};
+use crate::{Cause, Machine, Stop};
+
+/// An object with the top segment and the bottom one, which is the handler's. Once the segments are gone,
+/// it has no top, and in place of the bottom the return address of the `using` that forbade a copy.
+#[derive(Clone, Copy)]
+pub(crate) struct Continuation(pub Object);
+
+type Chain = (Link<Segment>, Link<Segment>);
+
+impl Continuation {
+    #[inline(always)]
+    pub fn segments(self) -> Option<Chain> {
+        let top = Link::from_word(self.0.field(0));
+        (top != Link::NONE).then(|| (top, Link::from_word(self.0.field(1))))
+    }
+
+    #[inline(always)]
+    pub fn set_top(self, top: Link<Segment>) {
+        self.0.set_field(0, top.to_word());
+    }
+}
+
+/// The segments of a chain, from the top down.
+#[inline(always)]
+fn each_segment((top, bottom): Chain) -> impl Iterator<Item = Link<Segment>> {
+    std::iter::successors(Some(top), move |&segment| (segment != bottom).then(|| segment.parent.get()))
+}
+
+/// The copy of a context in a chain that is being copied.
+#[inline(always)]
+fn twin_of(context: Link<Context>) -> Link<Context> {
+    let segment = context.segment.get();
+    let twin = segment.twin.get();
+    if context == segment.context() {
+        return twin.context();
+    }
+    segment.kernels().zip(twin.kernels()).find(|pair| pair.0 == context).map_or(Link::NONE, |pair| pair.1)
+}
+
+impl Machine {
+    /// Cuts off the segments up to a handler's, and starts its clause with them as the resumption.
+    #[inline(always)]
+    pub(super) fn capture(
+        &mut self,
+        handler: Link<Context>,
+        clause: Object,
+        count: usize,
+        from: Frame,
+    ) -> Place {
+        let Some(frame) = self.clause_frame(handler, clause, (count, 1), from) else {
+            return self.fail_from(from, self.out_of_memory());
+        };
+        let (top, bottom) = (self.segment, handler.segment.get());
+        top.top.set(from);
+        let continuation = self.allocate_small(shape::CONTINUATION, 2);
+        continuation.set_field(0, top.to_word());
+        continuation.set_field(1, bottom.to_word());
+        frame.set(count, continuation.value());
+
+        self.context = handler.outer.get();
+        bottom.outer_stamp.set(self.context.stamp.get());
+        self.segment = bottom.parent.get();
+        self.limit = self.segment.limit();
+        self.statistics.continuations_captured += 1;
+        (entry_of(clause), frame)
+    }
+
+    /// Calls a resumption whose argument is in `frame`.
+    #[inline(always)]
+    pub(super) fn resume(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Place {
+        let chain = match continuation.segments() {
+            Some(chain) if !keeps && continuation.0.is_unique() => {
+                self.heap.free_small(continuation.0, 2);
+                chain
+            }
+            _ => match self.resume_shared(continuation, keeps, frame) {
+                Some(chain) => chain,
+                None => return super::HALT,
+            },
+        };
+        let (top, bottom) = chain;
+        self.segment.top.set(frame);
+        bottom.parent.set(self.segment);
+        bottom.context().outer.set(self.context);
+        if bottom.context().is_crossed.get() && bottom.outer_stamp.get() != self.context.stamp.get() {
+            self.forget_lookups(chain);
+        }
+        let resumed = top.top.get();
+        (self.segment, self.limit, self.context) = (top, top.limit(), resumed.saved_context());
+        return_from(resumed, frame.get(0))
+    }
+
+    #[inline(never)]
+    fn forget_lookups(&mut self, chain: Chain) {
+        for segment in each_segment(chain) {
+            self.restamp(segment.context());
+            segment.kernels().for_each(|kernel| self.restamp(kernel));
+        }
+    }
+
+    /// The segments to run for a continuation that is still wanted. `None` if the run has failed.
+    #[inline(never)]
+    fn resume_shared(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Option<Chain> {
+        let chain = self.copy_or_move(continuation);
+        if !keeps {
+            self.release_value(continuation.0.value());
+        }
+        let failed = |stop| {
+            self.release_value(frame.get(0));
+            self.fail_from(frame, stop)
+        };
+        chain.map_err(failed).ok()
+    }
+
+    #[inline(always)]
+    fn copy_or_move(&mut self, continuation: Continuation) -> Result<Chain, Stop> {
+        let Some(chain) = continuation.segments() else {
+            let mut stop = Stop::new(Cause::ResumedTwice);
+            stop.0.related = self.trace_entries(Ip::from_word(continuation.0.field(1))).into_iter().next();
+            return Err(stop);
+        };
+        if let Some(resource) = each_segment(chain).find(|segment| segment.cancel.get() != Value::UNIT) {
+            // The bottom is a handler's segment, so the `using` is in the chain as well.
+            continuation.0.set_field(1, resource.parent.get().top.get().return_address().to_word());
+            continuation.set_top(Link::NONE);
+            return Ok(chain);
+        }
+        // Frames and contexts refer to segments further down, so every twin is made before any is filled.
+        for (made, segment) in each_segment(chain).enumerate() {
+            // Each frame had the room that it needs when it was called, and none needs more than the largest.
+            let bytes = segment.capacity().min(segment.depth_of(segment.top.get()) + self.largest_frame);
+            let Some(twin) = self.pool.take(bytes, &self.heap) else {
+                each_segment(chain)
+                    .take(made)
+                    .for_each(|segment| self.pool.give(segment.twin.get(), &self.heap));
+                return Err(self.out_of_memory());
+            };
+            twin.set_kernel_count(segment.kernels().count(), &self.heap);
+            segment.twin.set(twin);
+        }
+        for segment in each_segment(chain) {
+            self.fill_twin(segment, segment == chain.1);
+        }
+        self.statistics.continuations_copied += 1;
+        Ok((chain.0.twin.get(), chain.1.twin.get()))
+    }
+
+    #[inline(always)]
+    fn fill_twin(&mut self, segment: Link<Segment>, is_bottom: bool) {
+        let twin = segment.twin.get();
+        let (context, copy) = (segment.context(), twin.context());
+        copy.delimiter.set(context.delimiter.get());
+        copy.table.set(context.table.get().retain());
+        copy.state.set(context.state.get().retain());
+        self.restamp(copy);
+        twin.cancel.set(Value::UNIT);
+        if !is_bottom {
+            twin.parent.set(segment.parent.get().twin.get());
+            copy.outer.set(twin_of(context.outer.get()));
+        }
+        for (kernel, kernel_copy) in segment.kernels().zip(twin.kernels()) {
+            kernel_copy.table.set(kernel.table.get());
+            kernel_copy.state.set(kernel.state.get().retain());
+            kernel_copy.outer.set(copy.outer.get());
+            self.restamp(kernel_copy);
+        }
+
+        twin.copy_frames_from(segment);
+        let mut frame = twin.top.get();
+        while frame != twin.first_frame() {
+            let address = frame.return_address();
+            if address.back().map & Return::PERFORMS != 0 {
+                frame.save_context(twin_of(frame.saved_context()));
+            }
+            frame = frame.below(address.back().window as usize);
+            self.each_owner(address, |_, register| {
+                frame.get(register).retain();
+            });
+        }
+    }
+}

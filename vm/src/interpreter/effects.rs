@@ -1,0 +1,191 @@
+//! Performing operations, and the state of runners.
+
+use super::branches::branch;
+use super::calls::{entry_of, push_frame, return_from, share_captures};
+use super::lookup::Found;
+use super::{Place, Run, Step, divert};
+use crate::bytecode::operand::{Entry, In, Jump, Number, Operation, Out, Return};
+use crate::bytecode::{ClauseKind, OperationId};
+use crate::raw::stack::{Context, Frame, Link};
+use crate::raw::value::{Object, Value};
+use crate::{Call, Machine, Stop};
+
+/// Goes on with the operation's handler. If that is not in the cache, finds it and starts the instruction again.
+#[inline(always)]
+fn with_handler(run: Run, operation: &Operation, then: impl FnOnce(Run, Found) -> Step) -> Step {
+    if let Some(&found) = run.machine.cache.get(run.machine.context, operation.0) {
+        return then(run, found);
+    }
+    run.machine.pending.count = operation.0 as usize;
+    divert!(run.ip, run.frame => |machine, ip, frame| {
+        machine.search(machine.context, machine.pending.count as OperationId);
+        (ip, frame)
+    })
+}
+
+/// The context in which a clause that is called in place runs.
+#[inline(always)]
+fn clause_context(found: &Found) -> Link<Context> {
+    if found.kind == ClauseKind::Cooperation { found.context } else { found.context.outer.get() }
+}
+
+#[inline(always)]
+fn start_operation(run: Run, operation: &Operation, count: usize, frame: Frame) -> Step {
+    let machine = &mut *run.machine;
+    frame.save_context(machine.context);
+    if let Some(found) = machine.cache.get(machine.context, operation.0)
+        && matches!(found.kind, ClauseKind::Cooperation | ClauseKind::InPlace)
+        && let clause = found.clause.as_object()
+        && !clause.is_large()
+        && frame.above(entry_of(clause).frame_size()) <= machine.limit
+    {
+        machine.context = clause_context(found);
+        share_captures(clause, clause.small_size(), frame, count);
+        return run.go(entry_of(clause), frame);
+    }
+    machine.pending.count = count;
+    divert!(run.next, frame => |machine, next, frame| machine.perform(next.performed(), machine.pending.count, frame))
+}
+
+#[inline(always)]
+pub(super) fn perform<const N: usize>(
+    run: Run,
+    arguments: &[In; N],
+    operation: &Operation,
+    back: &Return,
+) -> Step {
+    let frame = push_frame(&run, arguments, back);
+    start_operation(run, operation, N, frame)
+}
+
+#[inline(always)]
+pub(super) fn perform_many(run: Run, count: &Number, operation: &Operation, back: &Return) -> Step {
+    let frame = push_frame(&run, &[], back);
+    start_operation(run, operation, count.0 as usize, frame)
+}
+
+#[inline(always)]
+pub(super) fn answer(run: Run, value: &In) -> Step {
+    run.machine.context = run.frame.saved_context();
+    let (ip, frame) = return_from(run.frame, run.get(value));
+    run.go(ip, frame)
+}
+
+#[inline(always)]
+pub(super) fn abandon(run: Run, operation: &Operation, rest: &In) -> Step {
+    (run.machine.pending.value, run.machine.pending.count) = (run.get(rest), operation.0 as usize);
+    divert!(run.ip, run.frame => |machine, _, frame| {
+        let rest = machine.pending.value;
+        let found = machine.find(frame.saved_context(), machine.pending.count as OperationId);
+        let place = machine.abort(found.context, rest.as_object(), 0, frame);
+        machine.release_value(rest);
+        place
+    })
+}
+
+#[inline(always)]
+pub(super) fn get_state(run: Run, result: &Out, operation: &Operation) -> Step {
+    with_handler(run, operation, |run, found| run.finish(result, found.context.state.get().retain()))
+}
+
+#[inline(always)]
+pub(super) fn set_state(run: Run, operation: &Operation, value: &In) -> Step {
+    with_handler(run, operation, |run, found| {
+        let old = found.context.state.replace(run.get(value));
+        run.release(old)
+    })
+}
+
+#[inline(always)]
+pub(super) fn take_state(run: Run, result: &Out, operation: &Operation) -> Step {
+    with_handler(run, operation, |run, found| run.finish(result, found.context.state.replace(Value::TAKEN)))
+}
+
+#[inline(always)]
+pub(super) fn get_captured(run: Run, result: &Out, operation: &Operation, index: &Number) -> Step {
+    with_handler(run, operation, |run, found| {
+        run.finish(result, found.clause.as_object().field(1 + index.0 as usize).retain())
+    })
+}
+
+#[inline(always)]
+pub(super) fn if_not_clause(run: Run, operation: &Operation, entry: &Entry, target: &Jump) -> Step {
+    with_handler(run, operation, |run, found| {
+        let expected = run.ip.offset(entry.0 as isize);
+        branch(&run, found.clause.object().is_none_or(|clause| entry_of(clause) != expected), target)
+    })
+}
+
+impl Machine {
+    /// Performs an operation whose `count` arguments are in `frame`, in every case.
+    #[inline(always)]
+    fn perform(&mut self, operation: OperationId, count: usize, frame: Frame) -> Place {
+        let found = self.find(self.context, operation);
+        match found.kind {
+            ClauseKind::Cooperation | ClauseKind::InPlace => {
+                self.context = clause_context(&found);
+                self.start_closure(frame, count, found.clause.as_object())
+            }
+            ClauseKind::Capturing => self.capture(found.context, found.clause.as_object(), count, frame),
+            ClauseKind::Abortive => self.abort(found.context, found.clause.as_object(), count, frame),
+            ClauseKind::Host => self.call_host(operation, count, frame),
+        }
+    }
+
+    /// Makes the frame of a clause that runs in place of its `handle`, from the operation's frame. It leaves
+    /// `gap` registers after the arguments.
+    #[inline(always)]
+    pub(super) fn clause_frame(
+        &self,
+        handler: Link<Context>,
+        clause: Object,
+        (count, gap): (usize, usize),
+        from: Frame,
+    ) -> Option<Frame> {
+        let parent = handler.segment.get().parent.get();
+        let (mut frame, size) = (parent.top.get(), entry_of(clause).frame_size());
+        if frame.above(size) > parent.limit() {
+            frame = self.grow(parent, frame, size)?;
+            parent.top.set(frame);
+        }
+        frame.copy_registers(from, count);
+        share_captures(clause, clause.size(), frame, count + gap);
+        Some(frame)
+    }
+
+    /// Unwinds a handler, and starts a closure in place of its `handle`.
+    #[inline(never)]
+    fn abort(&mut self, handler: Link<Context>, clause: Object, count: usize, from: Frame) -> Place {
+        let Some(frame) = self.clause_frame(handler, clause, (count, 0), from) else {
+            return self.fail_from(from, self.out_of_memory());
+        };
+        let entry = entry_of(clause);
+        self.context = handler.outer.get();
+        self.unwind_segments(from, handler.segment.get().parent.get());
+        (entry, frame)
+    }
+
+    #[inline(never)]
+    fn call_host(&mut self, operation: OperationId, count: usize, frame: Frame) -> Place {
+        let outcome = match self.hosts[operation as usize].take() {
+            Some(mut function) => {
+                let outcome =
+                    function(&mut Call { machine: self, arguments: frame.registers(count), owned: u8::MAX });
+                self.hosts[operation as usize] = Some(function);
+                outcome
+            }
+            None => Err(Stop::fault(format!(
+                "the host does not provide `{}`",
+                self.operations()[operation as usize].name
+            ))),
+        };
+        (0..count).for_each(|register| self.release_value(frame.get(register)));
+        match outcome {
+            Ok(value) => return_from(frame, value.0),
+            Err(mut stop) => match stop.0.value.take() {
+                Some(exception) => self.raise(exception.0, frame, None),
+                None => self.fail_from(frame, stop),
+            },
+        }
+    }
+}

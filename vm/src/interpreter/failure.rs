@@ -1,0 +1,94 @@
+//! Ending a run without a value: the call trace, and letting go of the stack.
+
+use super::{HALT, Place};
+use crate::bytecode::Unit;
+use crate::raw::code::Ip;
+use crate::raw::stack::{Frame, Link};
+use crate::{Cause, Machine, Stop, TraceEntry};
+
+/// A long trace keeps this many entries at each end.
+const KEPT_ENTRIES: usize = 20;
+
+impl Machine {
+    /// Stops the run at an instruction that has done nothing yet.
+    #[cold]
+    pub(super) fn fail_at(&mut self, ip: Ip, frame: Frame, mut stop: Stop) -> Place {
+        if let Some((unit, index)) = self.locate(ip) {
+            let unit = unit.clone();
+            add_entries(&mut stop.0.trace, &unit, index, 1);
+            let owners = unit.site(index).map_or(0, |site| site.before);
+            unit.registers(owners, |register| self.release_value(frame.get(register)));
+        }
+        self.fail_from(frame, stop)
+    }
+
+    /// Stops the run in a frame that holds nothing.
+    #[cold]
+    pub(super) fn fail_from(&mut self, frame: Frame, mut stop: Stop) -> Place {
+        self.each_call(frame, |address, repeats| {
+            if let Some((unit, index)) = self.locate(address.offset(-1)) {
+                add_entries(&mut stop.0.trace, unit, index, repeats);
+            }
+        });
+        self.release_abandoned();
+        self.unwind_segments(frame, Link::NONE);
+        if stop.cause().is_limit() {
+            self.discard_cancels();
+        }
+        if *stop.cause() == Cause::Interrupted {
+            self.acknowledge_interrupt();
+        }
+        self.outcome = Some(Err(stop));
+        HALT
+    }
+
+    /// Calls `visit` on each return address from `frame` down, with how many times in a row it occurs.
+    fn each_call(&self, mut frame: Frame, mut visit: impl FnMut(Ip, usize)) {
+        let mut segment = self.segment;
+        loop {
+            while frame != segment.first_frame() {
+                let (address, mut repeats) = (frame.return_address(), 0);
+                while frame.return_address() == address {
+                    frame = frame.below(address.back().window as usize);
+                    repeats += 1;
+                }
+                visit(address, repeats);
+            }
+            segment = segment.parent.get();
+            if segment == Link::NONE {
+                return;
+            }
+            frame = segment.top.get();
+        }
+    }
+
+    /// The call that returns to an address, and those that it was inlined for.
+    pub(super) fn trace_entries(&self, address: Ip) -> Vec<TraceEntry> {
+        let mut entries = Vec::new();
+        if let Some((unit, index)) = self.locate(address.offset(-1)) {
+            add_entries(&mut entries, unit, index, 1);
+        }
+        entries
+    }
+}
+
+/// Adds the call that the code at an index is making, and those that it was inlined for.
+fn add_entries(trace: &mut Vec<TraceEntry>, unit: &Unit, index: usize, repeats: usize) {
+    let mut next = unit.site(index).map(|site| site.location);
+    while let Some(location) = next.map(|location| &unit.locations[location as usize]) {
+        next = location.caller;
+        // A recursive function may have been inlined in itself, so the same call may be a few entries back.
+        let recent = trace.len().saturating_sub(4);
+        let is_same = |entry: &&mut TraceEntry| (entry.start, entry.end) == (location.start, location.end);
+        if let Some(entry) = trace[recent..].iter_mut().find(is_same) {
+            entry.repeats += repeats;
+            continue;
+        }
+        let function = location.function.clone();
+        trace.push(TraceEntry { function, start: location.start, end: location.end, repeats, omitted: 0 });
+        if trace.len() > 2 * KEPT_ENTRIES {
+            let dropped = trace.remove(KEPT_ENTRIES);
+            trace[KEPT_ENTRIES].omitted += dropped.omitted + dropped.repeats;
+        }
+    }
+}

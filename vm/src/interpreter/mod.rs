@@ -1,0 +1,236 @@
+//! The interpreter: a function for each instruction, and the way from one to the next.
+//!
+//! A handler gets the instruction pointer, the frame, the machine and the dispatch table in machine
+//! registers, and ends by jumping to the next handler. To stay that lean it calls nothing: whatever is rare or
+//! long is a function that it [`divert`]s to, which is a jump as well.
+
+mod attention;
+mod branches;
+mod calls;
+mod continuations;
+mod data;
+mod delimiters;
+mod effects;
+mod failure;
+mod lookup;
+mod numbers;
+mod unwind;
+
+pub(crate) use attention::Attention;
+pub use attention::Interrupt;
+pub(crate) use continuations::Continuation;
+pub(crate) use lookup::Cache;
+
+use crate::bytecode::instruction::{encoded, for_each_instruction};
+use crate::bytecode::operand::{In, Jump, Out};
+use crate::bytecode::{Delimiter, Opcode};
+use crate::raw::code::Ip;
+use crate::raw::dispatch::Table;
+use crate::raw::stack::{Frame, Link};
+use crate::raw::value::Value;
+use crate::{Machine, Stop};
+
+pub(crate) type Handler = fn(Ip, Frame, &mut Machine, &Table) -> Exit;
+
+/// What a handler returns: in a threaded build nothing, once the run is over; otherwise the next step.
+#[cfg(threaded)]
+type Exit = ();
+#[cfg(not(threaded))]
+type Exit = Step;
+
+/// Where to go on. Functions that are too long for a handler return this, in two machine registers.
+type Place = (Ip, Frame);
+const HALT: Place = (Ip::HALT, Frame::NONE);
+
+pub(crate) struct Step {
+    handler: Handler,
+    ip: Ip,
+    frame: Frame,
+}
+
+impl Step {
+    #[inline(always)]
+    fn at((ip, frame): Place, table: &Table) -> Self {
+        Self { handler: if ip == Ip::HALT { halted } else { table.handler(ip) }, ip, frame }
+    }
+
+    #[cfg(threaded)]
+    #[inline(always)]
+    fn take(self, machine: &mut Machine, table: &Table) -> Exit {
+        (self.handler)(self.ip, self.frame, machine, table)
+    }
+
+    #[cfg(not(threaded))]
+    #[inline(always)]
+    fn take(self, _: &mut Machine, _: &Table) -> Exit {
+        self
+    }
+}
+
+#[cfg(threaded)]
+fn halted(_: Ip, _: Frame, _: &mut Machine, _: &Table) -> Exit {}
+
+#[cfg(not(threaded))]
+fn halted(ip: Ip, frame: Frame, _: &mut Machine, _: &Table) -> Exit {
+    Step { handler: halted, ip, frame }
+}
+
+/// What a handler leaves for the function that it diverts to.
+#[derive(Clone, Copy)]
+pub(crate) struct Pending {
+    value: Value,
+    other: Value,
+    count: usize,
+    keeps: bool,
+}
+
+impl Default for Pending {
+    fn default() -> Self {
+        Self { value: Value::UNIT, other: Value::UNIT, count: 0, keeps: false }
+    }
+}
+
+/// The state of one instruction's handler.
+struct Run<'m> {
+    ip: Ip,
+    /// The instruction after this one.
+    next: Ip,
+    frame: Frame,
+    machine: &'m mut Machine,
+    table: &'m Table,
+}
+
+impl Run<'_> {
+    #[inline(always)]
+    fn get(&self, register: &In) -> Value {
+        self.frame.get(register.0.into())
+    }
+
+    #[inline(always)]
+    fn get_all<const N: usize>(&self, registers: &[In; N]) -> [Value; N] {
+        let mut values = [Value::UNIT; N];
+        for index in 0..N {
+            values[index] = self.get(&registers[index]);
+        }
+        values
+    }
+
+    #[inline(always)]
+    fn set(&self, register: &Out, value: Value) {
+        self.frame.set(register.0.into(), value);
+    }
+
+    #[inline(always)]
+    fn go(&self, ip: Ip, frame: Frame) -> Step {
+        Step { handler: self.table.handler(ip), ip, frame }
+    }
+
+    #[inline(always)]
+    fn proceed(&self) -> Step {
+        self.go(self.next, self.frame)
+    }
+
+    /// Writes the result and proceeds.
+    #[inline(always)]
+    fn finish(&self, result: &Out, value: Value) -> Step {
+        self.set(result, value);
+        self.proceed()
+    }
+
+    #[inline(always)]
+    fn jump(&self, target: &Jump) -> Step {
+        self.go(self.ip.offset(target.0 as isize), self.frame)
+    }
+
+    /// Gives up a reference and proceeds.
+    #[inline(always)]
+    fn release(self, value: Value) -> Step {
+        let Some(object) = value.release() else { return self.proceed() };
+        self.machine.pending.value = object.value();
+        divert!(self.next, self.frame => |machine, ip, frame| {
+            machine.free(machine.pending.value.as_object());
+            (ip, frame)
+        })
+    }
+
+    /// Fills the free list for objects of a size, and runs this instruction again.
+    #[inline(always)]
+    fn refill(self, size: usize) -> Step {
+        self.machine.pending.count = size;
+        divert!(self.ip, self.frame => |machine, ip, frame| {
+            machine.refill(machine.pending.count);
+            (ip, frame)
+        })
+    }
+}
+
+/// A step that calls a `fn(&mut Machine, Ip, Frame) -> Place` with the given place, and goes on from there.
+macro_rules! divert {
+    ($ip:expr, $frame:expr => $function:expr) => {{
+        use $crate::interpreter::{Exit, Place, Step};
+        use $crate::raw::{code::Ip, dispatch::Table, stack::Frame};
+        // The function's locals would keep the handler's last call from being a jump, so it stays apart.
+        #[inline(never)]
+        fn apart(machine: &mut $crate::Machine, ip: Ip, frame: Frame) -> Place {
+            let function: fn(&mut $crate::Machine, Ip, Frame) -> Place = $function;
+            function(machine, ip, frame)
+        }
+        #[inline(never)]
+        fn handler(ip: Ip, frame: Frame, machine: &mut $crate::Machine, table: &Table) -> Exit {
+            Step::at(apart(machine, ip, frame), table).take(machine, table)
+        }
+        Step { handler, ip: $ip, frame: $frame }
+    }};
+}
+use divert;
+
+macro_rules! handlers {
+    ($(#[doc = $meaning:literal] $name:ident { $($field:ident: $kind:ty),* } => $handler:path;)*) => {
+        /// The handlers proper, under the names of their instructions so that profiles read well.
+        #[allow(non_snake_case)]
+        mod handler {
+            use super::*;
+            $(pub fn $name(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
+                let encoded::$name { $($field),* } = ip.operands();
+                let next = ip.offset(Opcode::$name.size() as isize);
+                $handler(Run { ip, next, frame, machine, table } $(, $field)*).take(machine, table)
+            })*
+        }
+        static HANDLERS: [Handler; Opcode::ALL.len()] = [$(handler::$name),*];
+    };
+}
+for_each_instruction!(handlers);
+
+impl Machine {
+    /// Calls a function on a stack of its own, whose operations go straight to the host.
+    pub(crate) fn run(
+        &mut self,
+        function: Value,
+        arguments: impl ExactSizeIterator<Item = Value>,
+    ) -> Result<Value, Stop> {
+        let interrupted = (self.segment, self.context, self.limit);
+        (self.segment, self.context) = (Link::NONE, Link::NONE);
+        let count = arguments.len();
+        if let Some(frame) = self.push_segment(Delimiter::Root, count.max(1) * 8) {
+            arguments.enumerate().for_each(|(index, argument)| frame.set(index, argument));
+            let place = self.apply(frame, count, function, false);
+            self.interpret(place);
+        }
+        (self.segment, self.context, self.limit) = interrupted;
+        self.outcome.take().unwrap_or_else(|| Err(self.out_of_memory()))
+    }
+
+    fn interpret(&mut self, place: Place) {
+        let attention = self.attention.clone();
+        let table = attention.table();
+        #[cfg(threaded)]
+        Step::at(place, table).take(self, table);
+        #[cfg(not(threaded))]
+        {
+            let mut step = Step::at(place, table);
+            while step.ip != Ip::HALT {
+                step = (step.handler)(step.ip, step.frame, self, table);
+            }
+        }
+    }
+}

@@ -1,0 +1,264 @@
+//! The machine's state, and how a host drives it.
+
+use crate::bytecode::{Operation, Shape, ShapeId, Static, StaticField, Unit, shape};
+use crate::interpreter::{Attention, Cache, Interrupt, Pending};
+use crate::raw::code::Ip;
+use crate::raw::heap::Heap;
+use crate::raw::stack::{Context, Frame, Link, Pool, Segment};
+use crate::raw::value::{Object, Value};
+use crate::{Borrowed, Cause, HostFunction, Native, Owned, Stop};
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// How many steps the program may take: instructions, and turns of the loops in native functions.
+    pub fuel: Option<u64>,
+    /// How many bytes its objects and stacks may take. Anything above [`Limits::MAX_MEMORY`] means that.
+    pub memory: usize,
+    /// For testing the machine: segments start with no room to spare, grow slowly and are never pooled.
+    pub has_tiny_segments: bool,
+}
+
+impl Limits {
+    /// This many bytes have no room for enough references to overflow a count.
+    pub const MAX_MEMORY: usize = (31_u64 << 30) as usize;
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { fuel: None, memory: Self::MAX_MEMORY, has_tiny_segments: false }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Statistics {
+    pub continuations_captured: u64,
+    pub continuations_copied: u64,
+    pub handlers_installed: u64,
+    pub peak_heap_bytes: usize,
+    /// Objects and stack segments. After [`Machine::finish`], any are leaks.
+    pub live_objects: usize,
+}
+
+/// The fields that most instructions use come first, where short offsets reach them.
+#[repr(C)]
+pub struct Machine {
+    /// The end of the running segment.
+    pub(crate) limit: Frame,
+    pub(crate) context: Link<Context>,
+    pub(crate) segment: Link<Segment>,
+    pub(crate) pending: Pending,
+    pub(crate) statics: Vec<Value>,
+    pub(crate) heap: Heap,
+    pub(crate) pool: Pool,
+    pub(crate) last_stamp: u64,
+    pub(crate) statistics: Statistics,
+    /// Objects whose last reference is gone, and whose fields are still to be released.
+    pub(crate) dying: Vec<Object>,
+    /// What a failing native function has let go of.
+    pub(crate) abandoned: RefCell<Vec<Value>>,
+    /// `cancel` clauses that are due, each with its state.
+    pub(crate) cancels: VecDeque<(Value, Value)>,
+    /// How many `cancel` clauses are running, one inside another.
+    pub(crate) cancel_depth: usize,
+    pub(crate) outcome: Option<Result<Value, Stop>>,
+    pub(crate) attention: Arc<Attention>,
+    pub(crate) fuel: Cell<Option<u64>>,
+    pub(crate) is_out_of_memory: Cell<bool>,
+    pub(crate) has_tiny_segments: bool,
+    pub(crate) largest_frame: usize,
+    pub(crate) natives: &'static [Native],
+    pub(crate) units: Vec<Arc<Unit>>,
+    /// By operation.
+    pub(crate) hosts: Vec<Option<HostFunction>>,
+    /// Host functions by name, until a unit declares their operation.
+    unbound_hosts: Vec<(String, HostFunction)>,
+    pub(crate) report: Box<dyn FnMut(&str)>,
+    pub(crate) cache: Cache,
+}
+
+impl Machine {
+    pub fn new(limits: Limits) -> Box<Self> {
+        Box::new(Self {
+            limit: Frame::NONE,
+            context: Link::NONE,
+            segment: Link::NONE,
+            pending: Pending::default(),
+            statics: Vec::new(),
+            heap: Heap::new(limits.memory.min(Limits::MAX_MEMORY)),
+            pool: Pool::new(if limits.has_tiny_segments { 0 } else { 64 }),
+            last_stamp: 0,
+            statistics: Statistics::default(),
+            dying: Vec::new(),
+            abandoned: RefCell::default(),
+            cancels: VecDeque::new(),
+            cancel_depth: 0,
+            outcome: None,
+            attention: Arc::new(Attention::new()),
+            fuel: Cell::new(limits.fuel),
+            is_out_of_memory: Cell::new(false),
+            has_tiny_segments: limits.has_tiny_segments,
+            largest_frame: 0,
+            natives: &[],
+            units: Vec::new(),
+            hosts: Vec::new(),
+            unbound_hosts: Vec::new(),
+            report: Box::new(|_| {}),
+            cache: Cache::new(),
+        })
+    }
+
+    /// Verifies a unit, and makes its constants.
+    pub fn load(&mut self, unit: Arc<Unit>) -> Result<(), Stop> {
+        let invalid = |why| Stop::fault(format!("internal error: invalid bytecode: {why}"));
+        unit.verify().map_err(invalid)?;
+        if unit.first_static as usize != self.statics.len() {
+            return Err(invalid("the units are out of order".to_owned()));
+        }
+        self.statics.resize(self.statics.len() + unit.statics.len(), Value::UNIT);
+        let frames = unit.functions.iter().map(|function| function.register_count as usize * 8);
+        self.largest_frame = frames.fold(self.largest_frame, usize::max);
+        self.natives = unit.natives;
+        self.hosts.resize_with(unit.operations.len(), || None);
+        self.units.push(unit.clone());
+        self.bind_hosts();
+        for (slot, value) in (unit.first_static as usize..).zip(&unit.statics) {
+            self.statics[slot] = self.make_static(&unit, value)?.0;
+        }
+        Ok(())
+    }
+
+    fn make_static(&self, unit: &Unit, value: &Static) -> Result<Owned, Stop> {
+        let field = |field: &StaticField| match *field {
+            StaticField::Immediate(immediate) => Owned(Value(immediate.word())),
+            StaticField::Slot(slot) => self.slot(slot).share(),
+        };
+        match value {
+            Static::Unset => Ok(Owned::UNIT),
+            Static::Float(number) => Ok(self.float(*number)),
+            Static::Text(text) => self.text(text),
+            Static::Object(shape, fields) => self.data_from(*shape, fields.iter().map(field)),
+            Static::Closure(function, captures) => {
+                let entry = Ip::new(unit, unit.functions[*function as usize].entry);
+                let fields: Vec<_> =
+                    [Owned(entry.to_field())].into_iter().chain(captures.iter().map(field)).collect();
+                self.data_from(shape::CLOSURE, fields.into_iter())
+            }
+        }
+    }
+
+    /// Implements the operation of a host effect that is named `Effect.operation`.
+    pub fn provide(&mut self, name: &str, function: HostFunction) {
+        self.unbound_hosts.push((name.to_owned(), function));
+        self.bind_hosts();
+    }
+
+    fn bind_hosts(&mut self) {
+        for (name, function) in std::mem::take(&mut self.unbound_hosts) {
+            match self.operations().iter().position(|operation| operation.is_host && *operation.name == name)
+            {
+                Some(operation) => self.hosts[operation] = Some(function),
+                None => self.unbound_hosts.push((name, function)),
+            }
+        }
+    }
+
+    /// Says where to report an exception that leaves a `cancel` clause, which does not stop the program.
+    pub fn on_report(&mut self, report: Box<dyn FnMut(&str)>) {
+        self.report = report;
+    }
+
+    /// A handle with which any thread can stop the program.
+    pub fn interrupt(&self) -> Interrupt {
+        Interrupt::new(self.attention.clone())
+    }
+
+    pub fn set_fuel(&mut self, fuel: Option<u64>) {
+        self.fuel.set(fuel);
+    }
+
+    /// The value in a static slot.
+    pub fn slot(&self, slot: u32) -> Borrowed<'_> {
+        Borrowed::new(self.statics[slot as usize])
+    }
+
+    /// Calls a function, whose type the arguments must have.
+    pub fn call(&mut self, function: Owned, arguments: Vec<Owned>) -> Result<Owned, Stop> {
+        self.is_out_of_memory.set(false);
+        self.refresh_attention();
+        let outcome = self.run(function.0, arguments.into_iter().map(|argument| argument.0));
+        match (outcome, self.run_cancels()) {
+            (Ok(value), Ok(())) => Ok(Owned(value)),
+            (Ok(value), Err(stop)) => {
+                self.release_value(value);
+                self.discard_cancels();
+                Err(stop)
+            }
+            (Err(stop), _) => Err(stop),
+        }
+    }
+
+    /// Ends the program: lets go of all that it holds, which may run `cancel` clauses. Nothing can be
+    /// called afterwards.
+    pub fn finish(&mut self) -> Result<(), Stop> {
+        // Top-level `let`s go newest first, since a clause can use only those that were there before its own.
+        let mut outcome = Ok(());
+        for unit in self.units.clone().iter().rev() {
+            for (index, _) in
+                unit.statics.iter().enumerate().rev().filter(|(_, value)| matches!(value, Static::Unset))
+            {
+                let value =
+                    std::mem::replace(&mut self.statics[unit.first_static as usize + index], Value::UNIT);
+                self.release_value(value);
+                if outcome.is_ok() {
+                    outcome = self.run_cancels();
+                }
+            }
+        }
+        self.clear();
+        outcome
+    }
+
+    fn clear(&mut self) {
+        self.release_abandoned();
+        while let Some(value) = self.statics.pop() {
+            self.release_value(value);
+        }
+        self.discard_cancels();
+        self.pool.clear(&self.heap);
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        let live_objects = self.heap.live_objects() + self.pool.in_use();
+        Statistics { peak_heap_bytes: self.heap.peak_bytes(), live_objects, ..self.statistics }
+    }
+
+    pub fn shapes(&self) -> &[Shape] {
+        self.units.last().map_or(&[], |unit| &unit.shapes)
+    }
+
+    pub(crate) fn shape(&self, shape: ShapeId) -> &Shape {
+        &self.shapes()[shape as usize]
+    }
+
+    pub(crate) fn operations(&self) -> &[Operation] {
+        self.units.last().map_or(&[], |unit| &unit.operations)
+    }
+
+    /// The unit that holds an instruction, and the instruction's index there.
+    pub(crate) fn locate(&self, ip: Ip) -> Option<(&Arc<Unit>, usize)> {
+        self.units.iter().rev().find_map(|unit| Some((unit, ip.index_in(unit)?)))
+    }
+
+    pub(crate) fn out_of_memory(&self) -> Stop {
+        Stop::new(Cause::OutOfMemory(self.heap.max_bytes()))
+    }
+}
+
+impl Drop for Machine {
+    fn drop(&mut self) {
+        self.clear();
+    }
+}

@@ -1,0 +1,93 @@
+//! The interface between the machine and functions written in Rust. It is safe to use: a mistake leaks or
+//! faults. Only the result is taken on trust, to have the type that the function was declared with.
+
+use crate::raw::value::Value;
+use crate::{Borrowed, Machine, Owned, Stop};
+
+pub type NativeResult = Result<Owned, Stop>;
+
+/// A pure function of the library.
+#[derive(Clone, Copy, Debug)]
+pub struct Native {
+    /// The path of its `native fn` declaration: `string::length`.
+    pub name: &'static str,
+    /// At most [`Native::MAX_ARITY`].
+    pub arity: usize,
+    /// The set of the arguments that it takes over, so that it can change them in place. Bit 0 is the first.
+    pub takes: u8,
+    pub function: fn(&mut Call<'_>) -> NativeResult,
+}
+
+impl Native {
+    pub const MAX_ARITY: usize = 4;
+
+    /// A function that only reads its arguments.
+    pub const fn new(name: &'static str, arity: usize, function: fn(&mut Call<'_>) -> NativeResult) -> Self {
+        Self { name, arity, takes: 0, function }
+    }
+
+    /// The same function, taking over the arguments at these positions.
+    pub const fn taking(mut self, mut positions: &[usize]) -> Self {
+        while let [position, rest @ ..] = positions {
+            self.takes |= 1 << *position;
+            positions = rest;
+        }
+        self
+    }
+}
+
+/// A co-operation of a host runner.
+pub type HostFunction = Box<dyn FnMut(&mut Call<'_>) -> NativeResult>;
+
+/// A call in progress. It gives access to the machine, for making the result.
+pub struct Call<'m> {
+    pub(crate) machine: &'m mut Machine,
+    pub(crate) arguments: &'m mut [Value],
+    /// The set of the arguments that the call owns. Those that are left are released when it ends.
+    pub(crate) owned: u8,
+}
+
+impl Call<'_> {
+    pub fn argument_count(&self) -> usize {
+        self.arguments.len()
+    }
+
+    #[inline(always)]
+    pub fn argument(&self, position: usize) -> Borrowed<'_> {
+        Borrowed::new(self.arguments[position])
+    }
+
+    /// A reference to an argument: the caller's own, if the function is declared to take it over.
+    #[inline(always)]
+    pub fn take(&mut self, position: usize) -> Owned {
+        if position < 8 && self.owned >> position & 1 == 1 {
+            Owned(std::mem::replace(&mut self.arguments[position], Value::UNIT))
+        } else {
+            self.argument(position).share()
+        }
+    }
+
+    #[inline]
+    pub fn release(&mut self, value: Owned) {
+        self.machine.release(value);
+    }
+
+    /// See [`Machine::append_lists`].
+    pub fn append_lists(&mut self, front: Owned, back: Owned) -> NativeResult {
+        self.machine.append_lists(front, back)
+    }
+
+    /// See [`Machine::truncate`].
+    pub fn truncate(&mut self, array: Owned, length: usize) -> NativeResult {
+        self.machine.truncate(array, length)
+    }
+}
+
+impl std::ops::Deref for Call<'_> {
+    type Target = Machine;
+
+    #[inline(always)]
+    fn deref(&self) -> &Machine {
+        self.machine
+    }
+}

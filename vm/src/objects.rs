@@ -1,0 +1,323 @@
+//! Making objects, and changing them in place where nothing else holds them.
+
+use crate::bytecode::shape::{self, MAX_SMALL_FIELDS, ShapeId};
+use crate::raw::value::{INT_MAX, INT_MIN, Object, Value};
+use crate::{Borrowed, Machine, Owned, Stop, View};
+
+impl Owned {
+    /// An Int, or the fault for a number that is too large for one.
+    #[inline]
+    pub fn int(number: i64) -> Result<Self, Stop> {
+        if (INT_MIN..=INT_MAX).contains(&number) {
+            Ok(Self(Value::int(number)))
+        } else {
+            Err(Stop::overflow())
+        }
+    }
+
+    /// An Int for a length or an index, which always fits.
+    #[inline]
+    pub fn count(count: usize) -> Self {
+        Self(Value::int(count as i64))
+    }
+
+    #[inline]
+    pub fn bool(value: bool) -> Self {
+        Self::constant(if value { shape::TRUE } else { shape::FALSE })
+    }
+
+    /// A constructor with no fields.
+    #[inline]
+    pub fn constant(shape: ShapeId) -> Self {
+        Self(Value::constant(shape))
+    }
+}
+
+impl Stop {
+    #[cold]
+    pub fn overflow() -> Self {
+        Self::fault("integer overflow")
+    }
+
+    #[cold]
+    pub fn out_of_bounds(index: i64, length: usize) -> Self {
+        Self::fault(format!("index {index} is out of bounds for length {length}"))
+    }
+
+    #[cold]
+    fn mistyped(expected: &str) -> Self {
+        Self::fault(format!("internal error: a native function expected {expected}"))
+    }
+}
+
+/// What a native function knows from its type. A wrong guess is a fault, not a crash.
+impl<'a> Borrowed<'a> {
+    #[inline]
+    pub fn int(self) -> Result<i64, Stop> {
+        if self.0.is_int() { Ok(self.0.as_int()) } else { Err(Stop::mistyped("an Int")) }
+    }
+
+    #[inline]
+    pub fn bool(self) -> bool {
+        self.0 == Value::constant(shape::TRUE)
+    }
+
+    #[inline]
+    pub fn float(self) -> Result<f64, Stop> {
+        if let View::Float(number) = self.view() { Ok(number) } else { Err(Stop::mistyped("a Float")) }
+    }
+
+    #[inline]
+    pub fn text(self) -> Result<&'a str, Stop> {
+        if let View::Text(text) = self.view() { Ok(text) } else { Err(Stop::mistyped("a String")) }
+    }
+
+    /// A string's length in code points, in constant time. It equals the length in bytes for ASCII.
+    #[inline]
+    pub fn character_count(self) -> Result<usize, Stop> {
+        self.text().map(|_| self.0.as_object().text_lengths().1)
+    }
+
+    #[inline]
+    pub fn array(self) -> Result<&'a [Self], Stop> {
+        if let View::Array(items) = self.view() { Ok(items) } else { Err(Stop::mistyped("an Array")) }
+    }
+
+    /// The fields of a tuple or a constructor.
+    #[inline]
+    pub fn fields(self) -> Result<&'a [Self], Stop> {
+        if let View::Data(_, fields) = self.view() { Ok(fields) } else { Err(Stop::mistyped("data")) }
+    }
+
+    /// The items of a list of the prelude.
+    pub fn items(mut self) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let View::Data(shape::CONS, &[item, rest]) = self.view() else { return None };
+            self = rest;
+            Some(item)
+        })
+    }
+}
+
+impl Machine {
+    /// A small object with no fields written. This never fails: the limit is noticed soon after.
+    #[inline]
+    pub(crate) fn allocate_small(&self, shape: ShapeId, size: usize) -> Object {
+        loop {
+            match self.heap.pop(shape::layout(shape, size), size) {
+                Some(object) => return object,
+                None => self.refill(size),
+            }
+        }
+    }
+
+    #[cold]
+    pub(crate) fn refill(&self, size: usize) {
+        self.heap.refill(size);
+        if self.heap.available() == 0 {
+            self.is_out_of_memory.set(true);
+            self.attention.request();
+        }
+    }
+
+    /// An object of at least one field, with none written.
+    #[inline]
+    pub(crate) fn allocate(&self, shape: ShapeId, size: usize) -> Result<Object, Stop> {
+        if size <= MAX_SMALL_FIELDS {
+            return Ok(self.allocate_small(shape, size));
+        }
+        self.heap.large(shape, size, None).ok_or_else(|| self.out_of_memory())
+    }
+
+    /// Fails if this many more bytes would pass the limit. For natives that are about to fill a buffer.
+    pub fn reserve(&self, bytes: usize) -> Result<(), Stop> {
+        if bytes <= self.heap.available() { Ok(()) } else { Err(self.out_of_memory()) }
+    }
+
+    #[inline]
+    pub fn float(&self, number: f64) -> Owned {
+        self.data(shape::FLOAT, [Owned(Value(number.to_bits() as i64))])
+    }
+
+    /// A tuple or a constructor with a few fields.
+    #[inline]
+    pub fn data<const N: usize>(&self, shape: ShapeId, fields: [Owned; N]) -> Owned {
+        const { assert!(0 < N && N <= MAX_SMALL_FIELDS) };
+        let object = self.allocate_small(shape, N);
+        fields.into_iter().enumerate().for_each(|(index, field)| object.set_field(index, field.0));
+        Owned(object.value())
+    }
+
+    /// A tuple or a constructor with any number of fields.
+    pub fn data_from(
+        &self,
+        shape: ShapeId,
+        mut fields: impl ExactSizeIterator<Item = Owned>,
+    ) -> Result<Owned, Stop> {
+        let size = fields.len();
+        if size == 0 {
+            return Ok(Owned::constant(shape));
+        }
+        let object = self.allocate(shape, size)?;
+        (0..size).for_each(|index| object.set_field(index, fields.next().unwrap_or(Owned::UNIT).0));
+        Ok(Owned(object.value()))
+    }
+
+    #[inline]
+    pub fn maybe(&self, value: Option<Owned>) -> Owned {
+        value.map_or(Owned::constant(shape::NOTHING), |value| self.data(shape::JUST, [value]))
+    }
+
+    /// A list of the items, which ends in the list `rest`.
+    pub fn list_onto(
+        &self,
+        items: impl IntoIterator<Item = Result<Owned, Stop>>,
+        rest: Owned,
+    ) -> Result<Owned, Stop> {
+        let (mut first, mut last) = (rest.0, None::<Object>);
+        for item in items {
+            let item = match self.spend(1) {
+                Ok(()) => item,
+                Err(stop) => item.and_then(|item| Err(self.abandon(item, stop))),
+            };
+            let item = item.map_err(|stop| self.abandon(Owned(first), stop))?;
+            let cell = self.data(shape::CONS, [item, Owned(rest.0)]).0;
+            match last.replace(cell.as_object()) {
+                Some(previous) => previous.set_field(1, cell),
+                None => first = cell,
+            }
+        }
+        Ok(Owned(first))
+    }
+
+    pub fn list(&self, items: impl IntoIterator<Item = Result<Owned, Stop>>) -> Result<Owned, Stop> {
+        self.list_onto(items, Owned::constant(shape::NIL))
+    }
+
+    /// `front ++ back`. The cells of `front` that nothing else holds are used again.
+    pub fn append_lists(&mut self, front: Owned, back: Owned) -> Result<Owned, Stop> {
+        let (mut shared, mut last_unique) = (front.0, None);
+        while let Some(cell) = shared.object().filter(|cell| cell.is_unique()) {
+            (shared, last_unique) = (cell.field(1), Some(cell));
+        }
+        let copied = self.list_onto(Borrowed::new(shared).items().map(|item| Ok(item.share())), back);
+        let copied = copied.map_err(|stop| self.abandon(Owned(front.0), stop))?;
+        self.release_value(shared);
+        let Some(last) = last_unique else { return Ok(copied) };
+        last.set_field(1, copied.0);
+        Ok(front)
+    }
+
+    /// An empty string with room for `bytes`.
+    #[inline]
+    fn text_with_room(&self, bytes: usize) -> Result<Object, Stop> {
+        if bytes > u32::MAX as usize {
+            return Err(self
+                .reserve(bytes)
+                .err()
+                .unwrap_or_else(|| Stop::fault("a String cannot reach 4 GiB")));
+        }
+        let object = self.allocate(shape::TEXT, 1 + bytes.div_ceil(8))?;
+        object.set_field(0, Value(0));
+        Ok(object)
+    }
+
+    #[inline]
+    pub fn text(&self, text: &str) -> Result<Owned, Stop> {
+        let object = self.text_with_room(text.len())?;
+        object.push_text(text, character_count(text));
+        Ok(Owned(object.value()))
+    }
+
+    /// Adds to a string: in place if nothing else holds it, and then in amortised constant time.
+    pub fn append_text(&self, front: Owned, back: &str) -> Result<Owned, Stop> {
+        let old = front.borrow().text()?;
+        let mut object = front.0.as_object();
+        let needed = old.len() + back.len();
+        if !object.is_unique() || needed > (object.size() - 1) * 8 {
+            let room =
+                if object.is_unique() { needed.max((2 * old.len()).min(u32::MAX as usize)) } else { needed };
+            let larger = self.text_with_room(room).map_err(|stop| self.abandon(Owned(front.0), stop))?;
+            larger.push_text(old, object.text_lengths().1);
+            if let Some(unused) = front.0.release() {
+                self.heap.free(unused);
+            }
+            object = larger;
+        }
+        object.push_text(back, character_count(back));
+        Ok(Owned(object.value()))
+    }
+
+    /// An array of `length` items, which `item` makes in order.
+    pub fn array(&self, length: usize, mut item: impl FnMut(usize) -> Owned) -> Result<Owned, Stop> {
+        self.spend(length as u64 / 8)?;
+        let object = self.allocate(shape::ARRAY, length.saturating_add(1))?;
+        object.set_field(0, Value::int(length as i64));
+        (0..length).for_each(|index| object.set_field(1 + index, item(index).0));
+        Ok(Owned(object.value()))
+    }
+
+    /// Adds an item to an array: in place if nothing else holds it, and then in amortised constant time.
+    pub fn push(&self, array: Owned, item: Owned) -> Result<Owned, Stop> {
+        let length = array.borrow().array()?.len();
+        let mut object = array.0.as_object();
+        if !object.is_unique() || 1 + length == object.size() {
+            let resized = self.resized(object, (2 * length).max(4));
+            object = resized.map_err(|stop| self.abandon(Owned(item.0), self.abandon(array, stop)))?;
+        }
+        object.set_field(1 + length, item.0);
+        object.set_field(0, Value::int(length as i64 + 1));
+        Ok(Owned(object.value()))
+    }
+
+    /// Drops the items of an array from `length` on, in place if nothing else holds it.
+    pub fn truncate(&mut self, array: Owned, length: usize) -> Result<Owned, Stop> {
+        let old_length = array.borrow().array()?.len();
+        let array = self.unshare(array)?;
+        let object = array.0.as_object();
+        object.set_field(0, Value::int(length.min(old_length) as i64));
+        for index in length..old_length {
+            self.release_value(object.field(1 + index));
+            object.set_field(1 + index, Value::UNIT);
+        }
+        Ok(array)
+    }
+
+    /// An array or a constructed value that nothing else holds: this one, or a copy. See [`Owned::parts_mut`].
+    #[inline]
+    pub fn unshare(&self, value: Owned) -> Result<Owned, Stop> {
+        match (value.0.object(), value.borrow().view()) {
+            (Some(object), View::Data(..) | View::Array(_)) if !object.is_unique() => {
+                let copy =
+                    self.resized(object, object.size()).map_err(|stop| self.abandon(Owned(value.0), stop))?;
+                Ok(Owned(copy.value()))
+            }
+            _ => Ok(value),
+        }
+    }
+
+    /// Trades a reference to an object for the only one to an object of `size` that starts with its fields.
+    pub(crate) fn resized(&self, old: Object, size: usize) -> Result<Object, Stop> {
+        let (kept, is_unique) = (old.size().min(size), old.is_unique());
+        self.spend(kept as u64 / 8)?;
+        let new = if is_unique && old.is_large() {
+            self.heap.large(old.shape(), size, Some(old)).ok_or_else(|| self.out_of_memory())?
+        } else {
+            let new = self.allocate(old.shape(), size)?;
+            for index in 0..kept {
+                new.set_field(index, if is_unique { old.field(index) } else { old.field(index).retain() });
+            }
+            if let Some(unused) = old.value().release() {
+                self.heap.free(unused);
+            }
+            new
+        };
+        (kept..size).for_each(|index| new.set_field(index, Value::UNIT));
+        Ok(new)
+    }
+}
+
+#[inline]
+fn character_count(text: &str) -> usize {
+    if text.is_ascii() { text.len() } else { text.chars().count() }
+}

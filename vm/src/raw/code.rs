@@ -1,0 +1,112 @@
+//! Pointers into the code.
+
+use super::value::Value;
+use crate::bytecode::operand::{Operation, Return};
+use crate::bytecode::{Opcode, OperationId, Unit};
+
+/// A pointer to an instruction of a unit that the machine holds, or to the one in [`BOTTOM`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
+pub(crate) struct Ip(*const u16);
+
+/// The caller of every segment's first frame: the end of a call whose window is one register up and whose
+/// result goes in register 0, then the instruction that leaves the segment.
+#[repr(C)]
+struct Bottom {
+    back: Return,
+    leave: Opcode,
+}
+
+static BOTTOM: Bottom = Bottom {
+    back: Return { window: 8, map: 0, result: crate::bytecode::operand::Out(0) },
+    leave: Opcode::Leave,
+};
+
+impl Ip {
+    /// Stands for "the run is over", and is never read through.
+    pub const HALT: Self = Self(std::ptr::null());
+
+    /// The return address of a segment's first frame.
+    #[inline(always)]
+    pub fn bottom() -> Self {
+        Self((&raw const BOTTOM).cast::<u16>().wrapping_add(size_of::<Return>() / 2))
+    }
+
+    pub fn new(unit: &Unit, index: u32) -> Self {
+        Self(unit.code[index as usize..].as_ptr())
+    }
+
+    /// Where this points in a unit's code, if it does.
+    pub fn index_in(self, unit: &Unit) -> Option<usize> {
+        let index = self.0.addr().wrapping_sub(unit.code.as_ptr().addr()) / 2;
+        (index < unit.code.len()).then_some(index)
+    }
+
+    /// As a return address on the stack.
+    #[inline(always)]
+    pub fn to_word(self) -> Value {
+        Value(self.0 as usize as i64)
+    }
+
+    #[inline(always)]
+    pub fn from_word(word: Value) -> Self {
+        Self(word.0 as usize as *const u16)
+    }
+
+    /// As the first field of a closure, where it has to pass for an Int.
+    #[inline(always)]
+    pub fn to_field(self) -> Value {
+        Value(self.to_word().0 + 1)
+    }
+
+    #[inline(always)]
+    pub fn from_field(field: Value) -> Self {
+        Self::from_word(Value(field.0 - 1))
+    }
+
+    #[inline(always)]
+    pub fn offset(self, units: isize) -> Self {
+        Self(self.0.wrapping_offset(units))
+    }
+
+    /// Reads a `T` that starts `units` from here. Every operand type is valid for any bits.
+    #[inline(always)]
+    fn read<'code, T>(self, units: isize) -> &'code T {
+        const { assert!(align_of::<T>() <= 2) };
+        // SAFETY: verified, and code lives as long as the machine and never changes.
+        unsafe { &*self.offset(units).0.cast::<T>() }
+    }
+
+    /// The number of the instruction's opcode.
+    #[inline(always)]
+    pub fn opcode(self) -> usize {
+        let opcode = usize::from(*self.read::<u16>(0));
+        // SAFETY: verified.
+        unsafe { std::hint::assert_unchecked(opcode < Opcode::ALL.len()) };
+        opcode
+    }
+
+    /// The instruction's operands, as the type in `encoded` that goes with its opcode.
+    #[inline(always)]
+    pub fn operands<'code, T>(self) -> &'code T {
+        self.read(1)
+    }
+
+    /// The size in bytes of the frame of the function that starts here.
+    #[inline(always)]
+    pub fn frame_size(self) -> usize {
+        self.read::<crate::bytecode::operand::Number>(-2).0 as usize
+    }
+
+    /// How the call that returns to here ends.
+    #[inline(always)]
+    pub fn back<'code>(self) -> &'code Return {
+        self.read(-(size_of::<Return>() as isize) / 2)
+    }
+
+    /// The operation of the `Perform` that returns to here.
+    pub fn performed(self) -> OperationId {
+        debug_assert!(self.back().map & Return::PERFORMS != 0);
+        self.read::<Operation>(-((size_of::<Return>() + size_of::<Operation>()) as isize) / 2).0
+    }
+}

@@ -1,0 +1,314 @@
+//! Values, and the objects that they point to.
+//!
+//! ```text
+//! Int              | 63 bits                             1 |
+//! object           | address                           000 |
+//! constant         | shape                       0000 0010 |   (), true, Nil()
+//! logic variable   | serial, index                     110 |
+//!
+//! object:  (field count, if large) | count: u32, layout: u32 | field 0 | field 1 | ...
+//!                                  ^ address
+//! ```
+
+use crate::bytecode::Immediate;
+use crate::bytecode::shape::{self, LARGE, ShapeId};
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+
+pub const INT_MIN: i64 = -(1 << 62);
+pub const INT_MAX: i64 = (1 << 62) - 1;
+
+/// A word, with no claim about who owns what it points to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(transparent)]
+pub(crate) struct Value(pub i64);
+
+impl Value {
+    pub const UNIT: Self = Self::constant(shape::TUPLE);
+    pub const TAKEN: Self = Self::constant(shape::TAKEN);
+
+    pub const fn int(number: i64) -> Self {
+        Self(Immediate::Int(number).word())
+    }
+
+    pub const fn constant(shape: ShapeId) -> Self {
+        Self(Immediate::Constant(shape).word())
+    }
+
+    #[inline(always)]
+    pub fn is_int(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    #[inline(always)]
+    pub fn is_object(self) -> bool {
+        self.0 & 3 == 0
+    }
+
+    #[inline(always)]
+    pub fn is_variable(self) -> bool {
+        self.0 & 7 == 0b110
+    }
+
+    #[inline(always)]
+    pub fn as_int(self) -> i64 {
+        debug_assert!(self.is_int(), "{self:x?} is not an Int");
+        self.0 >> 1
+    }
+
+    /// The object, where the types say that there is one.
+    #[inline(always)]
+    pub fn as_object(self) -> Object {
+        debug_assert!(self.is_object() && self.0 != 0, "{self:x?} is not an object");
+        // SAFETY: typed; and no object is at address zero.
+        let object = Object(unsafe { NonNull::new_unchecked(self.0 as usize as *mut Header) });
+        debug_assert!(object.count() != 0, "{self:x?} has been freed");
+        object
+    }
+
+    #[inline(always)]
+    pub fn object(self) -> Option<Object> {
+        if self.is_object() { Some(self.as_object()) } else { None }
+    }
+
+    /// The shape of a constructed value, with fields or without.
+    #[inline(always)]
+    pub fn shape(self) -> ShapeId {
+        self.object().map_or((self.0 >> 8) as ShapeId, Object::shape)
+    }
+
+    /// Counts one more reference.
+    #[inline(always)]
+    pub fn retain(self) -> Self {
+        if let Some(object) = self.object() {
+            // The count cannot overflow: the memory limit has no room for 2^32 references.
+            object.set_count(object.count() + 1);
+        }
+        self
+    }
+
+    /// Gives up a reference. If it is the last, the count stays and the caller has to free the object.
+    #[inline(always)]
+    #[must_use]
+    pub fn release(self) -> Option<Object> {
+        let object = self.object()?;
+        if object.is_unique() {
+            return Some(object);
+        }
+        object.set_count(object.count() - 1);
+        None
+    }
+}
+
+#[repr(C, align(8))]
+pub(super) struct Header {
+    pub count: Cell<u32>,
+    pub layout: u32,
+}
+
+/// A pointer to a live object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Object(pub(super) NonNull<Header>);
+
+impl Object {
+    #[inline(always)]
+    fn header(&self) -> &Header {
+        // SAFETY: counted.
+        unsafe { self.0.as_ref() }
+    }
+
+    #[inline(always)]
+    pub fn value(self) -> Value {
+        Value(self.0.as_ptr() as usize as i64)
+    }
+
+    #[inline(always)]
+    pub fn count(self) -> u32 {
+        self.header().count.get()
+    }
+
+    #[inline(always)]
+    pub fn set_count(self, count: u32) {
+        self.header().count.set(count);
+    }
+
+    #[inline(always)]
+    pub fn is_unique(self) -> bool {
+        self.count() == 1
+    }
+
+    #[inline(always)]
+    pub fn layout(self) -> u32 {
+        self.header().layout
+    }
+
+    #[inline(always)]
+    pub fn shape(self) -> ShapeId {
+        self.layout() >> 8
+    }
+
+    #[inline(always)]
+    pub fn is_large(self) -> bool {
+        self.layout() & 0xff == LARGE
+    }
+
+    /// The number of fields of an object that is not large.
+    #[inline(always)]
+    pub fn small_size(self) -> usize {
+        debug_assert!(!self.is_large());
+        (self.layout() & 0xff) as usize
+    }
+
+    /// The number of words after the header.
+    #[inline(always)]
+    pub fn size(self) -> usize {
+        if self.is_large() {
+            // SAFETY: the heap puts a large object's size in the word before its header.
+            unsafe { self.0.cast::<u64>().sub(1).read() as usize }
+        } else {
+            self.small_size()
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn slot(self, index: usize) -> *mut Value {
+        debug_assert!(index <= self.size(), "no field {index}");
+        // SAFETY: typed, so the field is within the object.
+        unsafe { self.0.cast::<Value>().add(1 + index).as_ptr() }
+    }
+
+    #[inline(always)]
+    pub fn field(self, index: usize) -> Value {
+        debug_assert!(index < self.size(), "no field {index}");
+        // SAFETY: as for `slot`, and fields are written before anything reads them.
+        unsafe { self.slot(index).read() }
+    }
+
+    /// Writes a field of an object that nothing else holds.
+    #[inline(always)]
+    pub fn set_field(self, index: usize, value: Value) {
+        debug_assert!(index < self.size(), "no field {index}");
+        // SAFETY: as for `slot`.
+        unsafe { self.slot(index).write(value) }
+    }
+
+    #[inline(always)]
+    pub fn float(self) -> f64 {
+        debug_assert_eq!(self.shape(), shape::FLOAT);
+        f64::from_bits(self.field(0).0 as u64)
+    }
+
+    /// A string's length in bytes and in characters, which share its first word. Its bytes follow.
+    #[inline(always)]
+    pub fn text_lengths(self) -> (usize, usize) {
+        debug_assert_eq!(self.shape(), shape::TEXT);
+        let word = self.field(0).0 as u64;
+        (word as u32 as usize, (word >> 32) as usize)
+    }
+
+    /// Adds to a string that nothing else holds, and that has the room.
+    #[inline]
+    pub fn push_text(self, text: &str, characters: usize) {
+        let (bytes_before, characters_before) = self.text_lengths();
+        assert!(bytes_before + text.len() <= (self.size() - 1) * 8);
+        // SAFETY: the room was just checked, and `text` is not borrowed from an object that nothing holds.
+        unsafe {
+            self.slot(1).cast::<u8>().add(bytes_before).copy_from_nonoverlapping(text.as_ptr(), text.len())
+        };
+        self.set_field(
+            0,
+            Value((bytes_before + text.len()) as i64 | ((characters_before + characters) as i64) << 32),
+        );
+    }
+}
+
+/// A value that someone else keeps alive for `'a`.
+#[derive(Clone, Copy, Debug)]
+#[repr(transparent)]
+pub struct Borrowed<'a>(pub(crate) Value, PhantomData<&'a Owned>);
+
+/// One reference to a value, for the machine that made it. Dropping it leaks the value until that machine
+/// goes: hand it on, or [`crate::Machine::release`] it.
+#[derive(Debug)]
+#[must_use]
+#[repr(transparent)]
+pub struct Owned(pub(crate) Value);
+
+/// What a value is.
+#[derive(Clone, Copy, Debug)]
+pub enum View<'a> {
+    Int(i64),
+    Float(f64),
+    Text(&'a str),
+    /// A tuple or a constructor with its fields. `()` and the Bools are among them.
+    Data(ShapeId, &'a [Borrowed<'a>]),
+    Array(&'a [Borrowed<'a>]),
+    /// A closure, a resumption, a handler, a runner or an elaboration.
+    Function,
+    /// A logic variable.
+    Variable,
+}
+
+impl<'a> Borrowed<'a> {
+    #[inline(always)]
+    pub(crate) fn new(value: Value) -> Self {
+        Self(value, PhantomData)
+    }
+
+    #[inline(always)]
+    pub fn view(self) -> View<'a> {
+        let Some(object) = self.0.object() else {
+            return match self.0 {
+                value if value.is_int() => View::Int(value.as_int()),
+                value if value.is_variable() => View::Variable,
+                value => View::Data(value.shape(), &[]),
+            };
+        };
+        // SAFETY: the words are values within the object, which is alive for `'a`. It does not change
+        // meanwhile, since only the holder of the last reference changes an object, through `&mut Owned`.
+        let values =
+            |first, count| unsafe { std::slice::from_raw_parts(object.slot(first).cast::<Self>(), count) };
+        match object.shape() {
+            shape::FLOAT => View::Float(object.float()),
+            // SAFETY: as above; and only `push_text` writes the bytes, from a `str`.
+            shape::TEXT => View::Text(unsafe {
+                str::from_utf8_unchecked(std::slice::from_raw_parts(
+                    object.slot(1).cast(),
+                    object.text_lengths().0,
+                ))
+            }),
+            shape::ARRAY => View::Array(values(1, object.field(0).as_int() as usize)),
+            shape::CONTINUATION | shape::CLOSURE | shape::TABLE | shape::PAIRED => View::Function,
+            shape => View::Data(shape, values(0, object.size())),
+        }
+    }
+
+    /// Another reference to the value.
+    #[inline(always)]
+    pub fn share(self) -> Owned {
+        Owned(self.0.retain())
+    }
+}
+
+impl Owned {
+    pub const UNIT: Self = Self(Value::UNIT);
+
+    #[inline(always)]
+    pub fn borrow(&self) -> Borrowed<'_> {
+        Borrowed::new(self.0)
+    }
+
+    /// The fields of a constructed value or the items of an array, if this is the only reference to it.
+    #[inline]
+    pub fn parts_mut(&mut self) -> Option<&mut [Owned]> {
+        let object = self.0.object().filter(|object| object.is_unique())?;
+        let (first, count) = match self.borrow().view() {
+            View::Data(_, fields) => (0, fields.len()),
+            View::Array(items) => (1, items.len()),
+            _ => return None,
+        };
+        // SAFETY: these are the words that `view` gives, each owns a reference, and nothing else reaches them.
+        Some(unsafe { std::slice::from_raw_parts_mut(object.slot(first).cast(), count) })
+    }
+}

@@ -1,0 +1,125 @@
+//! Values as source text.
+
+use crate::bytecode::shape::{self, ShapeId};
+use crate::{Borrowed, Machine, Stop, View};
+use std::fmt::Write;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Style {
+    #[default]
+    Segue,
+    /// `Type::Constructor(a, b)`, lists included, and strings as Haskell shows them.
+    Elaine,
+}
+
+/// What is still to be written, innermost last.
+enum Task<'a> {
+    Value(Borrowed<'a>),
+    /// The fields from an index on, then the closing text.
+    Fields {
+        shape: ShapeId,
+        fields: &'a [Borrowed<'a>],
+        index: usize,
+        close: &'static str,
+    },
+    /// The rest of a list that has been opened.
+    List(Borrowed<'a>),
+}
+
+impl Machine {
+    pub fn show<'a>(&'a self, value: Borrowed<'a>, style: Style) -> Result<String, Stop> {
+        let mut text = String::new();
+        let mut tasks = vec![Task::Value(value)];
+        while let Some(task) = tasks.pop() {
+            // Shared parts are written out each time, so the text can be far larger than the value.
+            self.spend(1)?;
+            self.reserve(text.len())?;
+            match task {
+                Task::Value(value) => self.begin(value, style, &mut text, &mut tasks),
+                Task::Fields { fields, index, close, .. } if index == fields.len() => text.push_str(close),
+                Task::Fields { shape, fields, index, close } => {
+                    text.push_str(if index == 0 { "" } else { ", " });
+                    if let Some(name) = self.shape(shape).field_names.get(index) {
+                        text.extend([&**name, ": "]);
+                    }
+                    tasks.extend([
+                        Task::Fields { shape, fields, index: index + 1, close },
+                        Task::Value(fields[index]),
+                    ]);
+                }
+                Task::List(list) => match list.view() {
+                    View::Data(_, &[item, rest]) => {
+                        text.push_str(", ");
+                        tasks.extend([Task::List(rest), Task::Value(item)]);
+                    }
+                    _ => text.push(']'),
+                },
+            }
+        }
+        Ok(text)
+    }
+
+    /// Writes the start of a value, and leaves tasks for the rest.
+    fn begin<'a>(&self, value: Borrowed<'a>, style: Style, text: &mut String, tasks: &mut Vec<Task<'a>>) {
+        match (value.view(), style) {
+            (View::Int(number), _) => drop(write!(text, "{number}")),
+            (View::Float(number), _) => drop(write!(text, "{number:?}")),
+            (View::Text(string), _) => quote(string, style, text),
+            (View::Function, _) => text.push_str("<fn>"),
+            (View::Variable, _) => text.push('_'),
+            (View::Array(fields), _) => {
+                text.push_str("array::from_list([");
+                tasks.push(Task::Fields { shape: shape::ARRAY, fields, index: 0, close: "])" });
+            }
+            (View::Data(shape @ (shape::FALSE | shape::TRUE), _), _) => {
+                text.push_str(&self.shape(shape).name)
+            }
+            (View::Data(shape::NIL, _), Style::Segue) => text.push_str("[]"),
+            (View::Data(shape::CONS, &[item, rest]), Style::Segue) => {
+                text.push('[');
+                tasks.extend([Task::List(rest), Task::Value(item)]);
+            }
+            (View::Data(shape, fields), _) => {
+                if shape != shape::TUPLE {
+                    let names = self.shape(shape);
+                    if style == Style::Elaine && !names.type_name.is_empty() {
+                        text.extend([&*names.type_name, "::"]);
+                    }
+                    text.push_str(&names.name);
+                }
+                text.push('(');
+                tasks.push(Task::Fields { shape, fields, index: 0, close: ")" });
+            }
+        }
+    }
+}
+
+fn quote(string: &str, style: Style, text: &mut String) {
+    /// Haskell's names for the characters below the space.
+    const CONTROLS: [&str; 32] = [
+        "NUL", "SOH", "STX", "ETX", "EOT", "ENQ", "ACK", "a", "b", "t", "n", "v", "f", "r", "SO", "SI",
+        "DLE", "DC1", "DC2", "DC3", "DC4", "NAK", "SYN", "ETB", "CAN", "EM", "SUB", "ESC", "FS", "GS", "RS",
+        "US",
+    ];
+    text.push('"');
+    let mut characters = string.chars().peekable();
+    while let Some(character) = characters.next() {
+        let (code, next) = (character as u32, characters.peek().copied().unwrap_or(' '));
+        // Where the next character would run into an escape, Haskell puts `\&` between them.
+        let apart = |is_needed: bool| if is_needed { "\\&" } else { "" };
+        // Writing to a `String` cannot fail.
+        let _ = match (character, style) {
+            ('"' | '\\', _) => write!(text, "\\{character}"),
+            ('\0'..' ', Style::Elaine) => {
+                write!(text, "\\{}{}", CONTROLS[code as usize], apart(code == 14 && next == 'H'))
+            }
+            ('\x7f', Style::Elaine) => text.write_str("\\DEL"),
+            ('\u{80}'.., Style::Elaine) => write!(text, "\\{code}{}", apart(next.is_ascii_digit())),
+            ('\n' | '\t' | '\r', _) => write!(text, "{}", character.escape_default()),
+            ('\0', _) if !next.is_ascii_digit() => text.write_str("\\0"),
+            _ if character.is_control() => write!(text, "\\u{{{code:x}}}"),
+            _ => text.write_char(character),
+        };
+    }
+    text.push('"');
+}
