@@ -1,7 +1,27 @@
-//! The compiler: source text in, bytecode out. It does no I/O.
+//! The compiler of Segue: source text in, bytecode out. It does no I/O.
+//!
+//! Data flows through the stages in this order, and none imports a later one: [`syntax`], [`names`],
+//! [`types`], `matches`, `lower` (into `core`), `optimise`, `counting`, `registers`, `emit`.
+//!
+//! This crate is a part of the `segue` crate, which has the supported API.
 #![forbid(unsafe_code)]
 
+mod core;
+mod counting;
 pub mod diagnostic;
+mod emit;
 pub mod format;
+mod graph;
+mod lower;
+mod matches;
+pub mod names;
+mod optimise;
+mod pipeline;
+mod registers;
 pub mod source;
 pub mod syntax;
+pub mod table;
+pub mod types;
+
+pub use bumpalo::Bump as Arena;
+pub use pipeline::{Compiled, Compiler, HOST_EFFECTS, Options, with_large_stack};

@@ -1,1 +1,27 @@
-//! The library.
+//! The library of Segue: the modules that are written in Segue, the native functions behind them, and the
+//! runners of the host's effects.
+//!
+//! This crate is a part of the `segue` crate, which has the supported API.
+#![forbid(unsafe_code)]
+
+pub mod host;
+mod natives;
+
+pub use natives::natives;
+
+macro_rules! modules {
+    ($($name:literal,)*) => {
+        /// Each module's name and source.
+        pub const MODULES: &[(&str, &str)] = &[$(($name, include_str!(concat!("../modules/", $name, ".sg")))),*];
+    };
+}
+
+modules! {
+    "prelude",
+    "array",
+    "elaine/std",
+    "int",
+    "list",
+    "loop",
+    "string",
+}

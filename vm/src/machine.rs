@@ -200,12 +200,12 @@ impl Machine {
         }
     }
 
-    /// Ends the program: lets go of all that it holds, which may run `cancel` clauses. Nothing can be
-    /// called afterwards.
-    pub fn finish(&mut self) -> Result<(), Stop> {
+    /// Ends the program: lets go of all that it holds. The `cancel` clauses that this makes due run if it
+    /// `may_run`, which it does not after a limit. Nothing can be called afterwards.
+    pub fn finish(&mut self, may_run: bool) -> Result<(), Stop> {
         // Top-level `let`s go newest first, since a clause can use only those that were there before its own.
-        let mut outcome = Ok(());
-        for unit in self.units.clone().iter().rev() {
+        let mut outcome = if may_run { self.run_cancels() } else { Ok(()) };
+        for unit in self.units.clone().iter().rev().filter(|_| may_run) {
             for (index, _) in
                 unit.statics.iter().enumerate().rev().filter(|(_, value)| matches!(value, Static::Unset))
             {

@@ -6,9 +6,10 @@
 
 use crate::source::Span;
 
-/// Identifies an expression, a pattern, a path or a clause among all that one parser has made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct NodeId(pub u32);
+crate::table::ids! {
+    /// Identifies an expression, a pattern, a path or a clause among all that one parser has made.
+    NodeId;
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct File<'a> {
@@ -354,6 +355,14 @@ impl<'a> Expression<'a> {
             self = *inner;
         }
         self
+    }
+
+    /// The call that this makes as a stage of a pipeline, without the first argument.
+    pub fn as_stage(self) -> Call<'a> {
+        match self.kind {
+            ExpressionKind::Call(call) => **call,
+            _ => Call { callee: self, base: None, arguments: &[], is_piped: false },
+        }
     }
 }
 

@@ -349,10 +349,7 @@ fn one_parameter(parameters: &[Parameter<'_>], clause: Span) -> Built<()> {
 
 /// The call that a stage of a pipeline makes, if it is to a higher-order operation.
 fn higher_order_stage(operator: Operator, stage: Expression<'_>) -> Option<Call<'_>> {
-    let call = match stage.kind {
-        ExpressionKind::Call(call) => Call { is_piped: true, ..**call },
-        _ => Call { callee: stage, base: None, arguments: &[], is_piped: true },
-    };
+    let call = Call { is_piped: true, ..stage.as_stage() };
     let is_higher_order =
         matches!(call.callee.kind, ExpressionKind::Path(path) if path.name.is_higher_order());
     (operator == Operator::Pipe && is_higher_order).then_some(call)

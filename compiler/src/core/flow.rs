@@ -1,0 +1,200 @@
+//! Facts about the flow of control and data, for the passes over the core language.
+
+use super::{
+    Atom, Block, BlockId, Computation, Constant, ConstantId, Exit, Function, FunctionId, Program, Test,
+    Variable,
+};
+use crate::graph;
+use crate::table::{Id, Table};
+
+impl Function {
+    /// Drops the blocks that nothing reaches, and numbers the rest in reverse postorder: each comes after
+    /// those that dominate it, and a branch's first target comes first.
+    pub fn sort_blocks(&mut self) {
+        let mut is_seen = Table::filled(false, self.blocks.len());
+        let (mut postorder, mut pending) =
+            (Vec::with_capacity(self.blocks.len()), vec![(BlockId::ENTRY, false)]);
+        while let Some((block, is_done)) = pending.pop() {
+            if is_done {
+                postorder.push(block);
+            } else if !std::mem::replace(&mut is_seen[block], true) {
+                pending.push((block, true));
+                pending.extend(
+                    self.blocks[block]
+                        .exit
+                        .targets()
+                        .filter(|&target| !is_seen[target])
+                        .map(|target| (target, false)),
+                );
+            }
+        }
+        let mut numbers = Table::filled(BlockId::ENTRY, self.blocks.len());
+        postorder.iter().rev().enumerate().for_each(|(number, &block)| numbers[block] = BlockId::new(number));
+        self.blocks = postorder.into_iter().rev().map(|block| self.take_block(block)).collect();
+        self.blocks
+            .values_mut()
+            .flat_map(|block| block.exit.targets_mut())
+            .for_each(|target| *target = numbers[*target]);
+    }
+
+    /// Takes a block out, and leaves an empty one.
+    pub fn take_block(&mut self, block: BlockId) -> Block {
+        let empty = Block {
+            parameters: Vec::new(),
+            statements: Vec::new(),
+            exit: Exit::Unreachable,
+            location: self.blocks[block].location,
+        };
+        std::mem::replace(&mut self.blocks[block], empty)
+    }
+
+    /// Replaces the variables that `new` has an atom for, wherever they are read. Says whether there were any.
+    pub fn rename(&mut self, new: impl Fn(Variable) -> Option<Atom>) -> bool {
+        let mut is_changed = false;
+        for atom in self.blocks.values_mut().flat_map(Block::atoms_mut) {
+            if let Some(new) = atom.variable().and_then(&new) {
+                (*atom, is_changed) = (new, true);
+            }
+        }
+        is_changed
+    }
+
+    /// How many edges lead to each block.
+    pub fn edge_counts(&self) -> Table<BlockId, u32> {
+        let mut counts = Table::filled(0, self.blocks.len());
+        self.blocks.values().flat_map(|block| block.exit.targets()).for_each(|target| counts[target] += 1);
+        counts
+    }
+
+    pub fn predecessors(&self) -> Table<BlockId, smallvec::SmallVec<[BlockId; 2]>> {
+        let mut predecessors: Table<_, smallvec::SmallVec<_>> =
+            Table::filled(Default::default(), self.blocks.len());
+        for (id, block) in self.blocks.iter() {
+            block.exit.targets().for_each(|target| predecessors[target].push(id));
+        }
+        predecessors
+    }
+
+    /// How often each variable is read.
+    pub fn use_counts(&self) -> Table<Variable, u32> {
+        let mut counts = Table::filled(0, self.variables.len());
+        self.blocks
+            .values()
+            .flat_map(Block::atoms)
+            .filter_map(Atom::variable)
+            .for_each(|variable| counts[variable] += 1);
+        counts
+    }
+
+    /// For each block, the variables that are bound before it and read in it or after it.
+    pub fn live_variables(&self) -> Table<BlockId, Vec<Variable>> {
+        let mut homes = Table::filled(BlockId::ENTRY, self.variables.len());
+        for (id, block) in self.blocks.iter() {
+            block.bound().for_each(|variable| homes[variable] = id);
+        }
+        let mut uses = Vec::new();
+        for (id, block) in self.blocks.iter() {
+            uses.extend(
+                block
+                    .atoms()
+                    .filter_map(Atom::variable)
+                    .filter(|&variable| homes[variable] != id)
+                    .map(|variable| (variable, id)),
+            );
+        }
+        uses.sort_unstable();
+        // A variable is live on every path back from a use to its binding, so the work is the size of the answer.
+        let (predecessors, mut live, mut pending) =
+            (self.predecessors(), Table::filled(Vec::new(), self.blocks.len()), Vec::new());
+        for (variable, block) in uses {
+            pending.push(block);
+            while let Some(block) = pending.pop() {
+                if block != homes[variable] && live[block].last() != Some(&variable) {
+                    live[block].push(variable);
+                    pending.extend(&predecessors[block]);
+                }
+            }
+        }
+        live
+    }
+}
+
+/// A function or a constant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Item {
+    Function(FunctionId),
+    Constant(ConstantId),
+}
+
+impl Item {
+    fn number(self) -> u32 {
+        match self {
+            Self::Function(function) => 2 * function.0,
+            Self::Constant(constant) => 2 * constant.0 + 1,
+        }
+    }
+
+    fn from_number(number: u32) -> Self {
+        if number.is_multiple_of(2) {
+            Self::Function(FunctionId(number / 2))
+        } else {
+            Self::Constant(ConstantId(number / 2))
+        }
+    }
+}
+
+impl Program {
+    /// The functions and constants that an item names.
+    pub fn references(&self, item: Item) -> Vec<Item> {
+        let constant =
+            |atom| if let Atom::Constant(constant) = atom { Some(Item::Constant(constant)) } else { None };
+        match item {
+            Item::Constant(id) => match &self.constants[id] {
+                Constant::Object(_, fields) => fields.iter().copied().filter_map(constant).collect(),
+                Constant::Closure(function, fields) => {
+                    fields.iter().copied().filter_map(constant).chain([Item::Function(*function)]).collect()
+                }
+                Constant::Float(_) | Constant::Text(_) => Vec::new(),
+            },
+            Item::Function(id) => {
+                let mut items = Vec::new();
+                for block in self.functions[id].blocks.values() {
+                    items.extend(
+                        block
+                            .statements
+                            .iter()
+                            .filter_map(|statement| statement.computation.function())
+                            .map(Item::Function),
+                    );
+                    items.extend(block.atoms().filter_map(constant));
+                    if let Exit::Branch(Test::Clause(_, function), ..) = block.exit {
+                        items.push(Item::Function(function));
+                    }
+                }
+                items
+            }
+        }
+    }
+
+    /// What the exports reach, each item after those that it names, cycles aside. `more` adds functions that
+    /// should come before one that has a computation.
+    pub fn reachable(&self, more: impl Fn(Computation) -> Vec<FunctionId>) -> Vec<Item> {
+        let successors = |number| {
+            let mut items = self.references(Item::from_number(number));
+            if let Item::Function(function) = Item::from_number(number) {
+                let computations =
+                    self.functions[function].statements().map(|statement| statement.computation);
+                items.extend(computations.flat_map(&more).map(Item::Function));
+            }
+            items.into_iter().map(Item::number).collect()
+        };
+        let roots = self.exports.iter().map(|&export| Item::Constant(export).number());
+        let components = graph::components(roots, successors).into_iter();
+        components.flat_map(|component| component.into_iter().rev()).map(Item::from_number).collect()
+    }
+}
+
+/// The functions among some items.
+pub fn functions(items: &[Item]) -> impl DoubleEndedIterator<Item = FunctionId> {
+    items.iter().filter_map(|item| if let Item::Function(function) = item { Some(*function) } else { None })
+}

@@ -1,0 +1,371 @@
+//! The core language: first-order functions in A-normal form, with join points.
+//!
+//! Values ([`Atom`]s) are apart from computations, and each variable is bound once. A function is a set of
+//! blocks with parameters, so that no pass duplicates a branch or recurses on the length of the code.
+//! Closures are partial applications: a function takes its arguments, then what it captured.
+//!
+//! Elaborations, `catch` arms, `finally` clauses, patterns and interpolation are gone. Nothing here depends on
+//! how the interpreter works.
+
+pub mod flow;
+mod print;
+
+pub use print::print;
+
+use crate::names::GlobalId;
+use crate::source::Span;
+use crate::table::{Table, ids};
+use hashbrown::HashMap;
+pub use segue_vm::bytecode::{ClauseKind, Delimiter, Immediate, OperationId, ShapeId};
+use smallvec::SmallVec;
+use std::sync::Arc;
+
+ids! {
+    FunctionId;
+    BlockId;
+    Variable;
+    ConstantId;
+    LocationId;
+    /// A list of the exceptions that a call catches.
+    CatchId;
+}
+
+#[derive(Default)]
+pub struct Program {
+    pub functions: Table<FunctionId, Function>,
+    /// Each comes after those that it holds.
+    pub constants: Table<ConstantId, Constant>,
+    pub locations: Table<LocationId, Location>,
+    pub catches: Table<CatchId, Vec<ShapeId>>,
+    /// The function that computes each top-level `let`, if this program runs it.
+    pub initialisers: HashMap<GlobalId, FunctionId>,
+    /// Every clause that the program has for each operation.
+    pub clauses: HashMap<OperationId, Vec<(ClauseKind, FunctionId)>>,
+    /// By their numbers.
+    pub operations: Vec<segue_vm::bytecode::Operation>,
+    /// The closures that the host may call.
+    pub exports: Vec<ConstantId>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Constant {
+    Float(f64),
+    Text(Arc<str>),
+    Object(ShapeId, Vec<Atom>),
+    Closure(FunctionId, Vec<Atom>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Location {
+    pub span: Span,
+    /// The function that the code was written in.
+    pub function: Arc<str>,
+    /// The call that the code was inlined for.
+    pub caller: Option<LocationId>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Function {
+    pub name: Arc<str>,
+    /// Whether it is a clause that is called in place, and so returns to another context than its own.
+    pub is_in_place: bool,
+    /// [`BlockId::ENTRY`] has the function's parameters, and nothing jumps to it.
+    pub blocks: Table<BlockId, Block>,
+    pub variables: Table<Variable, Ownership>,
+}
+
+impl BlockId {
+    pub const ENTRY: Self = Self(0);
+}
+
+/// Whether a variable holds a reference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ownership {
+    /// It is known never to be an object.
+    Scalar,
+    Owned,
+    /// Something else keeps it alive. Only reference counting makes a variable this.
+    Borrowed,
+}
+
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub parameters: Vec<Variable>,
+    pub statements: Vec<Statement>,
+    pub exit: Exit,
+    /// Where the exit came from.
+    pub location: LocationId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Atom {
+    Variable(Variable),
+    Immediate(Immediate),
+    Constant(ConstantId),
+}
+
+impl Atom {
+    pub const UNIT: Self = Self::Immediate(Immediate::UNIT);
+
+    pub const fn int(number: i64) -> Self {
+        Self::Immediate(Immediate::Int(number))
+    }
+
+    pub const fn bool(value: bool) -> Self {
+        Self::Immediate(Immediate::from_bool(value))
+    }
+
+    pub fn variable(self) -> Option<Variable> {
+        if let Self::Variable(variable) = self { Some(variable) } else { None }
+    }
+}
+
+pub type Atoms = SmallVec<[Atom; 2]>;
+
+/// `result = computation(arguments)`
+#[derive(Clone, Debug)]
+pub struct Statement {
+    pub result: Variable,
+    pub computation: Computation,
+    pub arguments: Atoms,
+    pub location: LocationId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Computation {
+    /// The argument under another name. What is learnt of the result's type says nothing of the argument's.
+    Alias,
+    Int(Arithmetic),
+    Float(Arithmetic),
+    Construct(ShapeId),
+    Close(FunctionId),
+    Call(FunctionId),
+    /// A call whose result is the exception, if one of these is raised.
+    Try(FunctionId, CatchId),
+    /// Calls the last argument with the others. Reference counting decides whether the caller `keeps` it.
+    Apply {
+        keeps: bool,
+    },
+    Native(u32),
+    Perform(OperationId),
+    /// Calls a function inside a delimiter, whose operands follow the function's arguments.
+    Enter(Delimiter, FunctionId),
+    /// The state of the runner that handles an operation.
+    GetState(OperationId),
+    SetState(OperationId),
+    TakeState(OperationId),
+    /// A value that an operation's clause captured.
+    GetCaptured(OperationId, u32),
+    LoadGlobal(GlobalId),
+    StoreGlobal(GlobalId),
+    ArrayLength,
+    ArrayGet,
+    ArraySet,
+    /// The rest come from reference counting. This one puts an atom in a variable, with a new reference if
+    /// the variable is owned.
+    Share,
+    Release,
+    Field(u32),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Absolute,
+    And,
+    Or,
+    Xor,
+}
+
+#[derive(Clone, Debug)]
+pub enum Exit {
+    /// After a call whose result this returns, that call is a tail call.
+    Return(Atom),
+    Jump(BlockId, Vec<Atom>),
+    /// Goes to the first block if the test holds. Neither block has parameters.
+    Branch(Test, [Atom; 2], [BlockId; 2]),
+    /// With no default, the arms cover every value.
+    Match(Atom, Vec<Arm>, Option<BlockId>),
+    Raise(Atom),
+    Kill(Atom),
+    /// Leaves a clause that was called in place, for a closure that runs instead of its `handle`.
+    Abandon(OperationId, Atom),
+    Unreachable,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Test {
+    /// Compares scalars, and holds for a set of [`segue_vm::bytecode::operand::outcome`]s.
+    Words(u16),
+    /// Compares any values by structure.
+    Order(u16),
+    /// Whether an operation's clause is this function. It has no use for the operands.
+    Clause(OperationId, FunctionId),
+}
+
+#[derive(Clone, Debug)]
+pub struct Arm {
+    pub key: ArmKey,
+    /// The field that each parameter of the target gets.
+    pub fields: Vec<u32>,
+    pub target: BlockId,
+    /// Whether taking this arm gives up the subject. Reference counting decides.
+    pub takes: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ArmKey {
+    Immediate(Immediate),
+    /// A shape with its number of fields, which is not zero.
+    Object(ShapeId, u32),
+}
+
+impl ArmKey {
+    pub fn of(shape: ShapeId, field_count: usize) -> Self {
+        if field_count == 0 {
+            Self::Immediate(Immediate::Constant(shape))
+        } else {
+            Self::Object(shape, field_count as u32)
+        }
+    }
+}
+
+impl Arm {
+    pub fn new(key: ArmKey, fields: Vec<u32>, target: BlockId) -> Self {
+        Self { key, fields, target, takes: false }
+    }
+}
+
+impl Program {
+    /// The value of a construction, if that is known before the program runs.
+    pub fn fold_construction(&mut self, computation: Computation, arguments: &[Atom]) -> Option<Atom> {
+        let constant = match computation {
+            _ if arguments.iter().any(|argument| argument.variable().is_some()) => return None,
+            Computation::Construct(shape) if arguments.is_empty() => {
+                return Some(Atom::Immediate(Immediate::Constant(shape)));
+            }
+            Computation::Construct(shape) => Constant::Object(shape, arguments.to_vec()),
+            Computation::Close(function) => Constant::Closure(function, arguments.to_vec()),
+            _ => return None,
+        };
+        Some(Atom::Constant(self.constants.push(constant)))
+    }
+}
+
+impl Function {
+    pub fn parameters(&self) -> &[Variable] {
+        &self.blocks[BlockId::ENTRY].parameters
+    }
+
+    pub fn add_block(&mut self, parameters: Vec<Variable>, exit: Exit, location: LocationId) -> BlockId {
+        self.blocks.push(Block { parameters, statements: Vec::new(), exit, location })
+    }
+
+    /// A new variable that is as scalar as another.
+    pub fn add_like(&mut self, variable: Variable) -> Variable {
+        self.variables.push(self.variables[variable])
+    }
+
+    pub fn is_scalar(&self, atom: Atom) -> bool {
+        match atom {
+            Atom::Variable(variable) => self.variables[variable] == Ownership::Scalar,
+            Atom::Immediate(_) => true,
+            Atom::Constant(_) => false,
+        }
+    }
+
+    pub fn statements(&self) -> impl Iterator<Item = &Statement> {
+        self.blocks.values().flat_map(|block| &block.statements)
+    }
+
+    /// Whether a block's last statement runs in place of the function's frame.
+    pub fn ends_in_tail_call(&self, block: &Block) -> bool {
+        let (Some(last), &Exit::Return(value)) = (block.statements.last(), &block.exit) else { return false };
+        let is_call = matches!(
+            last.computation,
+            Computation::Call(_) | Computation::Apply { .. } | Computation::Enter(..)
+        );
+        is_call && value == Atom::Variable(last.result) && !self.is_in_place
+    }
+}
+
+impl Computation {
+    /// The function that this names.
+    pub fn function(self) -> Option<FunctionId> {
+        match self {
+            Self::Close(function)
+            | Self::Call(function)
+            | Self::Try(function, _)
+            | Self::Enter(_, function) => Some(function),
+            _ => None,
+        }
+    }
+}
+
+impl Exit {
+    pub fn atoms(&self) -> &[Atom] {
+        match self {
+            Self::Return(atom)
+            | Self::Match(atom, ..)
+            | Self::Raise(atom)
+            | Self::Kill(atom)
+            | Self::Abandon(_, atom) => std::slice::from_ref(atom),
+            Self::Jump(_, atoms) => atoms,
+            Self::Branch(_, atoms, _) => atoms,
+            Self::Unreachable => &[],
+        }
+    }
+
+    pub fn atoms_mut(&mut self) -> &mut [Atom] {
+        match self {
+            Self::Return(atom)
+            | Self::Match(atom, ..)
+            | Self::Raise(atom)
+            | Self::Kill(atom)
+            | Self::Abandon(_, atom) => std::slice::from_mut(atom),
+            Self::Jump(_, atoms) => atoms,
+            Self::Branch(_, atoms, _) => atoms,
+            Self::Unreachable => &mut [],
+        }
+    }
+
+    pub fn targets(&self) -> impl DoubleEndedIterator<Item = BlockId> {
+        let (arms, others): (&[Arm], &[BlockId]) = match self {
+            Self::Jump(target, _) => (&[], std::slice::from_ref(target)),
+            Self::Branch(_, _, targets) => (&[], targets),
+            Self::Match(_, arms, default) => (arms, default.as_slice()),
+            _ => (&[], &[]),
+        };
+        arms.iter().map(|arm| arm.target).chain(others.iter().copied())
+    }
+
+    pub fn targets_mut(&mut self) -> impl Iterator<Item = &mut BlockId> {
+        let (arms, others): (&mut [Arm], &mut [BlockId]) = match self {
+            Self::Jump(target, _) => (&mut [], std::slice::from_mut(target)),
+            Self::Branch(_, _, targets) => (&mut [], targets),
+            Self::Match(_, arms, default) => (arms, default.as_mut_slice()),
+            _ => (&mut [], &mut []),
+        };
+        arms.iter_mut().map(|arm| &mut arm.target).chain(others)
+    }
+}
+
+impl Block {
+    /// Every atom that the block reads.
+    pub fn atoms(&self) -> impl Iterator<Item = Atom> {
+        self.statements.iter().flat_map(|statement| &statement.arguments).chain(self.exit.atoms()).copied()
+    }
+
+    pub fn atoms_mut(&mut self) -> impl Iterator<Item = &mut Atom> {
+        self.statements.iter_mut().flat_map(|statement| &mut statement.arguments).chain(self.exit.atoms_mut())
+    }
+
+    /// Every variable that the block binds.
+    pub fn bound(&self) -> impl Iterator<Item = Variable> {
+        self.parameters.iter().copied().chain(self.statements.iter().map(|statement| statement.result))
+    }
+}

@@ -1,0 +1,221 @@
+//! Writing one function, a block at a time.
+
+use super::Lowerer;
+use crate::core::{
+    Arm, ArmKey, Atom, Atoms, BlockId, Computation, Constant, Exit, Function, FunctionId, Location,
+    LocationId, OperationId, Ownership, ShapeId, Statement, Variable,
+};
+use crate::source::Span;
+use crate::syntax::ast::NodeId;
+use hashbrown::HashMap;
+use std::sync::Arc;
+
+#[derive(Default)]
+pub struct Builder {
+    pub function: Function,
+    /// `None` after an exit, where nothing can run.
+    block: Option<BlockId>,
+    pub locals: HashMap<NodeId, Atom>,
+    /// The locals of outer functions that this one mentions. They become its last parameters.
+    captures: Vec<(NodeId, Variable)>,
+}
+
+/// What becomes of an expression's value.
+#[derive(Clone, Copy)]
+pub enum Destination {
+    Return,
+    /// It is the argument of a join point.
+    Jump(BlockId),
+    /// It ends a clause that runs in place, so it is either a call of this `resume` or an abandonment.
+    Resume(NodeId, OperationId),
+}
+
+impl<'a> Lowerer<'_, 'a> {
+    /// Writes a function, and gives the locals that it captures.
+    pub(super) fn define(
+        &mut self,
+        id: FunctionId,
+        name: Arc<str>,
+        span: Span,
+        body: impl FnOnce(&mut Self),
+    ) -> Vec<NodeId> {
+        let outer = std::mem::replace(
+            &mut self.code,
+            Builder { function: Function { name, ..Function::default() }, ..Builder::default() },
+        );
+        let entry = self.block(Vec::new(), span);
+        self.start(entry);
+        body(self);
+        let Builder { mut function, captures, .. } = std::mem::replace(&mut self.code, outer);
+        function.blocks[entry].parameters.extend(captures.iter().map(|capture| capture.1));
+        function.sort_blocks();
+        self.program.functions[id] = function;
+        captures.into_iter().map(|capture| capture.0).collect()
+    }
+
+    /// Writes a function inside the current one, and gives it with the values that it captures.
+    pub(super) fn nested(&mut self, span: Span, body: impl FnOnce(&mut Self)) -> (FunctionId, Atoms) {
+        self.nested_as(self.code.function.name.clone(), span, body)
+    }
+
+    pub(super) fn nested_as(
+        &mut self,
+        name: Arc<str>,
+        span: Span,
+        body: impl FnOnce(&mut Self),
+    ) -> (FunctionId, Atoms) {
+        let id = self.program.functions.push(Function::default());
+        let captures = self.define(id, name, span, body);
+        (id, captures.into_iter().map(|local| self.local(local, span)).collect())
+    }
+
+    pub(super) fn closure(&mut self, span: Span, body: impl FnOnce(&mut Self)) -> Atom {
+        let (function, captures) = self.nested(span, body);
+        self.emit(Computation::Close(function), captures, Ownership::Owned, span)
+    }
+
+    fn location(&mut self, span: Span) -> LocationId {
+        self.program.locations.push(Location {
+            span,
+            function: self.code.function.name.clone(),
+            caller: None,
+        })
+    }
+
+    pub(super) fn variable(&mut self, ownership: Ownership) -> Variable {
+        self.code.function.variables.push(ownership)
+    }
+
+    pub(super) fn parameter(&mut self, ownership: Ownership) -> Atom {
+        let variable = self.variable(ownership);
+        self.code.function.blocks[BlockId::ENTRY].parameters.push(variable);
+        Atom::Variable(variable)
+    }
+
+    pub(super) fn block(&mut self, parameters: Vec<Variable>, span: Span) -> BlockId {
+        let location = self.location(span);
+        self.code.function.add_block(parameters, Exit::Unreachable, location)
+    }
+
+    /// Goes on writing in a block, and gives its parameters.
+    pub(super) fn start(&mut self, block: BlockId) -> Atoms {
+        self.code.block = Some(block);
+        self.code.function.blocks[block].parameters.iter().copied().map(Atom::Variable).collect()
+    }
+
+    pub(super) fn emit(
+        &mut self,
+        computation: Computation,
+        arguments: impl IntoIterator<Item = Atom>,
+        ownership: Ownership,
+        span: Span,
+    ) -> Atom {
+        let arguments: Atoms = arguments.into_iter().collect();
+        if let Some(constant) = self.program.fold_construction(computation, &arguments) {
+            return constant;
+        }
+        let (result, location) = (self.variable(ownership), self.location(span));
+        if let Some(block) = self.code.block {
+            self.code.function.blocks[block].statements.push(Statement {
+                result,
+                computation,
+                arguments,
+                location,
+            });
+        }
+        Atom::Variable(result)
+    }
+
+    pub(super) fn exit(&mut self, exit: Exit, span: Span) {
+        if let Some(block) = self.code.block.take() {
+            let location = self.code.function.blocks[block].location;
+            self.program.locations[location].span = span;
+            self.code.function.blocks[block].exit = exit;
+        }
+    }
+
+    pub(super) fn deliver(&mut self, value: Atom, destination: Destination, span: Span) {
+        match destination {
+            Destination::Jump(block) => self.exit(Exit::Jump(block, vec![value]), span),
+            Destination::Return | Destination::Resume(..) => self.exit(Exit::Return(value), span),
+        }
+    }
+
+    /// Some fields of a value that is known to have a shape.
+    pub(super) fn unpack(
+        &mut self,
+        value: Atom,
+        shape: ShapeId,
+        field_count: usize,
+        fields: &[(usize, Ownership)],
+        span: Span,
+    ) -> Atoms {
+        let arm = self.arm(ArmKey::of(shape, field_count), fields, span);
+        let target = arm.target;
+        self.exit(Exit::Match(value, vec![arm], None), span);
+        self.start(target)
+    }
+
+    /// An arm that leads to a new block, whose parameters are some fields.
+    pub(super) fn arm(&mut self, key: ArmKey, fields: &[(usize, Ownership)], span: Span) -> Arm {
+        let parameters = fields.iter().map(|field| self.variable(field.1)).collect();
+        Arm::new(key, fields.iter().map(|field| field.0 as u32).collect(), self.block(parameters, span))
+    }
+
+    pub(super) fn bind(&mut self, local: NodeId, value: Atom) {
+        self.code.locals.insert(local, value);
+        match value {
+            Atom::Variable(_) => self.local_constants.remove(&local),
+            _ => self.local_constants.insert(local, value),
+        };
+    }
+
+    /// A local as a value. One of an outer function is captured.
+    pub(super) fn local(&mut self, local: NodeId, span: Span) -> Atom {
+        if let Some(&value) = self.code.locals.get(&local).or_else(|| self.local_constants.get(&local)) {
+            return value;
+        }
+        if let Some((function, captures)) = self.local_function(local, span) {
+            return self.emit(Computation::Close(function), captures, Ownership::Owned, span);
+        }
+        let variable = self.variable(self.ownership(local));
+        self.code.captures.push((local, variable));
+        self.code.locals.insert(local, Atom::Variable(variable));
+        Atom::Variable(variable)
+    }
+
+    /// A local `fn`, with the values that it captures.
+    pub(super) fn local_function(&mut self, local: NodeId, span: Span) -> Option<(FunctionId, Atoms)> {
+        let (function, captures) = self.local_functions.get(&local)?.clone();
+        Some((function, captures.iter().map(|&capture| self.local(capture, span)).collect()))
+    }
+
+    pub(super) fn text(&mut self, text: &'a str) -> Atom {
+        *self
+            .texts
+            .entry(text)
+            .or_insert_with(|| Atom::Constant(self.program.constants.push(Constant::Text(text.into()))))
+    }
+
+    pub(super) fn float(&mut self, number: f64) -> Atom {
+        Atom::Constant(self.program.constants.push(Constant::Float(number)))
+    }
+
+    /// Calls a native function by its name.
+    pub(super) fn native(
+        &mut self,
+        name: &str,
+        arguments: impl IntoIterator<Item = Atom>,
+        ownership: Ownership,
+        span: Span,
+    ) -> Atom {
+        match self.natives.get(name) {
+            Some(&index) => self.emit(Computation::Native(index), arguments, ownership, span),
+            // The library's own tests see to it that every name has a function.
+            None => {
+                self.exit(Exit::Unreachable, span);
+                Atom::UNIT
+            }
+        }
+    }
+}

@@ -1,0 +1,309 @@
+//! Lowers handlers, runners and elaborations to tables of closures, and the forms that install them.
+//!
+//! A handler's clause is sorted by where it mentions `resume`. This is not an optimisation that `-O0` turns
+//! off: it decides when a `cancel` runs and what gets copied.
+//!
+//! An elaboration is a handler whose clauses resume with a function. The caller of the operation calls that
+//! function with thunks, so it runs where the operation was called.
+
+use super::Lowerer;
+use super::builder::Destination;
+use crate::core::{
+    ArmKey, Atom, ClauseKind, Computation, Delimiter, Exit, FunctionId, OperationId, Ownership,
+};
+use crate::names::{EffectKind, Target};
+use crate::source::Span;
+use crate::syntax::ast::{
+    Clause, Elaboration, Expression, ExpressionKind, FinalClause, FinalKind, Handler, NodeId, Path,
+    Statement, Using,
+};
+use segue_vm::bytecode::shape;
+
+impl<'a> Lowerer<'_, 'a> {
+    pub(super) fn handler(&mut self, handler: &Handler<'a>, span: Span) -> Atom {
+        let on_return = handler.on_return.map_or(Atom::UNIT, |clause| {
+            self.closure(clause.span, |lowerer| {
+                lowerer.function_body(clause.function.parameters, clause.function.body)
+            })
+        });
+        self.table(on_return, handler.clauses, span, |lowerer, clause, operation| {
+            let kind = match lowerer.mentions(clause.body, clause.id) {
+                0 => ClauseKind::Abortive,
+                mentions if mentions == lowerer.tail_resumes(clause.body, clause.id) => ClauseKind::InPlace,
+                _ => ClauseKind::Capturing,
+            };
+            lowerer.parameters(
+                clause.parameters,
+                if kind == ClauseKind::Capturing { std::slice::from_ref(&clause.id) } else { &[] },
+            );
+            lowerer.send(
+                clause.body,
+                if kind == ClauseKind::InPlace {
+                    Destination::Resume(clause.id, operation)
+                } else {
+                    Destination::Return
+                },
+            );
+            kind
+        })
+    }
+
+    pub(super) fn runner(&mut self, clauses: &[Clause<'a>], span: Span) -> Atom {
+        self.table(Atom::UNIT, clauses, span, |lowerer, clause, _| {
+            lowerer.function_body(clause.parameters, clause.body);
+            ClauseKind::Cooperation
+        })
+    }
+
+    pub(super) fn elaboration(&mut self, elaboration: &Elaboration<'a>, span: Span) -> Atom {
+        self.table(Atom::UNIT, elaboration.clauses, span, |lowerer, clause, _| {
+            let function =
+                lowerer.closure(clause.span, |lowerer| lowerer.function_body(clause.parameters, clause.body));
+            lowerer.deliver(function, Destination::Return, clause.span);
+            ClauseKind::InPlace
+        })
+    }
+
+    fn table(
+        &mut self,
+        on_return: Atom,
+        clauses: &[Clause<'a>],
+        span: Span,
+        write: impl Fn(&mut Self, &Clause<'a>, OperationId) -> ClauseKind,
+    ) -> Atom {
+        let mut fields = vec![on_return];
+        for clause in clauses {
+            let Some(operation) =
+                self.names.operation(clause.operation.id).map(|operation| operation.number())
+            else {
+                continue;
+            };
+            let (name, mut kind) = (format!("clause {}", clause.operation.name.text), ClauseKind::Capturing);
+            let (function, captures) =
+                self.nested_as(name.into(), clause.span, |lowerer| kind = write(lowerer, clause, operation));
+            self.program.functions[function].is_in_place =
+                matches!(kind, ClauseKind::Cooperation | ClauseKind::InPlace);
+            self.program.clauses.entry(operation).or_default().push((kind, function));
+            fields.extend([
+                Atom::int(kind.key(operation)),
+                self.emit(Computation::Close(function), captures, Ownership::Owned, span),
+            ]);
+        }
+        self.emit(Computation::Construct(shape::TABLE), fields, Ownership::Owned, span)
+    }
+
+    fn mentions(&self, expression: Expression<'a>, resume: NodeId) -> usize {
+        let mut count = 0;
+        self.each_local(expression, &mut |local| count += usize::from(local == resume));
+        count
+    }
+
+    /// The argument of an expression that is a call of `resume`, or a pipeline that ends in it.
+    fn resumed_with(
+        &self,
+        expression: Expression<'a>,
+        resume: NodeId,
+    ) -> Option<(Expression<'a>, &'a [crate::syntax::ast::Link<'a>])> {
+        let is_resume = |callee| self.names.named(callee) == Some(Target::Local(resume));
+        match *expression.kind {
+            ExpressionKind::Call(call) if is_resume(call.callee) => {
+                Some((call.arguments.first()?.value, &[]))
+            }
+            ExpressionKind::Chain(first, [front @ .., last])
+                if last.operator == crate::syntax::ast::Operator::Pipe
+                    && is_resume(last.operand.as_stage().callee) =>
+            {
+                Some((first, front))
+            }
+            _ => None,
+        }
+    }
+
+    /// How many calls of `resume` are in tail position.
+    fn tail_resumes(&self, expression: Expression<'a>, resume: NodeId) -> usize {
+        let count = |inner| self.tail_resumes(inner, resume);
+        match *expression.kind {
+            ExpressionKind::Tuple(&[last]) | ExpressionKind::Block(&[.., Statement::Expression(last)]) => {
+                count(last)
+            }
+            ExpressionKind::If(branches, otherwise) => {
+                branches.iter().map(|branch| branch.body).chain(otherwise).map(count).sum()
+            }
+            ExpressionKind::Match(_, arms) => arms.iter().map(|arm| count(arm.body)).sum(),
+            _ => usize::from(self.resumed_with(expression, resume).is_some()),
+        }
+    }
+
+    /// Ends a clause that runs in place, if this tail of it resumes at once or never. Says whether it did.
+    pub(super) fn end_clause(
+        &mut self,
+        expression: Expression<'a>,
+        resume: NodeId,
+        operation: OperationId,
+    ) -> bool {
+        if let Some((first, stages)) = self.resumed_with(expression, resume) {
+            let start = self.value(first);
+            let stage = |value, link: &crate::syntax::ast::Link<'a>| {
+                self.call(link.operand, &link.operand.as_stage(), Some(value), Ownership::Owned)
+            };
+            let value = stages.iter().fold(start, stage);
+            self.deliver(value, Destination::Return, expression.span);
+        } else if self.tail_resumes(expression, resume) == 0 {
+            self.abandon(operation, expression.span, |lowerer| lowerer.send(expression, Destination::Return));
+        } else {
+            return false;
+        }
+        true
+    }
+
+    pub(super) fn abandon(&mut self, operation: OperationId, span: Span, rest: impl FnOnce(&mut Self)) {
+        let rest = self.closure(span, rest);
+        self.exit(Exit::Abandon(operation, rest), span);
+    }
+
+    fn enter(
+        &mut self,
+        delimiter: Delimiter,
+        body: (FunctionId, crate::core::Atoms),
+        operands: &[Atom],
+        ownership: Ownership,
+        span: Span,
+    ) -> Atom {
+        self.emit(
+            Computation::Enter(delimiter, body.0),
+            body.1.into_iter().chain(operands.iter().copied()),
+            ownership,
+            span,
+        )
+    }
+
+    pub(super) fn handle(
+        &mut self,
+        handler: Atom,
+        ownership: Ownership,
+        span: Span,
+        body: impl FnOnce(&mut Self),
+    ) -> Atom {
+        let body = self.nested(span, body);
+        self.enter(Delimiter::Handler, body, &[handler], ownership, span)
+    }
+
+    pub(super) fn implicit_elab(
+        &mut self,
+        elaborations: &[Target],
+        body: Expression<'a>,
+        span: Span,
+    ) -> Atom {
+        let Some((&outermost, inner)) = elaborations.split_first() else { return self.value(body) };
+        let elaboration = self.target_value(outermost, span);
+        self.handle(elaboration, self.ownership(body.id), span, |lowerer| {
+            if inner.is_empty() {
+                return lowerer.send(body, Destination::Return);
+            }
+            let value = lowerer.implicit_elab(inner, body, span);
+            lowerer.deliver(value, Destination::Return, span);
+        })
+    }
+
+    pub(super) fn mask(&mut self, path: &Path<'a>, body: Expression<'a>, span: Span) -> Atom {
+        let Some(effect) = self.names.effect(path.id).map(|effect| &self.names.effects[effect]) else {
+            return Atom::UNIT;
+        };
+        let (ownership, body) =
+            (self.ownership(body.id), self.nested(span, |lowerer| lowerer.send(body, Destination::Return)));
+        if let EffectKind::Exception(payload) = effect.kind {
+            return self.enter(
+                Delimiter::MaskException,
+                body,
+                &[Atom::int(payload.shape().into())],
+                ownership,
+                span,
+            );
+        }
+        let first = effect.operations.first().map_or(0, |operation| operation.number());
+        self.enter(
+            Delimiter::Mask,
+            body,
+            &[Atom::int(first.into()), Atom::int(effect.operations.len() as i64)],
+            ownership,
+            span,
+        )
+    }
+
+    pub(super) fn using(&mut self, using: &Using<'a>, destination: Destination, span: Span) {
+        let runner = using.runner.map_or(Atom::UNIT, |runner| self.value(runner));
+        let state = self.value(using.state);
+        let cancel = using.finally.iter().find(|clause| matches!(clause.kind, FinalKind::Cancel));
+        let cancel = cancel.map_or(Atom::UNIT, |clause| self.cancel(clause));
+        let raised = using.finally.iter().filter_map(|clause| match clause.kind {
+            FinalKind::Raise(path) => self.names.constructor(path.id).map(|payload| payload.shape()),
+            _ => None,
+        });
+        let raised: Vec<_> = raised.collect();
+        let body = self.nested(span, |lowerer| {
+            if raised.is_empty() {
+                return lowerer.send(using.body, Destination::Return);
+            }
+            let outcome = lowerer.catching(raised, using.body);
+            lowerer.deliver(outcome, Destination::Return, span);
+        });
+        let delimiter = if using.runner.is_some() { Delimiter::Runner } else { Delimiter::Kernel };
+        let pair = self.enter(delimiter, body, &[runner, state, cancel], Ownership::Owned, span);
+        let pair = self.unpack(
+            pair,
+            shape::TUPLE,
+            2,
+            &[(0, Ownership::Owned), (1, self.ownership(using.state.id))],
+            span,
+        );
+
+        for clause in using.finally {
+            let (FinalKind::Raise(path) | FinalKind::Kill(path)) = clause.kind else { continue };
+            let Some(payload) = self.names.constructor(path.id) else { continue };
+            let fields: Vec<_> = clause
+                .parameters
+                .iter()
+                .map(|parameter| self.ownership(parameter.pattern.id))
+                .enumerate()
+                .collect();
+            let arm = self.arm(ArmKey::of(payload.shape(), fields.len()), &fields, clause.span);
+            self.if_payload(pair[0], arm, clause.span, |lowerer, target| {
+                let values = lowerer.start(target);
+                lowerer.final_clause(clause, &values, pair[1], destination);
+            });
+        }
+        let value = self.emit(Computation::Alias, [pair[0]], self.ownership(using.body.id), span);
+        match using.finally.iter().find(|clause| matches!(clause.kind, FinalKind::Return)) {
+            Some(clause) => self.final_clause(clause, &[value], pair[1], destination),
+            None => self.deliver(value, destination, span),
+        }
+    }
+
+    fn final_clause(
+        &mut self,
+        clause: &FinalClause<'a>,
+        values: &[Atom],
+        state: Atom,
+        destination: Destination,
+    ) {
+        clause
+            .parameters
+            .iter()
+            .zip(values)
+            .for_each(|(parameter, &value)| self.bind_pattern(parameter.pattern, value));
+        clause.state.inspect(|&pattern| self.bind_pattern(pattern, state));
+        self.send(clause.body, destination);
+    }
+
+    fn cancel(&mut self, clause: &FinalClause<'a>) -> Atom {
+        match &self.typing.cancel_effects[&clause.body.id] {
+            Some(effects) => self.cancel_effects.extend(effects),
+            None => self.has_open_cancel = true,
+        }
+        let (function, captures) = self.nested_as("clause cancel".into(), clause.span, |lowerer| {
+            let state = lowerer.parameter(Ownership::Owned);
+            lowerer.final_clause(clause, &[], state, Destination::Return);
+        });
+        self.emit(Computation::Close(function), captures, Ownership::Owned, clause.span)
+    }
+}

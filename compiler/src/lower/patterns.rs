@@ -1,0 +1,239 @@
+//! Lowers decision trees, and with them `match`, `catch` and the patterns of `let`s and parameters.
+
+use super::Lowerer;
+use super::builder::Destination;
+use crate::core::{self, ArmKey, Atom, BlockId, Computation, Exit, Immediate, Ownership, Test};
+use crate::matches::{Case, Decision, Key, Leaf, Place};
+use crate::source::Span;
+use crate::syntax::ast::{Arm, Expression, NodeId, Pattern, PatternKind};
+use crate::types::Head;
+use hashbrown::HashMap;
+use segue_vm::bytecode::operand::outcome;
+use segue_vm::bytecode::shape;
+
+/// A `match` or a `catch` that is being written.
+struct Matching<'a> {
+    arms: &'a [Arm<'a>],
+    /// The join point of each arm that has been reached, with the names that are its parameters.
+    bodies: Vec<Option<(BlockId, Vec<NodeId>)>>,
+    places: HashMap<Place, Atom>,
+    span: Span,
+}
+
+impl<'a> Matching<'a> {
+    fn new(arms: &'a [Arm<'a>], subject: Atom, span: Span) -> Self {
+        Self { arms, bodies: vec![None; arms.len()], places: HashMap::from([(0, subject)]), span }
+    }
+}
+
+impl<'a> Lowerer<'_, 'a> {
+    /// Binds the names in a pattern that covers every value.
+    pub(super) fn bind_pattern(&mut self, pattern: Pattern<'a>, value: Atom) {
+        if let PatternKind::Name(_) = pattern.kind {
+            return self.bind(pattern.id, value);
+        }
+        let (mut matching, mut decision) =
+            (Matching::new(&[], value, pattern.span), self.decisions.get(&pattern.id));
+        while let Some(Decision::Switch(place, cases, _)) = decision {
+            let arm = self.case_arm(&cases[0], pattern.span);
+            self.exit(Exit::Match(matching.places[place], vec![arm.clone()], None), pattern.span);
+            self.start_case(&cases[0], arm.target, &mut matching);
+            decision = Some(&cases[0].decision);
+        }
+        if let Some(Decision::Arm(leaf)) = decision {
+            self.bind_leaf(leaf, &matching);
+        }
+    }
+
+    pub(super) fn match_arms(
+        &mut self,
+        expression: Expression<'a>,
+        subject: Expression<'a>,
+        arms: &'a [Arm<'a>],
+        destination: Destination,
+    ) {
+        let mut matching = Matching::new(arms, self.value(subject), subject.span);
+        self.decide(&self.decisions[&expression.id], &mut matching);
+        self.bodies(matching, destination);
+    }
+
+    pub(super) fn try_catch(
+        &mut self,
+        expression: Expression<'a>,
+        body: Expression<'a>,
+        arms: &'a [Arm<'a>],
+        destination: Destination,
+    ) {
+        let Some(Decision::Switch(_, cases, _)) = self.decisions.get(&expression.id) else {
+            return self.send(body, destination);
+        };
+        let caught = cases.iter().filter_map(|case| {
+            if let Key::Constructor(payload) = case.key { Some(payload.shape()) } else { None }
+        });
+        let outcome = self.catching(caught.collect(), body);
+        let mut matching = Matching::new(arms, outcome, expression.span);
+        for case in cases {
+            let arm = self.case_arm(case, expression.span);
+            self.if_payload(outcome, arm, expression.span, |lowerer, target| {
+                lowerer.start_case(case, target, &mut matching);
+                lowerer.decide(&case.decision, &mut matching);
+            });
+        }
+        let value = self.emit(Computation::Alias, [outcome], self.ownership(body.id), body.span);
+        self.deliver(value, destination, body.span);
+        self.bodies(matching, destination);
+    }
+
+    /// The value of an expression, or the exception if it raises one of these. An exception is never a value,
+    /// so its shape tells the two apart.
+    pub(super) fn catching(&mut self, exceptions: Vec<core::ShapeId>, body: Expression<'a>) -> Atom {
+        let (function, captures) = self.nested(body.span, |lowerer| lowerer.send(body, Destination::Return));
+        let catches = self.program.catches.push(exceptions);
+        self.emit(Computation::Try(function, catches), captures, Ownership::Owned, Span::default())
+    }
+
+    /// Writes what happens if an outcome is one exception or signal, and goes on where it is not.
+    pub(super) fn if_payload(
+        &mut self,
+        outcome: Atom,
+        arm: core::Arm,
+        span: Span,
+        then: impl FnOnce(&mut Self, BlockId),
+    ) {
+        let (target, next) = (arm.target, self.block(Vec::new(), span));
+        self.exit(Exit::Match(outcome, vec![arm], Some(next)), span);
+        then(self, target);
+        self.start(next);
+    }
+
+    fn bodies(&mut self, matching: Matching<'a>, destination: Destination) {
+        for (arm, (block, names)) in
+            matching.arms.iter().zip(matching.bodies).filter_map(|(arm, body)| Some((arm, body?)))
+        {
+            names.into_iter().zip(self.start(block)).for_each(|(name, value)| self.bind(name, value));
+            self.send(arm.body, destination);
+        }
+    }
+
+    fn decide(&mut self, decision: &Decision<'a>, matching: &mut Matching<'a>) {
+        match decision {
+            Decision::Fail => self.exit(Exit::Unreachable, matching.span),
+            Decision::Arm(leaf) => self.jump_to_body(leaf, matching),
+            Decision::Guarded(leaves, otherwise) => {
+                for (leaf, guard) in leaves
+                    .iter()
+                    .filter_map(|leaf| Some((leaf, matching.arms[leaf.arm].guard?)))
+                    .collect::<Vec<_>>()
+                {
+                    self.bind_leaf(leaf, matching);
+                    let [then, next] = self.fork(guard.span);
+                    self.branch(guard, [then, next]);
+                    self.start(then);
+                    self.jump_to_body(leaf, matching);
+                    self.start(next);
+                }
+                self.decide(otherwise, matching);
+            }
+            Decision::Switch(place, cases, default) => {
+                let targets = self.switch(matching.places[place], cases, default.is_some(), matching.span);
+                for (case, &target) in cases.iter().zip(&targets) {
+                    self.start_case(case, target, matching);
+                    self.decide(&case.decision, matching);
+                }
+                if let (Some(default), Some(&target)) = (default, targets.last()) {
+                    self.start(target);
+                    self.decide(default, matching);
+                }
+            }
+        }
+    }
+
+    /// Tests a value, and gives the block of each case and then of the default.
+    fn switch(&mut self, subject: Atom, cases: &[Case<'a>], has_default: bool, span: Span) -> Vec<BlockId> {
+        let (mut arms, mut targets) = (Vec::new(), Vec::new());
+        for case in cases {
+            let constant = match case.key {
+                Key::Float(bits) => self.float(f64::from_bits(bits)),
+                Key::String(text) => self.text(text),
+                _ => {
+                    arms.push(self.case_arm(case, span));
+                    targets.extend(arms.last().map(|arm| arm.target));
+                    continue;
+                }
+            };
+            let [then, next] = self.fork(span);
+            self.exit(Exit::Branch(Test::Order(outcome::EQUAL), [subject, constant], [then, next]), span);
+            self.start(next);
+            targets.push(then);
+        }
+        let default = has_default.then(|| self.block(Vec::new(), span));
+        match default {
+            Some(default) if arms.is_empty() => self.exit(Exit::Jump(default, Vec::new()), span),
+            _ => self.exit(Exit::Match(subject, arms, default), span),
+        }
+        targets.extend(default);
+        targets
+    }
+
+    fn case_arm(&mut self, case: &Case<'a>, span: Span) -> core::Arm {
+        let key = match case.key {
+            Key::Constructor(constructor) => {
+                ArmKey::of(constructor.shape(), case.key.field_count(self.names))
+            }
+            Key::Tuple(count) => ArmKey::of(shape::TUPLE, count),
+            Key::Bool(value) => ArmKey::Immediate(Immediate::from_bool(value)),
+            Key::Int(number) => ArmKey::Immediate(Immediate::Int(number)),
+            Key::Float(_) | Key::String(_) => ArmKey::Immediate(Immediate::UNIT),
+        };
+        let fields: Vec<_> = case.fields.iter().map(|&(field, node)| (field, self.ownership(node))).collect();
+        self.arm(key, &fields, span)
+    }
+
+    fn start_case(&mut self, case: &Case<'a>, block: BlockId, matching: &mut Matching<'a>) {
+        let places = case.fields.iter().map(|field| case.first_field + field.0 as Place);
+        matching.places.extend(places.zip(self.start(block)));
+    }
+
+    fn bind_leaf(&mut self, leaf: &Leaf, matching: &Matching<'a>) {
+        leaf.bindings.iter().for_each(|(name, place)| self.bind(*name, matching.places[place]));
+    }
+
+    fn jump_to_body(&mut self, leaf: &Leaf, matching: &mut Matching<'a>) {
+        let mut bindings = leaf.bindings.clone();
+        bindings.sort_unstable();
+        let (block, _) = matching.bodies[leaf.arm].get_or_insert_with(|| {
+            let parameters =
+                bindings.iter().map(|binding| self.variable(self.ownership(binding.0))).collect();
+            (self.block(parameters, matching.span), bindings.iter().map(|binding| binding.0).collect())
+        });
+        self.exit(
+            Exit::Jump(*block, bindings.iter().map(|binding| matching.places[&binding.1]).collect()),
+            matching.span,
+        );
+    }
+
+    /// A named field of a value, whose expression is `node`.
+    pub(super) fn field(
+        &mut self,
+        value: Atom,
+        node: NodeId,
+        name: &str,
+        ownership: Ownership,
+        span: Span,
+    ) -> Atom {
+        let Some(Head::Data(data)) = self.typing.types.head(self.typing.of(node)) else { return Atom::UNIT };
+        self.joined(ownership, span, |lowerer, destination| {
+            let mut arms = Vec::new();
+            for &id in &lowerer.names.data[data].constructors {
+                let constructor = &lowerer.names.constructors[id];
+                let key = ArmKey::of(id.shape(), constructor.declaration.fields.len());
+                arms.push(lowerer.arm(key, &[(constructor.position(name).unwrap_or(0), ownership)], span));
+            }
+            lowerer.exit(Exit::Match(value, arms.clone(), None), span);
+            for arm in arms {
+                let field = lowerer.start(arm.target)[0];
+                lowerer.deliver(field, destination, span);
+            }
+        })
+    }
+}

@@ -1,0 +1,189 @@
+//! Builds one decision tree.
+
+use super::witness::{self, Step};
+use super::{Case, Decision, Key, Leaf, Place};
+use crate::names::Names;
+use crate::syntax::ast::{ListPattern, Literal, NodeId, Pattern, PatternKind};
+use crate::syntax::visit;
+use hashbrown::HashMap;
+
+/// The most tests on the way to one arm. Building the tree, and lowering it, recurse this deep.
+const MAX_DEPTH: usize = 10_000;
+/// A tree can be exponentially larger than its patterns. It may cost this much, and 200 more for each pattern.
+const BASE_BUDGET: usize = 2_000_000;
+
+pub struct Report {
+    /// A value that no arm covers.
+    pub missing: Option<String>,
+    pub is_reached: Vec<bool>,
+}
+
+/// The tree for some patterns, each with whether it has a guard. `None` if it would be too large.
+pub fn build<'a>(names: &Names<'a>, patterns: &[(Pattern<'a>, bool)]) -> Option<(Decision<'a>, Report)> {
+    let report = Report { missing: None, is_reached: vec![false; patterns.len()] };
+    let mut builder = Builder { names, report, path: Vec::new(), place_count: 1, budget: BASE_BUDGET };
+    let mut rows = Vec::new();
+    for (arm, &(pattern, is_guarded)) in patterns.iter().enumerate() {
+        visit::patterns(pattern, &mut |_| builder.budget += 200);
+        let mut row = Row { arm, is_guarded, tests: Vec::new(), bindings: Vec::new() };
+        row.add(0, Test::Whole(pattern));
+        rows.push(row);
+    }
+    Some((builder.decide(rows)?, builder.report))
+}
+
+#[derive(Clone, Copy)]
+enum Test<'a> {
+    Whole(Pattern<'a>),
+    /// A list pattern, by its id, from an item on.
+    Items(&'a ListPattern<'a>, NodeId, usize),
+}
+
+/// An arm, with what it still asks of the value.
+#[derive(Clone)]
+struct Row<'a> {
+    arm: usize,
+    is_guarded: bool,
+    /// The next one is last.
+    tests: Vec<(Place, Test<'a>)>,
+    bindings: Vec<(NodeId, Place)>,
+}
+
+impl<'a> Row<'a> {
+    /// Adds a test, or a binding if it is one. Gives a pattern with the place's type, unless it asks nothing.
+    fn add(&mut self, place: Place, test: Test<'a>) -> Option<NodeId> {
+        let node = match test {
+            Test::Whole(pattern) => match pattern.kind {
+                PatternKind::Wildcard | PatternKind::Tuple([]) => return None,
+                PatternKind::Tuple([inner]) => return self.add(place, Test::Whole(*inner)),
+                PatternKind::List(list) => return self.add(place, Test::Items(list, pattern.id, 0)),
+                PatternKind::Name(_) => {
+                    self.bindings.push((pattern.id, place));
+                    return Some(pattern.id);
+                }
+                _ => pattern.id,
+            },
+            Test::Items(ListPattern { items, rest: Some(rest), .. }, _, index) if index == items.len() => {
+                return self.add(place, Test::Whole(*rest));
+            }
+            Test::Items(_, node, _) => node,
+        };
+        self.tests.push((place, test));
+        Some(node)
+    }
+}
+
+struct Builder<'b, 'a> {
+    names: &'b Names<'a>,
+    report: Report,
+    /// What is known of the value in the branch that is being built.
+    path: Vec<Step<'a>>,
+    place_count: Place,
+    budget: usize,
+}
+
+impl<'a> Builder<'_, 'a> {
+    /// What a test asks of a value, and the tests for that value's fields.
+    fn open(&self, test: Test<'a>) -> Option<(Key<'a>, Vec<(usize, Test<'a>)>)> {
+        let constructor = |node| self.names.constructor(node).map(Key::Constructor);
+        Some(match test {
+            Test::Items(list, node, index) => match list.items.get(index) {
+                Some(&item) => (
+                    constructor(list.constructors.cons)?,
+                    vec![(0, Test::Whole(item)), (1, Test::Items(list, node, index + 1))],
+                ),
+                None => (constructor(list.constructors.nil)?, Vec::new()),
+            },
+            Test::Whole(pattern) => match pattern.kind {
+                PatternKind::Literal(Literal::Bool(value)) => (Key::Bool(value), Vec::new()),
+                PatternKind::Literal(Literal::Int(value)) => (Key::Int(value), Vec::new()),
+                // Adding zero turns -0.0 into 0.0, which it equals.
+                PatternKind::Literal(Literal::Float(value)) => {
+                    (Key::Float((value + 0.0).to_bits()), Vec::new())
+                }
+                PatternKind::Literal(Literal::String(value)) => (Key::String(value), Vec::new()),
+                PatternKind::Tuple(items) => {
+                    (Key::Tuple(items.len()), items.iter().copied().map(Test::Whole).enumerate().collect())
+                }
+                PatternKind::Constructor(written) => {
+                    let id = self.names.constructor(written.path.id)?;
+                    let fields = written.fields.iter().enumerate().map(|(place, field)| {
+                        let named =
+                            field.name.and_then(|name| self.names.constructors[id].position(name.text));
+                        (named.unwrap_or(place), Test::Whole(field.pattern))
+                    });
+                    (Key::Constructor(id), fields.collect())
+                }
+                PatternKind::Wildcard | PatternKind::Name(_) | PatternKind::List(_) => return None,
+            },
+        })
+    }
+
+    fn decide(&mut self, mut rows: Vec<Row<'a>>) -> Option<Decision<'a>> {
+        self.budget = self.budget.checked_sub(1 + rows.len()).filter(|_| self.path.len() < MAX_DEPTH)?;
+        let guarded = rows.iter().take_while(|row| row.tests.is_empty() && row.is_guarded).count();
+        let guarded: Vec<_> = rows.drain(..guarded).map(|row| self.leaf(row)).collect();
+        let rest = match rows.first().map(|row| row.tests.last().copied()) {
+            None => {
+                self.report.missing.get_or_insert_with(|| witness::describe(self.names, &self.path));
+                Decision::Fail
+            }
+            Some(None) => Decision::Arm(self.leaf(rows.swap_remove(0))),
+            Some(Some((place, _))) => self.switch(place, rows)?,
+        };
+        Some(if guarded.is_empty() { rest } else { Decision::Guarded(guarded, Box::new(rest)) })
+    }
+
+    fn leaf(&mut self, row: Row<'a>) -> Leaf {
+        self.report.is_reached[row.arm] = true;
+        Leaf { arm: row.arm, bindings: row.bindings }
+    }
+
+    fn switch(&mut self, place: Place, rows: Vec<Row<'a>>) -> Option<Decision<'a>> {
+        let mut cases: Vec<(Case<'a>, Vec<Row<'a>>)> = Vec::new();
+        let (mut indices, mut others) = (HashMap::new(), Vec::new());
+        for mut row in rows {
+            let Some(index) = row.tests.iter().rposition(|test| test.0 == place) else {
+                self.budget = self.budget.checked_sub(cases.len() * (1 + row.tests.len() / 8))?;
+                cases.iter_mut().for_each(|case| case.1.push(row.clone()));
+                others.push(row);
+                continue;
+            };
+            let (key, tests) = self.open(row.tests.remove(index).1)?;
+            if indices.try_insert(key, cases.len()).is_ok() {
+                self.budget = self.budget.checked_sub(others.len())?;
+                let case =
+                    Case { key, first_field: self.place_count, fields: Vec::new(), decision: Decision::Fail };
+                self.place_count = self.place_count.checked_add(key.field_count(self.names) as Place)?;
+                cases.push((case, others.clone()));
+            }
+            let (case, rows) = &mut cases[indices[&key]];
+            for (field, test) in tests.into_iter().rev() {
+                case.fields
+                    .extend(row.add(case.first_field + field as Place, test).map(|node| (field, node)));
+            }
+            rows.push(row);
+        }
+        let unlisted = witness::unlisted(self.names, cases.first()?.0.key, |key| indices.contains_key(&key));
+        let mut decided = Vec::with_capacity(cases.len());
+        for (mut case, rows) in cases {
+            case.fields.sort_by_key(|field| field.0);
+            case.fields.dedup_by_key(|field| field.0);
+            case.decision =
+                self.knowing(Step { place, key: Some(case.key), first_field: Some(case.first_field) }, rows)?;
+            decided.push(case);
+        }
+        let default = match unlisted {
+            Some(key) => Some(Box::new(self.knowing(Step { place, key, first_field: None }, others)?)),
+            None => None,
+        };
+        Some(Decision::Switch(place, decided, default))
+    }
+
+    fn knowing(&mut self, step: Step<'a>, rows: Vec<Row<'a>>) -> Option<Decision<'a>> {
+        self.path.push(step);
+        let decision = self.decide(rows);
+        self.path.pop();
+        decision
+    }
+}

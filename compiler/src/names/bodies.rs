@@ -1,0 +1,310 @@
+//! Resolves the names in expressions and patterns.
+
+use super::lookup::Wanted;
+use super::{GlobalId, GlobalKind, ModuleId, Namespace, Resolver, Target};
+use crate::diagnostic::Diagnostic;
+use crate::source::Span;
+use crate::syntax::ast::{
+    Arm, Binding, Clause, Expression, ExpressionKind, FinalKind, Function, ListConstructors, Name, NodeId,
+    Parameter, Path, Pattern, PatternKind, Statement, Using,
+};
+use crate::syntax::visit;
+use hashbrown::HashMap;
+
+impl<'a> Resolver<'a> {
+    pub(super) fn resolve_global(&mut self, global: GlobalId) {
+        let (module, kind) = (self.names.globals[global].module, self.names.globals[global].kind);
+        let mut body = Body {
+            resolver: self,
+            module,
+            locals: HashMap::new(),
+            bound: Vec::new(),
+            references: Vec::new(),
+        };
+        match kind {
+            GlobalKind::Function(function, annotation) => {
+                annotation.inspect(|annotation| body.resolver.annotation(module, annotation));
+                body.function(function);
+            }
+            GlobalKind::Native(native) => {
+                body.resolver.signature(module, native.parameters, Some(native.result))
+            }
+            GlobalKind::Value(binding) => body.binding(binding),
+            GlobalKind::Part(whole, _) => body.references.push((whole, Span::default())),
+            GlobalKind::Test(test) => {
+                if let Some(theory) = &test.models {
+                    body.path(theory, Wanted::Any(Namespace::Theory));
+                }
+                body.expression(test.body);
+            }
+            GlobalKind::Equation(equation) => {
+                body.parameters(equation.parameters);
+                equation
+                    .condition
+                    .into_iter()
+                    .chain([equation.left, equation.right])
+                    .for_each(|side| body.expression(side));
+            }
+            GlobalKind::Unparsed(..) => {}
+        }
+        let mut references = body.references;
+        references.sort_by_key(|reference| reference.0);
+        references.dedup_by_key(|reference| reference.0);
+        self.names.globals[global].references = references;
+        self.resolved.push(global);
+    }
+}
+
+struct Body<'r, 'a> {
+    resolver: &'r mut Resolver<'a>,
+    module: ModuleId,
+    /// The locals in scope, each with its place in `bound`.
+    locals: HashMap<&'a str, (NodeId, usize)>,
+    /// The names that have been bound, in order, each with the local that it hides.
+    bound: Vec<(&'a str, Option<(NodeId, usize)>)>,
+    references: Vec<(GlobalId, Span)>,
+}
+
+impl<'a> Body<'_, 'a> {
+    fn scoped(&mut self, resolve: impl FnOnce(&mut Self)) {
+        let outside = self.bound.len();
+        resolve(self);
+        for (name, hidden) in self.bound.drain(outside..).rev() {
+            match hidden {
+                Some(hidden) => self.locals.insert(name, hidden),
+                None => self.locals.remove(name),
+            };
+        }
+    }
+
+    /// Binds a name. Those from the place `group` on are bound together with it, and must differ from it.
+    fn bind(&mut self, name: Name<'a>, node: NodeId, group: usize) {
+        self.resolver.names.locals.insert(node, name);
+        let hidden = self.locals.insert(name.text, (node, self.bound.len()));
+        self.bound.push((name.text, hidden));
+        // Elaine lets a later parameter hide an earlier one.
+        if let Some((first, _)) = hidden.filter(|hidden| hidden.1 >= group)
+            && !self.resolver.names.modules[self.module].is_elaine
+        {
+            self.resolver.report_repeat(name, self.resolver.names.locals[&first].span, "variable");
+        }
+    }
+
+    fn path(&mut self, path: &Path<'a>, wanted: Wanted) {
+        let is_value = wanted == Wanted::Any(Namespace::Value) && path.modules.is_empty();
+        if let Some(&(local, _)) = self.locals.get(path.name.text).filter(|_| is_value) {
+            return self.resolver.record(path.id, path.name.span, Target::Local(local), self.module);
+        }
+        match self.resolver.try_path(self.module, path, wanted) {
+            Some(Ok(target)) => {
+                self.resolver.record(path.id, path.name.span, target, self.module);
+                if let Target::Global(global) = target {
+                    self.resolver.demand(global);
+                    self.references.push((global, path.span()));
+                }
+            }
+            Some(Err(_)) => {
+                let locals: Vec<_> = self.locals.keys().copied().filter(|_| is_value).take(10_000).collect();
+                self.resolver.resolve_path(self.module, path, wanted, &locals);
+            }
+            None => {}
+        }
+    }
+
+    /// Resolves the `Cons` and the `Nil` that a list is made of, as far as it needs them.
+    fn list(&mut self, constructors: ListConstructors, span: Span, needs: (bool, bool), wanted: Wanted) {
+        let occurrences = self.resolver.names.occurrences.len();
+        for (id, text, is_needed) in
+            [(constructors.cons, "Cons", needs.0), (constructors.nil, "Nil", needs.1)]
+        {
+            if is_needed {
+                self.path(&Path { id, modules: &[], name: Name { text, span } }, wanted);
+            }
+        }
+        // They count as uses, but no text stands for them.
+        self.resolver.names.occurrences[occurrences..]
+            .iter_mut()
+            .for_each(|occurrence| occurrence.0.end = occurrence.0.start);
+    }
+
+    fn function(&mut self, function: &Function<'a>) {
+        self.resolver.signature(self.module, &[], function.result);
+        function.follows.inspect(|protocol| self.resolver.protocol(self.module, protocol));
+        self.scoped(|body| {
+            body.parameters(function.parameters);
+            body.expression(function.body);
+        });
+    }
+
+    fn parameters(&mut self, parameters: &[Parameter<'a>]) {
+        self.resolver.signature(self.module, parameters, None);
+        let group = self.bound.len();
+        parameters.iter().for_each(|parameter| self.binder(parameter.pattern, group));
+    }
+
+    /// The pattern of a `let` or a parameter. A plain name there may hide a constructor.
+    fn binder(&mut self, pattern: Pattern<'a>, group: usize) {
+        match pattern.kind {
+            PatternKind::Name(text) => self.bind(Name { text, span: pattern.span }, pattern.id, group),
+            _ => self.pattern(pattern, group),
+        }
+    }
+
+    fn pattern(&mut self, pattern: Pattern<'a>, group: usize) {
+        visit::patterns(pattern, &mut |pattern| match pattern.kind {
+            PatternKind::Name(text) => {
+                if self
+                    .resolver
+                    .names
+                    .find(self.module, pattern.span.start, Wanted::Constructor, text)
+                    .is_some()
+                {
+                    let diagnostic = Diagnostic::error(format!("the constructor `{text}` needs parentheses"))
+                        .label(pattern.span, "this would be a new variable, which matches anything")
+                        .hint(format!("write `{text}()`"));
+                    self.resolver.error(diagnostic);
+                }
+                self.bind(Name { text, span: pattern.span }, pattern.id, group);
+            }
+            PatternKind::Constructor(constructor) => self.path(&constructor.path, Wanted::Constructor),
+            PatternKind::List(list) => {
+                let needs = (!list.items.is_empty(), list.rest.is_none());
+                self.list(list.constructors, pattern.span, needs, Wanted::Constructor);
+            }
+            PatternKind::Wildcard | PatternKind::Literal(_) | PatternKind::Tuple(_) => {}
+        });
+    }
+
+    fn binding(&mut self, binding: &Binding<'a>) {
+        binding.annotation.inspect(|annotation| self.resolver.annotation(self.module, annotation));
+        if binding.is_recursive {
+            self.binder(binding.pattern, self.bound.len());
+            self.expression(binding.value);
+        } else {
+            self.expression(binding.value);
+            self.binder(binding.pattern, self.bound.len());
+        }
+    }
+
+    fn statement(&mut self, statement: &Statement<'a>) {
+        let group = self.bound.len();
+        match *statement {
+            Statement::Let(binding) => self.binding(binding),
+            Statement::Functions(functions) => {
+                functions.iter().for_each(|named| self.bind(named.name, named.id, group));
+                functions.iter().for_each(|named| self.function(&named.function));
+            }
+            Statement::Exists(_, unknowns) => {
+                self.resolver.names.has_logic_variables = true;
+                for unknown in unknowns {
+                    self.resolver.type_expression(self.module, &unknown.annotation);
+                    self.binder(unknown.pattern, group);
+                }
+            }
+            Statement::Expression(expression) => self.expression(expression),
+        }
+    }
+
+    fn expression(&mut self, expression: Expression<'a>) {
+        match *expression.kind {
+            ExpressionKind::Path(path) => return self.path(&path, Wanted::Any(Namespace::Value)),
+            ExpressionKind::Block(statements) => {
+                return self.scoped(|body| statements.iter().for_each(|statement| body.statement(statement)));
+            }
+            ExpressionKind::Lambda(function) => return self.function(function),
+            ExpressionKind::Match(first, arms) | ExpressionKind::Try(first, arms) => {
+                self.expression(first);
+                let is_catch = matches!(expression.kind, ExpressionKind::Try(..));
+                return arms.iter().for_each(|arm| self.scoped(|body| body.arm(arm, is_catch)));
+            }
+            ExpressionKind::Handler(handler) => {
+                handler.on_return.inspect(|clause| self.function(&clause.function));
+                return handler.clauses.iter().for_each(|clause| self.clause(clause, true));
+            }
+            ExpressionKind::Runner(clauses) => {
+                return clauses.iter().for_each(|clause| self.clause(clause, false));
+            }
+            ExpressionKind::Elaboration(elaboration) => {
+                self.resolver.applied(self.module, &elaboration.effect, Namespace::Effect);
+                self.resolver.row(self.module, &elaboration.targets);
+                return elaboration.clauses.iter().for_each(|clause| self.clause(clause, false));
+            }
+            ExpressionKind::Using(using) => return self.using(using),
+            ExpressionKind::Raise(call) | ExpressionKind::Kill(call) => {
+                if let ExpressionKind::Path(path) = call.callee.kind {
+                    self.resolver.resolve_raised(
+                        self.module,
+                        path,
+                        matches!(expression.kind, ExpressionKind::Kill(_)),
+                    );
+                }
+                let arguments = call.arguments.iter().map(|argument| argument.value);
+                return call.base.into_iter().chain(arguments).for_each(|argument| self.expression(argument));
+            }
+            ExpressionKind::List(list) => {
+                let needs = (!list.items.is_empty(), list.rest.is_none());
+                self.list(list.constructors, expression.span, needs, Wanted::Any(Namespace::Value));
+            }
+            ExpressionKind::Mask(effect, _) => self.path(effect, Wanted::Any(Namespace::Effect)),
+            ExpressionKind::Elab(None, _) => {
+                let mut locals: Vec<_> = self.locals.values().map(|local| local.0).collect();
+                locals.sort();
+                let keyword = Span { end: expression.span.start + "elab".len() as u32, ..expression.span };
+                self.resolver
+                    .names
+                    .implicit_elabs
+                    .insert(expression.id, super::ImplicitElab { keyword, locals });
+            }
+            _ => {}
+        }
+        visit::children(expression, &mut |child| self.expression(child));
+    }
+
+    fn arm(&mut self, arm: &Arm<'a>, is_catch: bool) {
+        let group = self.bound.len();
+        match arm.pattern.kind {
+            PatternKind::Constructor(exception) if is_catch => {
+                self.resolver.resolve_raised(self.module, &exception.path, false);
+                exception.fields.iter().for_each(|field| self.pattern(field.pattern, group));
+            }
+            _ => {
+                if is_catch {
+                    let diagnostic = Diagnostic::error("a `catch` arm must name its exception")
+                        .label(arm.pattern.span, "");
+                    self.resolver
+                        .error(diagnostic.hint("write an arm such as `IoError(message) => ...` for each"));
+                }
+                self.pattern(arm.pattern, group);
+            }
+        }
+        arm.guard.into_iter().chain([arm.body]).for_each(|part| self.expression(part));
+    }
+
+    fn clause(&mut self, clause: &Clause<'a>, can_resume: bool) {
+        self.path(&clause.operation, Wanted::Operation);
+        self.scoped(|body| {
+            if can_resume {
+                body.bind(Name { text: "resume", span: clause.operation.span() }, clause.id, usize::MAX);
+            }
+            body.parameters(clause.parameters);
+            body.expression(clause.body);
+        });
+    }
+
+    fn using(&mut self, using: &Using<'a>) {
+        using.runner.into_iter().chain([using.state, using.body]).for_each(|part| self.expression(part));
+        for clause in using.finally {
+            match &clause.kind {
+                FinalKind::Raise(path) => self.resolver.resolve_raised(self.module, path, false),
+                FinalKind::Kill(path) => self.resolver.resolve_raised(self.module, path, true),
+                FinalKind::Return | FinalKind::Cancel => {}
+            }
+            self.scoped(|body| {
+                let group = body.bound.len();
+                body.parameters(clause.parameters);
+                clause.state.inspect(|&state| body.binder(state, group));
+                body.expression(clause.body);
+            });
+        }
+    }
+}

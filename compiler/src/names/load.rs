@@ -1,0 +1,277 @@
+//! Finding modules: in files, in folders and in the library.
+
+use super::{GlobalId, GlobalKind, Module, ModuleId, Namespace, Resolver, Target, Work};
+use crate::diagnostic::Diagnostic;
+use crate::graph;
+use crate::source::{self, SourceFile, Span};
+use crate::syntax::ast::{DeclarationKind, Entry, Name};
+use crate::table::Table;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// The compiler's only way to the outside.
+pub trait Files {
+    /// A file's bytes. It need not give more than one byte past [`source::MAX_FILE_BYTES`].
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>>;
+    fn is_folder(&self, path: &Path) -> bool;
+}
+
+/// For programs that may use the library alone.
+pub struct NoFiles;
+
+impl Files for NoFiles {
+    fn read(&self, _: &Path) -> io::Result<Vec<u8>> {
+        Err(io::ErrorKind::NotFound.into())
+    }
+
+    fn is_folder(&self, _: &Path) -> bool {
+        false
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Library {
+    /// Each module's name and source. One is `prelude`. Those that only Elaine files see start with `elaine/`.
+    pub modules: &'static [(&'static str, &'static str)],
+    pub natives: &'static [segue_vm::Native],
+}
+
+impl<'a> Resolver<'a> {
+    /// Adds a file that the user named. Its text is decoded already.
+    pub fn add_root(&mut self, path: &Path, text: &str) -> Option<ModuleId> {
+        let module = self.add_file("", path, text)?;
+        self.loaded_files.insert(path.to_owned(), Some(module));
+        Some(module)
+    }
+
+    /// Adds a module for [`Self::add_entries`]. It finds other modules in the folder of `path`.
+    pub fn add_interactive(&mut self, path: &Path) -> ModuleId {
+        let file = self.add_source(path, "", false);
+        self.names.modules.push(Module { file, allows_redeclaring: true, ..Module::default() })
+    }
+
+    /// Parses text as the REPL reads it. The caller declares what it wants of that.
+    pub fn parse_entries(&mut self, path: &Path, text: &str) -> &'a [Entry<'a>] {
+        let Some(file) = self.add_source(path, text, false) else { return &[] };
+        let errors = self.diagnostics.len();
+        let entries = self.parser.entries(self.arena.alloc_str(text), file.start, &mut self.diagnostics);
+        self.is_incomplete |= self.diagnostics.len() > errors;
+        entries
+    }
+
+    fn add_source(&mut self, path: &Path, text: &str, is_library: bool) -> Option<Arc<SourceFile>> {
+        let file = self.names.sources.add(path, text, is_library);
+        if file.is_none() {
+            self.fail(
+                Diagnostic::error("the program's files are larger than 4 GiB together").hint("split it up"),
+            );
+        }
+        file
+    }
+
+    fn fail(&mut self, diagnostic: Diagnostic) {
+        self.is_incomplete = true;
+        self.error(diagnostic);
+    }
+
+    fn add_file(&mut self, name: &'a str, path: &Path, text: &str) -> Option<ModuleId> {
+        let file = self.add_source(path, text, false)?;
+        let declarations = self.parse(self.arena.alloc_str(text), file.start);
+        let is_elaine = path.extension().is_some_and(|extension| extension == "elaine");
+        let module = Module { name, file: Some(file), declarations, is_elaine, ..Module::default() };
+        let module = self.names.modules.push(module);
+        self.declare_all(module, declarations);
+        Some(module)
+    }
+
+    fn parse(&mut self, text: &'a str, start: u32) -> &'a [crate::syntax::ast::Declaration<'a>] {
+        let errors = self.diagnostics.len();
+        let file = self.parser.file(text, start, &mut self.diagnostics);
+        self.is_incomplete |= self.diagnostics.len() > errors;
+        file.declarations
+    }
+
+    /// The module that a name means when no `mod` in scope has it.
+    pub(super) fn outside_module(&mut self, from: ModuleId, name: Name<'a>) -> Option<ModuleId> {
+        let Module { file, is_library, is_elaine, .. } = &self.names.modules[from];
+        let (own_path, is_library, is_elaine) = (file.as_ref()?.path.clone(), *is_library, *is_elaine);
+        let folder = own_path.parent().unwrap_or(Path::new(""));
+        if !is_library && let Some(module) = self.module_in(folder, name, Some(&own_path)) {
+            return Some(module);
+        }
+        self.library_module(&format!("{}{}", if is_elaine { "elaine/" } else { "" }, name.text))
+    }
+
+    /// The file `name.sg` or the folder `name` in a folder. A file comes first, and has the folder's members too.
+    pub(super) fn module_in(
+        &mut self,
+        folder: &Path,
+        name: Name<'a>,
+        except: Option<&Path>,
+    ) -> Option<ModuleId> {
+        let (path, inner) = (folder.join(format!("{}.sg", name.text)), folder.join(name.text));
+        let file = if except == Some(&path) { None } else { self.file_module(path, &inner, name) };
+        file.or_else(|| self.folder_module(inner, name))
+    }
+
+    fn file_module(&mut self, path: PathBuf, inner: &Path, name: Name<'a>) -> Option<ModuleId> {
+        if let Some(&known) = self.loaded_files.get(&path) {
+            return known;
+        }
+        let text = match self.files.read(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            Err(error) => {
+                let title = format!("cannot read `{}`: {error}", path.display());
+                self.fail(Diagnostic::error(title).label(name.span, "needed here").hint("check the file"));
+                Some(String::new())
+            }
+            Ok(bytes) => Some(source::decode(&bytes).unwrap_or_else(|error| {
+                self.fail(error.to_diagnostic(&path).label(name.span, "needed here"));
+                String::new()
+            })),
+        };
+        let module = text.and_then(|text| self.add_file(name.text, &path, &text));
+        if let Some(module) = module {
+            self.names.modules[module].folder = Some(inner.to_owned());
+        }
+        self.loaded_files.insert(path, module);
+        module
+    }
+
+    fn folder_module(&mut self, path: PathBuf, name: Name<'a>) -> Option<ModuleId> {
+        *self.loaded_files.entry(path.clone()).or_insert_with(|| {
+            let module = || Module { name: name.text, folder: Some(path.clone()), ..Module::default() };
+            self.files.is_folder(&path).then(|| self.names.modules.push(module()))
+        })
+    }
+
+    pub fn library_module(&mut self, name: &str) -> Option<ModuleId> {
+        let &(name, text) = self.library.modules.iter().find(|module| module.0 == name)?;
+        if let Some(&module) = self.loaded_library.get(name) {
+            return Some(module);
+        }
+        let file = self.add_source(Path::new(&format!("<library>/{name}.sg")), text, true)?;
+        let mut start = file.start;
+        let short_name = name.trim_start_matches("elaine/");
+        let module = Module { name: short_name, file: Some(file), is_library: true, ..Module::default() };
+        let module = self.names.modules.push(module);
+        self.loaded_library.insert(name, module);
+        for piece in top_level_pieces(text) {
+            match function_header(piece) {
+                Some((name, offset, is_public)) => {
+                    let span = Span { start: start + offset, end: start + offset + name.len() as u32 };
+                    self.declare_unparsed(module, Name { text: name, span }, (piece, start), is_public);
+                }
+                None => {
+                    let declarations = self.parse(piece, start);
+                    self.declare_all(module, declarations);
+                }
+            }
+            start += piece.len() as u32;
+        }
+        Some(module)
+    }
+
+    /// The names of the library's modules that a module can use.
+    pub fn library_names(&self, from: ModuleId) -> impl Iterator<Item = &'static str> {
+        let is_elaine = self.names.modules[from].is_elaine;
+        self.library.modules.iter().filter_map(move |module| match module.0.strip_prefix("elaine/") {
+            Some(name) => is_elaine.then_some(name),
+            None => (!is_elaine).then_some(module.0),
+        })
+    }
+
+    /// Makes sure that a global gets parsed and resolved.
+    pub fn demand(&mut self, global: GlobalId) {
+        let GlobalKind::Unparsed(text, start) = self.names.globals[global].kind else { return };
+        self.names.globals[global].kind =
+            match self.parse(text, start).first().map(|declaration| declaration.kind) {
+                Some(DeclarationKind::Function(named)) => GlobalKind::Function(&named.function, None),
+                Some(DeclarationKind::Native(native)) => GlobalKind::Native(native),
+                _ => return,
+            };
+        self.work.push_back(Work::Global(global));
+    }
+
+    /// Demands a function of the library, public or not, for code that the compiler writes.
+    pub fn require(&mut self, module: &str, name: &str) -> Option<GlobalId> {
+        let module = self.library_module(module)?;
+        let Target::Global(global) = self.names.declared_in(module, Namespace::Value, name)? else {
+            return None;
+        };
+        self.demand(global);
+        Some(global)
+    }
+
+    /// Demands all that a library module declares.
+    pub fn demand_module(&mut self, module: ModuleId) {
+        for global in self.names.globals.ids() {
+            if self.names.globals[global].module == module {
+                self.demand(global);
+            }
+        }
+    }
+
+    /// Notes that one module's file depends on another's.
+    pub(super) fn mention(&mut self, from: ModuleId, module: ModuleId, span: Span) {
+        let (from, module) = (self.names.file_module(from), self.names.file_module(module));
+        let mentions = &mut self.names.modules[from].mentions;
+        if from != module && mentions.iter().all(|mention| mention.0 != module) {
+            mentions.push((module, span));
+        }
+    }
+
+    /// Ranks files so that each comes after those that it mentions, and reports cycles.
+    pub(super) fn order_files(&mut self) -> Table<ModuleId, usize> {
+        let modules = &self.names.modules;
+        let mentioned =
+            |module| modules[ModuleId(module)].mentions.iter().map(|mention| mention.0.0).collect();
+        let mut ranks = Table::filled(0, modules.len());
+        for (rank, component) in graph::components(0..modules.len() as u32, mentioned).into_iter().enumerate()
+        {
+            component.iter().for_each(|&module| ranks[ModuleId(module)] = rank);
+            if component.len() == 1 || modules[ModuleId(component[0])].is_library {
+                continue;
+            }
+            let cycle = graph::shortest_path(component[0], mentioned, |module| module == component[0])
+                .unwrap_or_default();
+            let file_name = |&module: &u32| {
+                let path = modules[ModuleId(module)].file.as_ref().and_then(|file| file.path.file_name());
+                path.unwrap_or_default().to_string_lossy().into_owned()
+            };
+            let names: Vec<_> = cycle.iter().map(file_name).collect();
+            let mut diagnostic = Diagnostic::error(format!("import cycle: {}", names.join(" -> ")))
+                .hint("move what they share into a module of its own");
+            for (step, name) in cycle.windows(2).zip(&names[1..]) {
+                let mention =
+                    modules[ModuleId(step[0])].mentions.iter().find(|mention| mention.0.0 == step[1]);
+                diagnostic = diagnostic
+                    .label(mention.map_or_else(Span::default, |found| found.1), format!("uses {name}"));
+            }
+            // Names that went missing because of the cycle are no news.
+            self.diagnostics.clear();
+            self.diagnostics.push(diagnostic);
+            self.is_incomplete = true;
+        }
+        ranks
+    }
+}
+
+/// Splits library source before each line that starts with a letter. It is formatted, so those are declarations.
+fn top_level_pieces(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let starts = |index: &usize| text.as_bytes().get(*index).is_some_and(u8::is_ascii_alphabetic);
+        let end = text.match_indices('\n').map(|(index, _)| index + 1).find(starts).unwrap_or(text.len());
+        let (piece, rest) = text.split_at(end);
+        text = rest;
+        (!piece.is_empty()).then_some(piece)
+    })
+}
+
+/// The name of the function that a piece declares, its offset, and whether it is public.
+fn function_header(piece: &str) -> Option<(&str, u32, bool)> {
+    let private = piece.strip_prefix("pub ");
+    let rest = private.unwrap_or(piece).trim_start_matches("native ").strip_prefix("fn ")?;
+    Some((&rest[..rest.find('(')?], (piece.len() - rest.len()) as u32, private.is_some()))
+}

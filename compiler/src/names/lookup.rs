@@ -1,0 +1,348 @@
+//! What a name means at a place in a module.
+
+use super::{EffectKind, Entry, Import, ModuleId, Names, Namespace, Resolver, Target};
+use crate::diagnostic::Diagnostic;
+use crate::syntax::MAX_NESTING;
+use crate::syntax::ast::{Name, NodeId, Path, Use};
+use hashbrown::HashSet;
+
+pub(super) const NAMESPACES: [Namespace; 6] = [
+    Namespace::Value,
+    Namespace::Type,
+    Namespace::Effect,
+    Namespace::Module,
+    Namespace::Protocol,
+    Namespace::Theory,
+];
+
+/// The kind of thing that a name must refer to. Others of the same name do not hide it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Wanted {
+    Any(Namespace),
+    Constructor,
+    Operation,
+}
+
+impl Wanted {
+    pub fn namespace(self) -> Namespace {
+        if let Self::Any(namespace) = self { namespace } else { Namespace::Value }
+    }
+
+    pub fn accepts(self, target: Target) -> bool {
+        match self {
+            Self::Any(_) => true,
+            Self::Constructor => matches!(target, Target::Constructor(_)),
+            Self::Operation => matches!(target, Target::Operation(_)),
+        }
+    }
+
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Any(Namespace::Value) => "name",
+            Self::Any(Namespace::Type) => "type",
+            Self::Any(Namespace::Effect) => "effect",
+            Self::Any(Namespace::Module) => "module",
+            Self::Any(Namespace::Protocol) => "protocol",
+            Self::Any(Namespace::Theory) => "theory",
+            Self::Constructor => "constructor",
+            Self::Operation => "operation",
+        }
+    }
+}
+
+impl<'a> Names<'a> {
+    pub(super) fn entries(
+        &self,
+        module: ModuleId,
+        wanted: Wanted,
+        name: &'a str,
+    ) -> impl DoubleEndedIterator<Item = &Entry> {
+        let entries = self.modules[module].entries.get(&(wanted.namespace(), name));
+        entries.into_iter().flatten().filter(move |entry| wanted.accepts(entry.target))
+    }
+
+    /// The last thing of a name that a module itself declares, public or not.
+    pub fn declared_in(&self, module: ModuleId, namespace: Namespace, name: &str) -> Option<Target> {
+        let names: &Names<'_> = self;
+        names.entries(module, Wanted::Any(namespace), name).next_back().map(|entry| entry.target)
+    }
+
+    /// What an unqualified name that is not a local means at an offset in a module.
+    pub fn visible(&self, module: ModuleId, offset: u32, namespace: Namespace, name: &str) -> Option<Target> {
+        let names: &Names<'_> = self;
+        names.find(module, offset, Wanted::Any(namespace), name)
+    }
+
+    pub(super) fn find(
+        &self,
+        module: ModuleId,
+        offset: u32,
+        wanted: Wanted,
+        name: &'a str,
+    ) -> Option<Target> {
+        let scope = &self.modules[module];
+        for module in self.ancestors(module) {
+            let own = || self.entries(module, wanted, name);
+            let hoisted = || own().find(|entry| entry.is_hoisted).map(|entry| entry.target);
+            let imported = |is_above: bool| {
+                let imports = self.modules[module].imports.iter().rev();
+                let mut imports = imports.filter(|import| (import.span.start < offset) == is_above);
+                imports.find_map(|import| self.through(import, wanted, name, &mut HashSet::new()))
+            };
+            let found = own().rfind(|entry| entry.start <= offset).map(|entry| entry.target).or_else(|| {
+                // Elaine reads from the top down, so there what is imported above comes before what is declared below.
+                if scope.is_elaine {
+                    imported(true).or_else(hoisted)
+                } else {
+                    hoisted().or_else(|| imported(true))
+                }
+            });
+            if let Some(target) = found.or_else(|| imported(false)) {
+                return Some(target);
+            }
+        }
+        self.outermost(module).find_map(|outer| self.member(module, outer, wanted, name))
+    }
+
+    /// The modules that a module sees without asking.
+    fn outermost(&self, module: ModuleId) -> impl Iterator<Item = ModuleId> {
+        (!self.modules[module].is_elaine).then_some(ModuleId::PRELUDE).into_iter().chain([ModuleId::BUILTIN])
+    }
+
+    fn through(
+        &self,
+        import: &Import<'a>,
+        wanted: Wanted,
+        name: &'a str,
+        seen: &mut HashSet<ModuleId>,
+    ) -> Option<Target> {
+        if import.name.is_some_and(|only| only.text != name) {
+            return None;
+        }
+        if let Some(entry) = self.entries(import.module, wanted, name).rfind(|entry| entry.is_public) {
+            return Some(entry.target);
+        }
+        let mut exports =
+            self.modules[import.module].imports.iter().rev().filter(|import| import.is_public).peekable();
+        if exports.peek().is_none() || !seen.insert(import.module) {
+            return None;
+        }
+        exports.find_map(|import| self.through(import, wanted, name, seen))
+    }
+
+    /// What `module::name` means in the module `from`.
+    fn member(&self, from: ModuleId, module: ModuleId, wanted: Wanted, name: &'a str) -> Option<Target> {
+        let whole = Import { module, name: None, span: Default::default(), is_public: false };
+        self.through(&whole, wanted, name, &mut HashSet::new()).or_else(|| {
+            // The library's modules may use one another's private functions.
+            let is_inside =
+                self.ancestors(from).any(|outer| outer == module) || self.modules[from].is_library;
+            self.entries(module, wanted, name).rfind(|_| is_inside).map(|entry| entry.target)
+        })
+    }
+
+    /// All that other modules can get from a module.
+    pub fn exports(&self, module: ModuleId) -> Vec<(&'a str, Target)> {
+        let mut modules = vec![module];
+        let mut index = 0;
+        while let Some(&next) = modules.get(index) {
+            for import in self.modules[next].imports.iter().filter(|import| import.is_public) {
+                if !modules.contains(&import.module) {
+                    modules.push(import.module);
+                }
+            }
+            index += 1;
+        }
+        let whole = Import { module, name: None, span: Default::default(), is_public: false };
+        self.collect(modules, |namespace, name| {
+            self.through(&whole, Wanted::Any(namespace), name, &mut HashSet::new())
+        })
+    }
+
+    /// All that unqualified names, locals aside, mean at an offset in a module.
+    pub fn all_visible(&self, module: ModuleId, offset: u32) -> Vec<(&'a str, Target)> {
+        self.collect(self.modules.ids(), |namespace, name| self.visible(module, offset, namespace, name))
+    }
+
+    /// What `find` makes of each name that some modules declare, sorted by name.
+    fn collect(
+        &self,
+        modules: impl IntoIterator<Item = ModuleId>,
+        find: impl Fn(Namespace, &'a str) -> Option<Target>,
+    ) -> Vec<(&'a str, Target)> {
+        let mut keys: Vec<_> =
+            modules.into_iter().flat_map(|module| self.modules[module].entries.keys()).collect();
+        keys.sort_by_key(|(namespace, name)| (*name, *namespace as u8));
+        keys.dedup();
+        keys.into_iter().filter_map(|&(namespace, name)| Some((name, find(namespace, name)?))).collect()
+    }
+}
+
+impl<'a> Resolver<'a> {
+    pub(super) fn resolve_imports(&mut self, module: ModuleId) {
+        // Taking them all keeps a `use` from being resolved for the sake of one above it.
+        for (import, is_public) in std::mem::take(&mut self.names.modules[module].unresolved_uses) {
+            self.import_depth += 1;
+            if self.import_depth > MAX_NESTING {
+                let title = format!("modules use one another more than {MAX_NESTING} levels deep");
+                self.error(
+                    Diagnostic::error(title)
+                        .label(import.path[0].span, "")
+                        .hint("flatten the chain of `use`s"),
+                );
+            } else if self.resolve_use(module, import, is_public).is_none() {
+                self.is_incomplete = true;
+            }
+            self.import_depth -= 1;
+        }
+    }
+
+    fn resolve_use(&mut self, from: ModuleId, import: &'a Use<'a>, is_public: bool) -> Option<()> {
+        let (last, front) = import.path.split_last()?;
+        let (module, names) = match import.names {
+            None if !front.is_empty() => {
+                // `use a::b;` opens `b` if that is a module, and otherwise means `use a::{b};`.
+                let outer = self.module_path(from, front)?;
+                match self.inner_module(from, outer, *last) {
+                    Some(inner) => (inner, None),
+                    None => (outer, Some(std::slice::from_ref(last))),
+                }
+            }
+            names => (self.module_path(from, import.path)?, names),
+        };
+        let whole = Import { module, name: None, span: import.path[0].span.to(last.span), is_public };
+        let Some(names) = names else {
+            self.names.modules[from].imports.push(whole);
+            return Some(());
+        };
+        for &name in names {
+            let public = |namespace| {
+                self.names.through(&whole, Wanted::Any(namespace), name.text, &mut HashSet::new())
+            };
+            match NAMESPACES
+                .into_iter()
+                .find_map(public)
+                .or_else(|| self.inner_module(from, module, name).map(Target::Module))
+            {
+                Some(target) => {
+                    self.note_occurrence(name.span, target, from);
+                    self.names.modules[from].imports.push(Import {
+                        name: Some(name),
+                        span: name.span,
+                        ..whole
+                    });
+                }
+                None => self.report_missing_member(module, None, name),
+            }
+        }
+        Some(())
+    }
+
+    /// The module that the front of a path means. It reports why if there is none.
+    fn module_path(&mut self, from: ModuleId, path: &[Name<'a>]) -> Option<ModuleId> {
+        let (&first, rest) = path.split_first()?;
+        for module in self.names.ancestors(from).collect::<Vec<_>>() {
+            self.resolve_imports(module);
+        }
+        let found = match self.names.find(from, first.span.start, Wanted::Any(Namespace::Module), first.text)
+        {
+            Some(Target::Module(module)) => Some(module),
+            _ => self.outside_module(from, first),
+        };
+        let Some(mut module) = found else {
+            self.report_missing(from, Wanted::Any(Namespace::Module), first, &[]);
+            return None;
+        };
+        self.reach(from, module, first);
+        for &name in rest {
+            let Some(inner) = self.inner_module(from, module, name) else {
+                self.report_missing_member(module, Some(Wanted::Any(Namespace::Module)), name);
+                return None;
+            };
+            module = inner;
+        }
+        Some(module)
+    }
+
+    fn inner_module(&mut self, from: ModuleId, module: ModuleId, name: Name<'a>) -> Option<ModuleId> {
+        let inner = match self.names.member(from, module, Wanted::Any(Namespace::Module), name.text) {
+            Some(Target::Module(inner)) => inner,
+            _ => {
+                let inner = self.module_in(&self.names.modules[module].folder.clone()?, name, None)?;
+                let entry =
+                    Entry { target: Target::Module(inner), start: 0, is_hoisted: true, is_public: true };
+                self.names.modules[module]
+                    .entries
+                    .entry((Namespace::Module, name.text))
+                    .or_default()
+                    .push(entry);
+                inner
+            }
+        };
+        self.reach(from, inner, name);
+        Some(inner)
+    }
+
+    fn reach(&mut self, from: ModuleId, module: ModuleId, name: Name<'a>) {
+        self.mention(from, module, name.span);
+        self.note_occurrence(name.span, Target::Module(module), from);
+        self.resolve_imports(module);
+    }
+
+    /// Resolves a path that does not name a local, or reports why it cannot. `locals` are for suggestions.
+    pub(super) fn resolve_path(
+        &mut self,
+        from: ModuleId,
+        path: &Path<'a>,
+        wanted: Wanted,
+        locals: &[&'a str],
+    ) -> Option<Target> {
+        let found = self.try_path(from, path, wanted)?;
+        match found {
+            Ok(target) => self.record(path.id, path.name.span, target, from),
+            Err(Some(module)) => self.report_missing_member(module, Some(wanted), path.name),
+            Err(None) => self.report_missing(from, wanted, path.name, locals),
+        }
+        found.ok()
+    }
+
+    /// What a path means, or the module that lacks its name. `None` if a module is missing, which is reported.
+    pub(super) fn try_path(
+        &mut self,
+        from: ModuleId,
+        path: &Path<'a>,
+        wanted: Wanted,
+    ) -> Option<Result<Target, Option<ModuleId>>> {
+        if path.modules.is_empty() {
+            return Some(self.names.find(from, path.name.span.start, wanted, path.name.text).ok_or(None));
+        }
+        let module = self.module_path(from, path.modules)?;
+        Some(self.names.member(from, module, wanted, path.name.text).ok_or(Some(module)))
+    }
+
+    /// Resolves a path that must name an exception, or a signal.
+    pub(super) fn resolve_raised(&mut self, from: ModuleId, path: &Path<'a>, is_signal: bool) {
+        let Some(Target::Effect(effect)) = self.resolve_path(from, path, Wanted::Any(Namespace::Effect), &[])
+        else {
+            return;
+        };
+        let hint = match (self.names.effects[effect].kind, is_signal) {
+            (EffectKind::Exception(_), false) | (EffectKind::Signal(_), true) => return,
+            (EffectKind::Exception(_), _) => {
+                "an exception goes with `raise`; `kill` sends what `signal` declares"
+            }
+            (EffectKind::Signal(_), _) => {
+                "a signal is sent by `kill`, and ends in the `kill` clause of a `using`"
+            }
+            _ => "call one of the effect's operations instead",
+        };
+        let title =
+            format!("`{}` is not {}", path.name.text, if is_signal { "a signal" } else { "an exception" });
+        self.error(Diagnostic::error(title).label(path.span(), "").hint(hint));
+        self.unresolve(path.id);
+    }
+
+    pub(super) fn unresolve(&mut self, node: NodeId) {
+        self.names.targets[node] = None;
+    }
+}

@@ -1,0 +1,134 @@
+//! What to say about a name that means nothing.
+
+use super::lookup::{NAMESPACES, Wanted};
+use super::{EffectKind, ModuleId, Namespace, Resolver, Target};
+use crate::diagnostic::{Diagnostic, nearest};
+use crate::syntax::ast::Name;
+
+impl<'a> Resolver<'a> {
+    /// Looking for suggestions reads every name, so a file full of errors gets them for the first ones only.
+    fn is_worth_suggesting(&self) -> bool {
+        self.diagnostics.len() < 50
+    }
+
+    pub(super) fn report_missing(
+        &mut self,
+        from: ModuleId,
+        wanted: Wanted,
+        name: Name<'a>,
+        locals: &[&'a str],
+    ) {
+        let diagnostic = Diagnostic::error(format!("unknown {} `{}`", wanted.noun(), name.text))
+            .label(name.span, "not found");
+        let hint = if self.is_worth_suggesting() { self.advice(from, wanted, name, locals) } else { None };
+        self.error(diagnostic.hint(hint.unwrap_or_else(|| match wanted {
+            Wanted::Any(Namespace::Module) => {
+                format!(
+                    "a module is a `mod`, the file `{}.sg` beside this one, or a part of the library",
+                    name.text
+                )
+            }
+            _ if self.names.modules[from].is_elaine => {
+                "an Elaine file has no prelude; start it with `use std;`".to_owned()
+            }
+            _ => "declare it, or bring it in with `use`".to_owned(),
+        })));
+    }
+
+    fn advice(&self, from: ModuleId, wanted: Wanted, name: Name<'a>, locals: &[&'a str]) -> Option<String> {
+        let (names, text) = (&self.names, name.text);
+        if names.ancestors(from).any(|module| names.entries(module, wanted, text).next().is_some()) {
+            return Some(
+                "a `let` is seen only below itself; move it up, or use `fn` or `let rec`".to_owned(),
+            );
+        }
+        match (wanted, names.visible(from, name.span.start, Namespace::Effect, text)) {
+            (Wanted::Any(Namespace::Value), _) if text == "resume" => {
+                return Some(
+                    "only a handler's clauses have `resume`; those of runners and elaborations just return"
+                        .to_owned(),
+                );
+            }
+            (Wanted::Any(Namespace::Value), Some(Target::Effect(effect))) => match names.effects[effect].kind
+            {
+                EffectKind::Exception(_) => {
+                    return Some(format!("it is an exception: write `raise {text}(...)`"));
+                }
+                EffectKind::Signal(_) => return Some(format!("it is a signal: write `kill {text}(...)`")),
+                _ => {}
+            },
+            (Wanted::Any(Namespace::Effect), _) if name.is_lower_case() => {
+                return Some(format!("a row variable comes after a bar: `<|{text}>`"));
+            }
+            _ => {}
+        }
+        let declares = |module: &super::Module| {
+            !module.name.is_empty()
+                && module
+                    .entries
+                    .get(&(wanted.namespace(), text))
+                    .is_some_and(|entries| entries.iter().any(|entry| entry.is_public))
+        };
+        let header = format!("fn {text}(");
+        let in_library = self.library.modules.iter().filter(|module| {
+            wanted == Wanted::Any(Namespace::Value)
+                && self.library_names(from).any(|name| name == module.0)
+                && module.1.lines().any(|line| line.starts_with("pub ") && line.contains(&header))
+        });
+        let loaded = names.modules.values().filter(|module| !module.is_library && declares(module));
+        let homes: Vec<_> =
+            loaded.map(|module| module.name).chain(in_library.map(|module| module.0)).take(3).collect();
+        if !homes.is_empty() {
+            let paths: Vec<_> = homes.iter().map(|home| format!("`{home}::{text}`")).collect();
+            return Some(format!("did you mean {}?", crate::diagnostic::enumerate(&paths, "or")));
+        }
+        let visible = names.all_visible(from, name.span.start).into_iter();
+        let visible =
+            visible.filter(|(_, target)| target.namespace() == wanted.namespace() && wanted.accepts(*target));
+        let modules = self.library_names(from).filter(|_| wanted.namespace() == Namespace::Module);
+        let near = nearest(
+            text,
+            visible
+                .map(|found| found.0)
+                .chain(locals.iter().copied())
+                .chain(modules.map(|name| -> &'a str { name })),
+        )?;
+        Some(format!("did you mean `{near}`?"))
+    }
+
+    pub(super) fn report_missing_member(&mut self, module: ModuleId, wanted: Option<Wanted>, name: Name<'a>) {
+        let module_name = self.names.modules[module].name;
+        let kinds = NAMESPACES
+            .map(Wanted::Any)
+            .into_iter()
+            .filter(|kind| wanted.is_none_or(|wanted| wanted.namespace() == kind.namespace()));
+        let private =
+            kinds.flat_map(|kind| self.names.entries(module, kind, name.text)).find(|entry| !entry.is_public);
+        let diagnostic = match private.map(|entry| entry.target) {
+            Some(target) if !self.names.modules[module].is_library => {
+                Diagnostic::error(format!("`{}` is private to the module `{module_name}`", name.text))
+                    .label(name.span, "")
+                    .label(self.names.name_of(target).span, "declared here")
+                    .hint(match target {
+                        Target::Constructor(_) => {
+                            "a type's constructors are public when it is `pub` and not `opaque`"
+                        }
+                        _ => "put `pub` in front of its declaration",
+                    })
+            }
+            _ => {
+                let exports =
+                    if self.is_worth_suggesting() { self.names.exports(module) } else { Vec::new() };
+                let hint = match nearest(name.text, exports.iter().map(|export| export.0)) {
+                    Some(near) => format!("did you mean `{near}`?"),
+                    None => "check the spelling, and that it is declared `pub`".to_owned(),
+                };
+                let noun = wanted.map_or("name", Wanted::noun);
+                Diagnostic::error(format!("the module `{module_name}` has no {noun} `{}`", name.text))
+                    .label(name.span, "not found")
+                    .hint(hint)
+            }
+        };
+        self.error(diagnostic);
+    }
+}

@@ -1,0 +1,403 @@
+//! Name resolution: loads the modules that a program mentions, and finds what each name refers to.
+//!
+//! Library functions are parsed and resolved only when something refers to them, so the time to start a
+//! program does not grow with the library.
+
+mod bodies;
+mod declare;
+mod load;
+mod lookup;
+mod missing;
+mod signatures;
+
+pub use load::{Files, Library, NoFiles};
+
+use crate::diagnostic::Diagnostic;
+use crate::source::{SourceFile, Sources, Span};
+use crate::syntax::Parser;
+use crate::syntax::ast::{self, Name, NodeId};
+use crate::table::{Table, ids};
+use bumpalo::Bump;
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+ids! {
+    ModuleId;
+    /// A top-level function, `let`, test or equation.
+    GlobalId;
+    /// A declared type or alias.
+    DataId;
+    /// A constructor, or the payload of an exception or a signal.
+    ConstructorId;
+    /// An effect, an exception or a signal: whatever can be a label in a row.
+    EffectId;
+    OperationId;
+    ProtocolId;
+    TheoryId;
+}
+
+impl DataId {
+    pub const INT: Self = Self(0);
+    pub const FLOAT: Self = Self(1);
+    pub const BOOL: Self = Self(2);
+    pub const STRING: Self = Self(3);
+    pub const NEVER: Self = Self(4);
+    /// The prelude's first declaration.
+    pub const LIST: Self = Self(5);
+}
+
+impl ConstructorId {
+    pub const NIL: Self = Self(0);
+    pub const CONS: Self = Self(1);
+
+    pub fn shape(self) -> segue_vm::bytecode::ShapeId {
+        segue_vm::bytecode::shape::FIRST_DECLARED + self.0
+    }
+}
+
+impl OperationId {
+    /// The number by which the machine knows the operation.
+    pub fn number(self) -> segue_vm::bytecode::OperationId {
+        segue_vm::bytecode::FIRST_OPERATION + self.0
+    }
+}
+
+/// What a name refers to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Target {
+    /// By the node that binds it: a pattern, a local `fn`, or for `resume` a clause.
+    Local(NodeId),
+    Global(GlobalId),
+    Constructor(ConstructorId),
+    Operation(OperationId),
+    Type(DataId),
+    Effect(EffectId),
+    Module(ModuleId),
+    Protocol(ProtocolId),
+    Theory(TheoryId),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Namespace {
+    Value,
+    Type,
+    Effect,
+    Module,
+    Protocol,
+    Theory,
+}
+
+impl Target {
+    pub fn namespace(self) -> Namespace {
+        match self {
+            Self::Local(_) | Self::Global(_) | Self::Constructor(_) | Self::Operation(_) => Namespace::Value,
+            Self::Type(_) => Namespace::Type,
+            Self::Effect(_) => Namespace::Effect,
+            Self::Module(_) => Namespace::Module,
+            Self::Protocol(_) => Namespace::Protocol,
+            Self::Theory(_) => Namespace::Theory,
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Module<'a> {
+    pub name: &'a str,
+    /// The module that a `mod` stands in.
+    pub parent: Option<ModuleId>,
+    /// `None` for a folder, and for the built-in types.
+    pub file: Option<Arc<SourceFile>>,
+    /// What a file declares. A library file has none here, since it is parsed piecemeal.
+    pub declarations: &'a [ast::Declaration<'a>],
+    pub is_library: bool,
+    pub is_elaine: bool,
+    /// At the REPL a declaration may replace an earlier one.
+    pub allows_redeclaring: bool,
+    /// The folder whose files are members of this module.
+    folder: Option<PathBuf>,
+    entries: HashMap<(Namespace, &'a str), SmallVec<[Entry; 1]>>,
+    /// `use`s that have yet to become `imports`, each with whether it is `pub`.
+    unresolved_uses: Vec<(&'a ast::Use<'a>, bool)>,
+    pub imports: Vec<Import<'a>>,
+    /// In a file's module: the files that it mentions, and where it first does.
+    mentions: Vec<(ModuleId, Span)>,
+}
+
+#[derive(Clone, Copy)]
+struct Entry {
+    target: Target,
+    /// From this offset on it hides earlier entries of its name.
+    start: u32,
+    /// Whether it is seen above its declaration too.
+    is_hoisted: bool,
+    is_public: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Import<'a> {
+    pub module: ModuleId,
+    /// `None` for all that is public.
+    pub name: Option<Name<'a>>,
+    pub span: Span,
+    pub is_public: bool,
+}
+
+pub struct Global<'a> {
+    pub name: Name<'a>,
+    pub module: ModuleId,
+    pub kind: GlobalKind<'a>,
+    /// The globals that it mentions, each with the first place where it does.
+    pub references: Vec<(GlobalId, Span)>,
+}
+
+#[derive(Clone, Copy)]
+pub enum GlobalKind<'a> {
+    /// A library function that nothing has referred to: its text, and that text's offset.
+    Unparsed(&'a str, u32),
+    /// A `fn`, or a `let` of a lambda, which may have an annotation.
+    Function(&'a ast::Function<'a>, Option<&'a ast::Annotation<'a>>),
+    Native(&'a ast::NativeFunction<'a>),
+    /// Any other `let`. Unless its pattern is a name, what it binds are `Part`s.
+    Value(&'a ast::Binding<'a>),
+    /// A name in the pattern of a `Value`.
+    Part(GlobalId, NodeId),
+    Test(&'a ast::Test<'a>),
+    Equation(&'a ast::Equation<'a>),
+}
+
+pub struct Data<'a> {
+    pub declaration: &'a ast::TypeDeclaration<'a>,
+    pub module: ModuleId,
+    pub constructors: Vec<ConstructorId>,
+    /// Whether it has constructors, and none of them has a field.
+    pub is_enumeration: bool,
+}
+
+pub struct Constructor<'a> {
+    pub declaration: &'a ast::Constructor<'a>,
+    /// `None` for an exception or a signal.
+    pub data: Option<DataId>,
+}
+
+impl Constructor<'_> {
+    pub fn position(&self, field: &str) -> Option<usize> {
+        self.declaration.fields.iter().position(|other| other.name.is_some_and(|name| name.text == field))
+    }
+}
+
+pub struct Effect<'a> {
+    pub name: Name<'a>,
+    pub module: ModuleId,
+    pub parameters: &'a [Name<'a>],
+    pub kind: EffectKind,
+    pub operations: Vec<OperationId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EffectKind {
+    Ordinary,
+    HigherOrder,
+    Exception(ConstructorId),
+    Signal(ConstructorId),
+}
+
+pub struct Operation<'a> {
+    pub signature: &'a ast::Signature<'a>,
+    pub effect: EffectId,
+}
+
+pub struct Protocol<'a> {
+    pub name: Name<'a>,
+    pub body: &'a ast::Protocol<'a>,
+}
+
+pub struct Theory<'a> {
+    pub name: Name<'a>,
+    pub equations: Vec<GlobalId>,
+}
+
+pub struct ImplicitElab {
+    pub keyword: Span,
+    /// The locals that it can see.
+    pub locals: Vec<NodeId>,
+}
+
+/// Everything that has been declared, and what every name refers to.
+#[derive(Default)]
+pub struct Names<'a> {
+    pub sources: Sources,
+    pub modules: Table<ModuleId, Module<'a>>,
+    pub globals: Table<GlobalId, Global<'a>>,
+    pub data: Table<DataId, Data<'a>>,
+    pub constructors: Table<ConstructorId, Constructor<'a>>,
+    pub effects: Table<EffectId, Effect<'a>>,
+    pub operations: Table<OperationId, Operation<'a>>,
+    pub protocols: Table<ProtocolId, Protocol<'a>>,
+    pub theories: Table<TheoryId, Theory<'a>>,
+    /// By the id of a path, or of a list's `Cons` or `Nil`.
+    pub targets: Table<NodeId, Option<Target>>,
+    /// The name of each local, by the node that binds it.
+    pub locals: HashMap<NodeId, Name<'a>>,
+    pub implicit_elabs: HashMap<NodeId, ImplicitElab>,
+    /// Every resolved name outside the library, for tools.
+    pub occurrences: Vec<(Span, Target)>,
+    /// Whether any code has an `exists`.
+    pub has_logic_variables: bool,
+}
+
+impl ModuleId {
+    const BUILTIN: Self = Self(0);
+    pub const PRELUDE: Self = Self(1);
+}
+
+impl<'a> Names<'a> {
+    pub fn target(&self, node: NodeId) -> Option<Target> {
+        *self.targets.get(node)?
+    }
+
+    /// The name in the declaration of a target. A module's has no span.
+    pub fn name_of(&self, target: Target) -> Name<'a> {
+        match target {
+            Target::Local(node) => self.locals[&node],
+            Target::Global(global) => self.globals[global].name,
+            Target::Constructor(constructor) => self.constructors[constructor].declaration.name,
+            Target::Operation(operation) => self.operations[operation].signature.name,
+            Target::Type(data) => self.data[data].declaration.name,
+            Target::Effect(effect) => self.effects[effect].name,
+            Target::Module(module) => Name { text: self.modules[module].name, span: Span::default() },
+            Target::Protocol(protocol) => self.protocols[protocol].name,
+            Target::Theory(theory) => self.theories[theory].name,
+        }
+    }
+
+    /// A global's name as another file would write it.
+    pub fn qualified_name(&self, global: GlobalId) -> String {
+        let Global { name, module, .. } = &self.globals[global];
+        match self.modules[*module].name {
+            _ if *module == ModuleId::PRELUDE => name.text.to_owned(),
+            "" => name.text.to_owned(),
+            module => format!("{module}::{}", name.text),
+        }
+    }
+
+    /// The module of the file that a module is in.
+    pub fn file_module(&self, module: ModuleId) -> ModuleId {
+        self.ancestors(module).last().unwrap_or(module)
+    }
+
+    /// A module and those that it stands in, from the inside out.
+    pub fn ancestors(&self, module: ModuleId) -> impl Iterator<Item = ModuleId> {
+        std::iter::successors(Some(module), |&module| self.modules[module].parent)
+    }
+
+    /// The constructor that a path names, or the payload of the exception or signal that it names.
+    pub fn constructor(&self, node: NodeId) -> Option<ConstructorId> {
+        match self.target(node)? {
+            Target::Constructor(constructor) => Some(constructor),
+            Target::Effect(effect) => match self.effects[effect].kind {
+                EffectKind::Exception(constructor) | EffectKind::Signal(constructor) => Some(constructor),
+                EffectKind::Ordinary | EffectKind::HigherOrder => None,
+            },
+            _ => None,
+        }
+    }
+
+    pub fn effect(&self, node: NodeId) -> Option<EffectId> {
+        if let Target::Effect(effect) = self.target(node)? { Some(effect) } else { None }
+    }
+
+    pub fn operation(&self, node: NodeId) -> Option<OperationId> {
+        if let Target::Operation(operation) = self.target(node)? { Some(operation) } else { None }
+    }
+
+    /// What an expression names, if it is just a name.
+    pub fn named(&self, expression: ast::Expression<'_>) -> Option<Target> {
+        if let ast::ExpressionKind::Path(path) = expression.bare().kind { self.target(path.id) } else { None }
+    }
+}
+
+/// What has been declared and is waiting to be resolved.
+#[derive(Clone, Copy)]
+enum Work<'a> {
+    Imports(ModuleId),
+    Global(GlobalId),
+    Declaration(ModuleId, &'a ast::Declaration<'a>),
+}
+
+/// Builds [`Names`], a file or an entry of the REPL at a time.
+pub struct Resolver<'a> {
+    pub names: Names<'a>,
+    pub diagnostics: Vec<Diagnostic>,
+    /// Whether something could not be read or parsed. Other errors are then likely to be its echoes.
+    pub is_incomplete: bool,
+    arena: &'a Bump,
+    parser: Parser<'a>,
+    files: &'a dyn Files,
+    library: Library,
+    loaded_files: HashMap<PathBuf, Option<ModuleId>>,
+    loaded_library: HashMap<&'static str, ModuleId>,
+    work: std::collections::VecDeque<Work<'a>>,
+    /// Globals that have been resolved since the last `finish`.
+    resolved: Vec<GlobalId>,
+    /// How many `use`s are being resolved, one for the sake of another.
+    import_depth: usize,
+}
+
+impl<'a> Resolver<'a> {
+    pub fn new(arena: &'a Bump, files: &'a dyn Files, library: Library) -> Self {
+        let mut resolver = Self {
+            names: Names::default(),
+            diagnostics: Vec::new(),
+            is_incomplete: false,
+            arena,
+            parser: Parser::new(arena),
+            files,
+            library,
+            loaded_files: HashMap::new(),
+            loaded_library: HashMap::new(),
+            work: Default::default(),
+            resolved: Vec::new(),
+            import_depth: 0,
+        };
+        resolver.declare_builtin_types();
+        resolver.library_module("prelude");
+        resolver
+    }
+
+    /// Resolves all that has been declared. Gives the new globals, the `let`s in the order that they run in.
+    pub fn finish(&mut self) -> Vec<GlobalId> {
+        while let Some(work) = self.work.pop_front() {
+            match work {
+                Work::Imports(module) => self.resolve_imports(module),
+                Work::Global(global) => self.resolve_global(global),
+                Work::Declaration(module, declaration) => self.resolve_declaration(module, declaration),
+            }
+        }
+        self.names.targets.grow(self.parser.node_count(), || None);
+        let ranks = self.order_files();
+        let mut globals = std::mem::take(&mut self.resolved);
+        globals.sort_by_cached_key(|&global| {
+            let Global { module, name, .. } = self.names.globals[global];
+            (ranks[self.names.file_module(module)], name.span.start, global)
+        });
+        globals
+    }
+
+    fn error(&mut self, diagnostic: Diagnostic) {
+        self.diagnostics.push(diagnostic);
+    }
+
+    fn record(&mut self, node: NodeId, span: Span, target: Target, module: ModuleId) {
+        self.names.targets.grow(self.parser.node_count(), || None);
+        self.names.targets[node] = Some(target);
+        self.note_occurrence(span, target, module);
+    }
+
+    fn note_occurrence(&mut self, span: Span, target: Target, module: ModuleId) {
+        if !self.names.modules[module].is_library {
+            self.names.occurrences.push((span, target));
+        }
+    }
+}

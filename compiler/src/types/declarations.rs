@@ -1,0 +1,210 @@
+//! The types of constructors and operations, and which parameters of types and effects are rows.
+
+use super::annotation::{Unknown, variable_name};
+use super::store::{Arguments, Class, Head, Type, TypeId};
+use super::{Checker, Kind, Parameters};
+use crate::diagnostic::Diagnostic;
+use crate::names::{ConstructorId, DataId, EffectKind, OperationId, Target};
+use crate::syntax::ast::{self, Annotation, Applied, BuiltinType, Field, Name, TypeBody, TypeKind};
+
+impl<'a> Checker<'_, 'a> {
+    /// Reads the declarations that are new since the last check.
+    pub(super) fn declarations(&mut self) {
+        let names = self.names;
+        let data: Vec<_> = names.data.ids().skip(self.typing.data.len()).collect();
+        let effects: Vec<_> = names.effects.ids().skip(self.typing.effects.len()).collect();
+        for &data in &data {
+            let parameters = self.new_parameters(names.data[data].declaration.parameters);
+            self.typing.data.push(parameters);
+        }
+        for &effect in &effects {
+            let mut parameters = self.new_parameters(names.effects[effect].parameters);
+            if let [_, signals] = &mut parameters.kinds[..]
+                && self.is_environment(effect)
+            {
+                *signals = Kind::Row;
+            }
+            self.typing.effects.push(parameters);
+        }
+        let owners: Vec<_> =
+            data.iter().copied().map(Target::Type).chain(effects.into_iter().map(Target::Effect)).collect();
+        while owners.iter().filter(|&&owner| self.find_row_parameters(owner)).count() > 0 {}
+
+        for data in data {
+            self.alias(data);
+        }
+        for constructor in names.constructors.ids().skip(self.typing.constructors.len()) {
+            let function = self.constructor_type(constructor);
+            self.typing.constructors.push(function);
+        }
+        for operation in names.operations.ids().skip(self.typing.operations.len()) {
+            let function = self.operation_type(operation);
+            self.typing.operations.push(function);
+        }
+    }
+
+    fn new_parameters(&mut self, names: &[Name<'a>]) -> Parameters {
+        let variables =
+            names.iter().map(|name| self.types().add(Type::Generic { name: name.text, class: Class::Any }));
+        Parameters { variables: variables.collect(), kinds: vec![Kind::Type; names.len()] }
+    }
+
+    /// Marks the parameters that a declaration uses as rows, and says whether any is news.
+    fn find_row_parameters(&mut self, owner: Target) -> bool {
+        let (names, mut rows) = (self.names, Vec::new());
+        let mut fields = |fields: &[Field<'a>]| {
+            fields.iter().for_each(|field| self.rows_in_annotation(&field.annotation, &mut rows))
+        };
+        let (parameters, kinds) = match owner {
+            Target::Type(data) if !names.data[data].declaration.parameters.is_empty() => {
+                match names.data[data].declaration.body {
+                    TypeBody::Constructors(constructors) => {
+                        constructors.iter().for_each(|constructor| fields(constructor.fields))
+                    }
+                    TypeBody::Alias(target) => self.rows_in_type(target, &mut rows),
+                    TypeBody::Native => {}
+                }
+                (names.data[data].declaration.parameters, &mut self.typing.data[data].kinds)
+            }
+            Target::Effect(effect) if !names.effects[effect].parameters.is_empty() => {
+                for &operation in &names.effects[effect].operations {
+                    let signature = names.operations[operation].signature;
+                    fields(signature.parameters);
+                    fields(&[Field { name: None, annotation: signature.result }]);
+                }
+                (names.effects[effect].parameters, &mut self.typing.effects[effect].kinds)
+            }
+            _ => return false,
+        };
+        let used_as_rows = parameters.iter().zip(kinds).filter(|(name, _)| rows.contains(&name.text));
+        used_as_rows
+            .fold(false, |is_news, (_, kind)| std::mem::replace(kind, Kind::Row) == Kind::Type || is_news)
+    }
+
+    fn rows_in_annotation(&self, annotation: &Annotation<'a>, rows: &mut Vec<&'a str>) {
+        annotation.row.inspect(|row| self.rows_in_row(row, rows));
+        self.rows_in_type(&annotation.value, rows);
+    }
+
+    fn rows_in_row(&self, row: &ast::Row<'a>, rows: &mut Vec<&'a str>) {
+        rows.extend(row.tail.map(|tail| tail.text));
+        row.effects.iter().for_each(|effect| self.rows_in_applied(effect, rows));
+    }
+
+    fn rows_in_applied(&self, applied: &Applied<'a>, rows: &mut Vec<&'a str>) {
+        let kinds: &[Kind] = match self.names.target(applied.path.id) {
+            Some(Target::Type(data)) => &self.typing.data[data].kinds,
+            Some(Target::Effect(effect)) => &self.typing.effects[effect].kinds,
+            _ => &[],
+        };
+        self.rows_in_arguments(applied.arguments, kinds, rows);
+    }
+
+    fn rows_in_arguments(&self, arguments: &[ast::Type<'a>], kinds: &[Kind], rows: &mut Vec<&'a str>) {
+        for (index, argument) in arguments.iter().enumerate() {
+            rows.extend(
+                variable_name(argument)
+                    .filter(|_| kinds.get(index) == Some(&Kind::Row))
+                    .map(|name| name.text),
+            );
+            self.rows_in_type(argument, rows);
+        }
+    }
+
+    fn rows_in_type(&self, written: &ast::Type<'a>, rows: &mut Vec<&'a str>) {
+        use Kind::{Row, Type};
+        match written.kind {
+            TypeKind::Named(applied) => self.rows_in_applied(&applied, rows),
+            TypeKind::Tuple(items) => self.rows_in_arguments(items, &[], rows),
+            TypeKind::Builtin(BuiltinType::Handler, items) => {
+                self.rows_in_arguments(items, &[Row, Row], rows)
+            }
+            TypeKind::Builtin(BuiltinType::Runner, items) => {
+                self.rows_in_arguments(items, &[Row, Row, Type, Row], rows)
+            }
+            TypeKind::Builtin(BuiltinType::Elaboration, items) => {
+                self.rows_in_arguments(items, &[Type, Row], rows)
+            }
+            TypeKind::Function(parameters, result) => {
+                parameters.iter().chain([result]).for_each(|part| self.rows_in_annotation(part, rows));
+            }
+            TypeKind::Row(row) => self.rows_in_row(row, rows),
+        }
+    }
+
+    fn constructor_type(&mut self, id: ConstructorId) -> TypeId {
+        let constructor = &self.names.constructors[id];
+        let (names, parameters, result) = match constructor.data {
+            Some(data) => {
+                let parameters = self.typing.data[data].clone();
+                let result = self.types().apply(Head::Data(data), &parameters.variables);
+                self.index_fields(data, constructor.declaration.fields);
+                (self.names.data[data].declaration.parameters, parameters, result)
+            }
+            None => (&[][..], Parameters::default(), TypeId::NEVER),
+        };
+        let fields: Arguments = self.with_parameters(names, &parameters, Unknown::Rejected, |checker| {
+            constructor
+                .declaration
+                .fields
+                .iter()
+                .map(|field| checker.value_annotation(&field.annotation))
+                .collect()
+        });
+        self.types().function(&fields, TypeId::EMPTY, result)
+    }
+
+    fn index_fields(&mut self, data: DataId, fields: &[Field<'a>]) {
+        for name in fields.iter().filter_map(|field| field.name) {
+            let owners = self.typing.fields.entry(name.text).or_default();
+            if owners.last() != Some(&data) {
+                owners.push(data);
+            }
+        }
+    }
+
+    fn operation_type(&mut self, id: OperationId) -> TypeId {
+        let (signature, effect) = (self.names.operations[id].signature, self.names.operations[id].effect);
+        let declared = &self.names.effects[effect];
+        self.module = declared.module;
+        if let Some(row) = signature.result.row {
+            self.check_signature_row(row, declared.kind);
+        }
+        let parameters = self.typing.effects[effect].clone();
+        let label = self.types().apply(Head::Effect(effect), &parameters.variables);
+        self.with_parameters(declared.parameters, &parameters, Unknown::Generic, |checker| {
+            let types: Arguments = signature
+                .parameters
+                .iter()
+                .map(|field| checker.value_annotation(&field.annotation))
+                .collect();
+            let listed = checker.optional_row(signature.result.row);
+            let row = checker.with_labels(&[label], listed);
+            let result = checker.written_type(&signature.result.value);
+            checker.types().function(&types, row, result)
+        })
+    }
+
+    fn check_signature_row(&mut self, row: &ast::Row<'a>, kind: EffectKind) {
+        if let Some(tail) = row.tail {
+            let diagnostic =
+                Diagnostic::error("an operation's own row cannot have a tail").label(tail.span, "");
+            self.error(
+                diagnostic.hint("remove it: an operation can be called at any row that has its effect"),
+            );
+        }
+        for (index, applied) in row.effects.iter().enumerate() {
+            let Some(effect) = self.names.effect(applied.path.id) else { continue };
+            let name = applied.path.name.text;
+            let diagnostic = match (kind, self.names.effects[effect].kind) {
+                _ if row.effects[..index].iter().any(|other| self.names.effect(other.path.id) == Some(effect)) => {
+                    Diagnostic::error(format!("`{name}` is listed twice")).hint("remove one")
+                }
+                (_, EffectKind::Exception(_)) | (EffectKind::HigherOrder, _) => continue,
+                _ => Diagnostic::error(format!("`{name}` is not an exception"))
+                    .hint("an ordinary operation's signature lists only the exceptions that a runner may raise at its call"),
+            };
+            self.error(diagnostic.label(applied.span, ""));
+        }
+    }
+}

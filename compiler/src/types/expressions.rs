@@ -1,0 +1,331 @@
+//! The types of expressions that have nothing to do with handlers.
+
+use super::Checker;
+use super::patterns::literal_type;
+use super::rows::Site;
+use super::store::{Arguments, Class, Head, Type, TypeId};
+use crate::diagnostic::Diagnostic;
+use crate::names::{DataId, Target};
+use crate::source::Span;
+use crate::syntax::ast::{
+    Arm, Branch, Expression, ExpressionKind, Link, List, NodeId, Operator, Statement, StringPart,
+};
+use hashbrown::HashSet;
+
+/// What is done with a value that may hold no function.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Use {
+    Compared,
+    Unified,
+    /// It is a logic variable's, so the fields of its constructors count too.
+    Searched,
+}
+
+impl<'a> Checker<'_, 'a> {
+    pub(super) fn infer(&mut self, expression: Expression<'a>) -> TypeId {
+        let known = self.fresh();
+        self.check(expression, known);
+        known
+    }
+
+    pub(super) fn check(&mut self, expression: Expression<'a>, expected: TypeId) {
+        self.typing.nodes[expression.id] = expected;
+        if let Some(found) = self.check_or_infer(expression, expected) {
+            self.expect(found, expected, expression.span);
+        }
+        self.check_size(expression.span);
+    }
+
+    /// Either passes the expected type on to the parts of an expression, or gives the expression's own.
+    fn check_or_infer(&mut self, expression: Expression<'a>, expected: TypeId) -> Option<TypeId> {
+        let span = expression.span;
+        match *expression.kind {
+            ExpressionKind::Literal(literal) => return Some(literal_type(literal)),
+            ExpressionKind::Interpolation(parts) => {
+                for part in parts {
+                    if let StringPart::Value(value) = part {
+                        self.infer(*value);
+                    }
+                }
+                return Some(TypeId::STRING);
+            }
+            ExpressionKind::Path(path) => {
+                let known = self.name_type(path.id, expression.id, span);
+                return Some(self.open(known));
+            }
+            ExpressionKind::Tuple([inner]) => self.check(*inner, expected),
+            ExpressionKind::Tuple(items) => {
+                let types: Arguments = match self.typing.types.applied(expected) {
+                    Some((Head::Tuple, types)) if types.len() == items.len() => Arguments::from_slice(types),
+                    _ => items.iter().map(|_| self.fresh()).collect(),
+                };
+                items.iter().zip(&types).for_each(|(item, &known)| self.check(*item, known));
+                return Some(if items.is_empty() {
+                    TypeId::UNIT
+                } else {
+                    self.types().apply(Head::Tuple, &types)
+                });
+            }
+            ExpressionKind::List(list) => self.list(list, expected, span),
+            ExpressionKind::Block(statements) => self.block(statements, expected, span),
+            ExpressionKind::Lambda(function) => {
+                let signature = self.signature(function.parameters, function.result);
+                let opened = if function.result.is_some() { self.open(signature) } else { signature };
+                self.expect(opened, expected, span);
+                self.function_body(function, signature);
+            }
+            ExpressionKind::Call(call) => return Some(self.call(expression, call, None)),
+            ExpressionKind::Field(value, field) => {
+                let known = self.infer(value);
+                let known = self.field_type(known, field);
+                return Some(self.open(known));
+            }
+            ExpressionKind::Negate(operand) => {
+                let number = self.fresh_of(Class::Number);
+                self.check(operand, number);
+                return Some(number);
+            }
+            ExpressionKind::Not(operand) => {
+                self.check(operand, TypeId::BOOL);
+                return Some(TypeId::BOOL);
+            }
+            ExpressionKind::Chain(first, links) => return self.chain(first, links, expected),
+            ExpressionKind::If(branches, otherwise) => {
+                return self.conditional(branches, otherwise, expected);
+            }
+            ExpressionKind::Match(subject, arms) => {
+                let known = if arms.is_empty() { TypeId::NEVER } else { self.fresh() };
+                self.check(subject, known);
+                self.arms(arms, known, expected);
+            }
+            ExpressionKind::Handler(handler) => return Some(self.handler(handler, span)),
+            ExpressionKind::Handle(handler, body) => return Some(self.handle(handler, body)),
+            ExpressionKind::Mask(effect, body) => self.mask(effect, body, expected),
+            ExpressionKind::Try(body, arms) => self.try_catch(body, arms, expected),
+            ExpressionKind::Raise(call) => self.raise(call, span),
+            ExpressionKind::Runner(clauses) => return Some(self.runner(clauses, span)),
+            ExpressionKind::Using(using) => self.using(using, expected, span),
+            ExpressionKind::Kill(call) => self.kill(call, span),
+            ExpressionKind::Elaboration(elaboration) => return Some(self.elaboration(elaboration, span)),
+            ExpressionKind::Elab(Some(elaboration), body) => self.explicit_elab(elaboration, body, expected),
+            ExpressionKind::Elab(None, body) => self.implicit_elab(expression, body, expected),
+        }
+        None
+    }
+
+    /// The type of what a path names, at fresh variables and not opened. `mention` is the expression.
+    pub(super) fn name_type(&mut self, path: NodeId, mention: NodeId, span: Span) -> TypeId {
+        let scheme = match self.names.target(path) {
+            Some(Target::Local(local)) => {
+                if let Some(&(row, _)) = self.signature_labels.get(&local) {
+                    let callee = self.names.locals[&local].text;
+                    self.perform(row, Site { span, callee, call: Some(mention), parameter: Some(local) });
+                }
+                return self.local_type(local);
+            }
+            Some(Target::Global(global)) => self.global_type(global),
+            Some(Target::Constructor(constructor)) => self.typing.constructors[constructor],
+            Some(Target::Operation(operation)) => self.typing.operations[operation],
+            _ => TypeId::ERROR,
+        };
+        self.instantiate(scheme)
+    }
+
+    fn block(&mut self, statements: &'a [Statement<'a>], expected: TypeId, span: Span) {
+        for (index, statement) in statements.iter().enumerate() {
+            match *statement {
+                Statement::Expression(last) if index + 1 == statements.len() => {
+                    return self.check(last, expected);
+                }
+                Statement::Expression(expression) => drop(self.infer(expression)),
+                Statement::Let(binding) => self.local_let(binding),
+                Statement::Functions(functions) => self.local_functions(functions),
+                Statement::Exists(span, unknowns) => {
+                    for unknown in unknowns {
+                        let known = self.written_type(&unknown.annotation);
+                        self.first_order.push((known, unknown.annotation.span, Use::Searched));
+                        self.pattern(unknown.pattern, known);
+                    }
+                    self.perform_logic(Site::new(span, "exists"));
+                }
+            }
+        }
+        let end = Span { start: span.end - 1, end: span.end };
+        self.expect_or(TypeId::UNIT, expected, end, |diagnostic| {
+            diagnostic.hint("a block's value is that of its last expression, and this has none")
+        });
+    }
+
+    fn perform_logic(&mut self, site: Site<'a>) {
+        let labels = [self.prelude_label("Search", &[]), self.prelude_label("Logic", &[])];
+        self.perform_labels(&labels, site);
+    }
+
+    fn list(&mut self, list: &List<'a>, expected: TypeId, span: Span) {
+        let (cons, nil) = (list.constructors.cons, list.constructors.nil);
+        let is_prelude = self.names.constructor(cons) == Some(crate::names::ConstructorId::CONS);
+        let (mut rest, mut cell) = (expected, None);
+        for &item in list.items {
+            // Each cell of the prelude's list has the type of the first, so one look at `Cons` does for all.
+            let types = cell.filter(|_| is_prelude).unwrap_or_else(|| self.list_cell::<2>(cons, rest, span));
+            self.check(item, types[0]);
+            (rest, cell) = (types[1], Some(types));
+        }
+        match list.rest {
+            Some(expression) => self.check(expression, rest),
+            None => drop(self.list_cell::<0>(nil, rest, span)),
+        }
+    }
+
+    /// The parameters of the `Cons` or the `Nil` in scope, where it has to give a `result`.
+    fn list_cell<const N: usize>(&mut self, node: NodeId, result: TypeId, span: Span) -> [TypeId; N] {
+        let (known, parameters) = (self.name_type(node, node, span), [(); N].map(|()| self.fresh()));
+        let (row, given) = (self.fresh(), self.fresh());
+        let (opened, wanted) = (self.open(known), self.types().function(&parameters, row, given));
+        self.expect_or(opened, wanted, span, |diagnostic| {
+            diagnostic.hint("a list is built from the `Cons` and the `Nil` in scope")
+        });
+        self.expect(given, result, span);
+        if self.names.constructor(node).is_none() {
+            self.perform(row, Site::new(span, "this list"));
+        }
+        parameters
+    }
+
+    fn chain(&mut self, first: Expression<'a>, links: &'a [Link<'a>], expected: TypeId) -> Option<TypeId> {
+        let link = links.first()?;
+        let (operand, result) = match link.operator {
+            Operator::Pipe => return Some(self.pipeline(first, links)),
+            Operator::Pair | Operator::Append if links.iter().any(|link| link.operator == Operator::Pair) => {
+                return Some(self.pair(first, links));
+            }
+            Operator::Choice => {
+                let search = self.prelude_label("Search", &[]);
+                self.perform_labels(&[search], Site::new(link.span, "<|>"));
+                (expected, None)
+            }
+            Operator::Or | Operator::And => (TypeId::BOOL, Some(TypeId::BOOL)),
+            Operator::Unify => {
+                let operand = self.fresh();
+                self.first_order.push((operand, link.span, Use::Unified));
+                self.perform_logic(Site::new(link.span, "=:="));
+                (operand, Some(TypeId::UNIT))
+            }
+            operator if operator.is_comparison() => {
+                let operand = self.fresh();
+                self.first_order.push((operand, link.span, Use::Compared));
+                (operand, Some(TypeId::BOOL))
+            }
+            operator => {
+                let operand = self.fresh_of(if operator == Operator::Append {
+                    Class::Appendable
+                } else {
+                    Class::Number
+                });
+                (operand, Some(operand))
+            }
+        };
+        [first]
+            .into_iter()
+            .chain(links.iter().map(|link| link.operand))
+            .for_each(|part| self.check(part, operand));
+        result
+    }
+
+    fn conditional(
+        &mut self,
+        branches: &[Branch<'a>],
+        otherwise: Option<Expression<'a>>,
+        expected: TypeId,
+    ) -> Option<TypeId> {
+        for branch in branches {
+            self.check(branch.condition, TypeId::BOOL);
+            if otherwise.is_some() {
+                self.check(branch.body, expected);
+            } else {
+                let found = self.infer(branch.body);
+                self.expect_or(found, TypeId::UNIT, branch.body.span, |diagnostic| {
+                    diagnostic.hint(
+                        "with no `else`, the branch must be `()`; add one, or end the block with `; ()`",
+                    )
+                });
+            }
+        }
+        otherwise.inspect(|&block| self.check(block, expected)).is_none().then_some(TypeId::UNIT)
+    }
+
+    pub(super) fn arms(&mut self, arms: &[Arm<'a>], subject: TypeId, expected: TypeId) {
+        for arm in arms {
+            self.pattern(arm.pattern, subject);
+            arm.guard.inspect(|&guard| self.check(guard, TypeId::BOOL));
+            self.check(arm.body, expected);
+        }
+    }
+
+    /// At the end of a top-level declaration: gives numbers and texts their defaults, and makes the checks
+    /// that had to wait until types were known.
+    pub(super) fn apply_defaults(&mut self) {
+        for variable in std::mem::take(&mut self.defaults) {
+            if let Type::Variable { class, .. } = self.typing.types.get(variable) {
+                self.expect(
+                    if class == Class::Number { TypeId::INT } else { TypeId::STRING },
+                    variable,
+                    Span::default(),
+                );
+            }
+        }
+        for (known, span, usage) in std::mem::take(&mut self.first_order) {
+            if self.holds_function(known, usage == Use::Searched) {
+                let (title, hint) = match usage {
+                    Use::Compared => {
+                        ("functions cannot be compared", "compare what they give, or keep a name beside each")
+                    }
+                    Use::Unified => {
+                        ("functions cannot be unified", "`=:=` is for numbers, text and data made of them")
+                    }
+                    Use::Searched => (
+                        "a logic variable cannot hold a function",
+                        "search over data that describes the function",
+                    ),
+                };
+                self.error(
+                    Diagnostic::error(title)
+                        .label(span, format!("the type is `{}`", self.typing.show(self.names, known)))
+                        .hint(hint),
+                );
+            }
+        }
+    }
+
+    /// Whether a type shows a function; with `looks_inside`, also in the fields of the types that it names.
+    pub(super) fn holds_function(&mut self, known: TypeId, looks_inside: bool) -> bool {
+        let (mut pending, mut seen) = (vec![known], HashSet::<DataId>::new());
+        while let Some(next) = pending.pop() {
+            let mut named = Vec::new();
+            let is_first_order = self.types().all(next, &mut |_, node| match *node {
+                Type::Applied {
+                    head: Head::Function | Head::Handler | Head::Runner | Head::Elaboration,
+                    ..
+                } => false,
+                Type::Applied { head: Head::Data(data), .. } => {
+                    named.extend((looks_inside && seen.insert(data)).then_some(data));
+                    true
+                }
+                _ => true,
+            });
+            if !is_first_order {
+                return true;
+            }
+            for &constructor in named.iter().flat_map(|&data| &self.names.data[data].constructors) {
+                pending.extend(
+                    self.typing
+                        .types
+                        .as_function(self.typing.constructors[constructor])
+                        .into_iter()
+                        .flat_map(|function| function.parameters),
+                );
+            }
+        }
+        false
+    }
+}

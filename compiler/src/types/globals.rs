@@ -1,0 +1,234 @@
+//! Top-level definitions: the order to check them in, and which effects each may have.
+
+use super::Checker;
+use super::annotation::Unknown;
+use super::bindings::Member;
+use super::store::{Head, Label, TypeId};
+use crate::diagnostic::Diagnostic;
+use crate::graph;
+use crate::names::{EffectKind, GlobalId, GlobalKind};
+use crate::source::Span;
+use crate::syntax::ast::{Binding, Equation, Test};
+use hashbrown::{HashMap, HashSet};
+
+impl<'a> Checker<'_, 'a> {
+    pub(super) fn globals(&mut self, globals: &[GlobalId], entries: &[GlobalId]) {
+        let names = self.names;
+        let is_new: HashSet<_> = globals.iter().copied().collect();
+        let references = |global| {
+            let references = names.globals[GlobalId(global)].references.iter().map(|reference| reference.0);
+            references.filter(|other| is_new.contains(other)).map(|other| other.0)
+        };
+        // `let`s go first, since an `elab` anywhere may use one that it does not name.
+        let (values, others): (Vec<_>, Vec<_>) = globals.iter().partition(|&&global| self.is_value(global));
+        let roots = values.into_iter().chain(others).map(|global: GlobalId| global.0);
+        for component in graph::components(roots, |global| references(global).collect()) {
+            if component.len() == 1 {
+                self.group(&component, entries);
+                continue;
+            }
+            // A call to a fully annotated function does not tie the two together.
+            let is_inferred = |global: &u32| !matches!(names.globals[GlobalId(*global)].kind, GlobalKind::Function(function, _) if function.is_fully_annotated());
+            let inferred: HashSet<u32> = component.iter().copied().filter(is_inferred).collect();
+            let ties = |global| references(global).filter(|other| inferred.contains(other)).collect();
+            for group in graph::components(component.into_iter().rev(), ties) {
+                self.group(&group, entries);
+            }
+        }
+        for &entry in entries {
+            self.check_entry(entry);
+        }
+        self.check_order(globals);
+    }
+
+    fn is_value(&self, global: GlobalId) -> bool {
+        matches!(self.names.globals[global].kind, GlobalKind::Value(_) | GlobalKind::Part(..))
+    }
+
+    fn group(&mut self, group: &[u32], entries: &[GlobalId]) {
+        let mut members = Vec::new();
+        for global in group.iter().copied().map(GlobalId) {
+            if let GlobalKind::Function(function, annotation) = self.names.globals[global].kind {
+                members.push(Member { name: crate::names::Target::Global(global), function, annotation });
+            }
+        }
+        if !members.is_empty() {
+            members.sort_by_key(|member| member.function.body.span);
+            self.recursive_group(&members);
+        }
+        for global in group.iter().copied().map(GlobalId) {
+            (self.global, self.module) = (Some(global), self.names.globals[global].module);
+            let known = match self.names.globals[global].kind {
+                GlobalKind::Function(..) | GlobalKind::Native(_) | GlobalKind::Unparsed(..) => {
+                    self.global_type(global)
+                }
+                GlobalKind::Value(binding) => self.value(binding, entries.contains(&global)),
+                GlobalKind::Part(_, node) => self.typing.nodes[node],
+                GlobalKind::Test(test) => self.test(test),
+                GlobalKind::Equation(equation) => self.equation(equation),
+            };
+            self.typing.globals[global] = Some(known);
+            if self.typing.types.head(known) == Some(Head::Elaboration) {
+                self.typing.elaborations.push(global);
+            }
+        }
+    }
+
+    fn value(&mut self, binding: &Binding<'a>, is_entry: bool) -> TypeId {
+        let (known, row) = self.bound_value(binding);
+        self.close_declaration(0);
+        if is_entry && !self.names.modules[self.module].is_elaine {
+            self.require_host_effects(row, binding.pattern.span);
+            self.typing.entry_rows.extend(self.global.map(|global| (global, row)));
+        } else {
+            for label in &self.typing.types.row(row).labels {
+                self.error(self.unhandled(label, binding.value.span).note("a top-level `let` must be pure"));
+            }
+        }
+        // The host's operations are not polymorphic, and give their results once, so this is sound for an entry too.
+        self.typing.types.generalise(known, 0);
+        self.check_size(binding.pattern.span);
+        known
+    }
+
+    /// Checks something as a top-level declaration of its own, and generalises the type that it gives.
+    pub(super) fn declaration(&mut self, check: impl FnOnce(&mut Self) -> TypeId) -> TypeId {
+        self.level += 1;
+        let known = self.naming(Unknown::Rigid(self.level), check);
+        self.level -= 1;
+        self.close_declaration(0);
+        self.typing.types.generalise(known, 0);
+        known
+    }
+
+    /// A test's type is that of its body as a function.
+    fn test(&mut self, test: &Test<'a>) -> TypeId {
+        let known = self.declaration(|checker| {
+            let row = checker.fresh();
+            let result = checker.under(row, |checker| checker.infer(test.body));
+            checker.types().function(&[], row, result)
+        });
+        if let Some(function) = self.typing.types.as_function(known) {
+            self.require_host_effects(function.row, test.name.span);
+        }
+        known
+    }
+
+    /// An equation's type is that of either side as a function of its parameters.
+    fn equation(&mut self, equation: &Equation<'a>) -> TypeId {
+        self.declaration(|checker| {
+            let signature = checker.signature(equation.parameters, None);
+            let Some(function) = checker.typing.types.as_function(signature) else { return signature };
+            for (parameter, &known) in equation.parameters.iter().zip(&function.parameters) {
+                checker.pattern(parameter.pattern, known);
+            }
+            if let Some(condition) = equation.condition {
+                checker.under(TypeId::EMPTY, |checker| checker.check(condition, TypeId::BOOL));
+            }
+            for side in [equation.left, equation.right] {
+                checker.under(function.row, |checker| checker.check(side, function.result));
+            }
+            signature
+        })
+    }
+
+    /// An entry that is a function of no arguments gets called, unless it is Elaine's.
+    fn check_entry(&mut self, entry: GlobalId) {
+        let global = &self.names.globals[entry];
+        let function = self.typing.globals[entry].and_then(|known| self.typing.types.as_function(known));
+        let scope = &self.names.modules[global.module];
+        if let Some(function) = function.filter(|function| {
+            function.parameters.is_empty() && !scope.is_elaine && !scope.allows_redeclaring
+        }) {
+            self.require_host_effects(function.row, global.name.span);
+        }
+    }
+
+    /// Whether a row needs more handlers of a label's effect than one. A label can be there twice just because a
+    /// function and its argument both use it; only a `mask` ever reaches the second.
+    pub(super) fn needs_second_handler(&self, labels: &[Label], index: usize) -> bool {
+        let effect = labels[index].effect;
+        labels[..index].iter().any(|earlier| earlier.effect == effect)
+            && self.typing.masked.iter().any(|mask| mask.0 == effect)
+    }
+
+    /// Requires that a row has only what the host handles: one of each of its effects, and any exceptions.
+    pub(super) fn require_host_effects(&mut self, row: TypeId, span: Span) {
+        let labels = self.typing.types.row(row).labels;
+        for (index, label) in labels.iter().enumerate() {
+            let is_repeated = self.needs_second_handler(&labels, index);
+            let is_host = self.typing.host_effects.contains(&label.effect);
+            let note = match self.names.effects[label.effect].kind {
+                EffectKind::Exception(_) => continue,
+                _ if is_host && is_repeated => {
+                    "the host has one handler of each of its effects, and this needs a second"
+                }
+                _ if is_host => continue,
+                _ => "the host handles only its own effects, such as `Console` and `File`",
+            };
+            let diagnostic = self.unhandled(label, span).note(note);
+            self.error(if diagnostic.span() == Some(span) {
+                diagnostic
+            } else {
+                diagnostic.label(span, "and nothing in here handles it")
+            });
+        }
+    }
+
+    /// Reports each `let` that needs one that has not run yet. `globals` are in the order that they run in.
+    fn check_order(&mut self, globals: &[GlobalId]) {
+        let names = self.names;
+        let ranks: HashMap<u32, usize> =
+            globals.iter().enumerate().map(|(rank, global)| (global.0, rank)).collect();
+        let mut implicit: HashMap<GlobalId, Vec<(GlobalId, Span)>> = HashMap::new();
+        for &(user, used, span) in &self.elaboration_uses {
+            implicit.entry(user).or_default().push((used, span));
+        }
+        let references = |global| {
+            let all = names.globals[GlobalId(global)]
+                .references
+                .iter()
+                .chain(implicit.get(&GlobalId(global)).into_iter().flatten());
+            all.filter(|reference| ranks.contains_key(&reference.0.0))
+        };
+        let successors = |global| references(global).map(|reference| reference.0.0).collect::<Vec<_>>();
+        let own_rank = |global: u32| self.is_value(GlobalId(global)).then(|| ranks[&global]);
+        // The last `let` that a use of each global may read. One that has run needs nothing more of those before it.
+        let mut latest: HashMap<u32, Option<usize>> = HashMap::new();
+        let mut diagnostics = Vec::new();
+        for component in graph::components(globals.iter().map(|global| global.0), successors) {
+            let reached = component.iter().flat_map(|&global| successors(global));
+            let needed =
+                reached.filter_map(|other| own_rank(other).max(latest.get(&other).copied().flatten())).max();
+            for &global in &component {
+                latest.insert(global, needed);
+                let Some(rank) =
+                    own_rank(global).filter(|&rank| needed >= Some(rank) && diagnostics.len() < 5)
+                else {
+                    continue;
+                };
+                let Some(path) =
+                    graph::shortest_path(global, successors, |other| own_rank(other) >= Some(rank))
+                else {
+                    continue;
+                };
+                let name = |global: u32| names.globals[GlobalId(global)].name.text;
+                let mut diagnostic = Diagnostic::error(format!(
+                    "`{}` needs `{}` before that has a value",
+                    name(global),
+                    name(path[path.len() - 1])
+                ))
+                .hint("top-level `let`s run from the top down; reorder them, or make one a `fn`");
+                for step in path.windows(2).take(8) {
+                    let span = references(step[0])
+                        .find(|reference| reference.0.0 == step[1])
+                        .map_or_else(Span::default, |found| found.1);
+                    diagnostic =
+                        diagnostic.label(span, format!("`{}` uses `{}`", name(step[0]), name(step[1])));
+                }
+                diagnostics.push(diagnostic);
+            }
+        }
+        self.diagnostics.append(&mut diagnostics);
+    }
+}

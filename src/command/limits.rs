@@ -1,0 +1,67 @@
+//! The flags that bound a run.
+
+use segue_vm::Limits;
+
+#[derive(clap::Args)]
+pub struct LimitFlags {
+    /// Stop after this many steps
+    #[arg(long, value_name = "N")]
+    fuel: Option<u64>,
+    /// Stop when objects and stacks pass this size, such as 64M or 2G [default: half of the free memory]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_memory: Option<usize>,
+    /// For testing the machine: make stack segments as small as they can be
+    #[arg(long, hide = true)]
+    tiny_segments: bool,
+}
+
+impl LimitFlags {
+    pub fn limits(&self) -> Limits {
+        Limits {
+            fuel: self.fuel,
+            memory: self.max_memory.unwrap_or_else(default_memory),
+            has_tiny_segments: self.tiny_segments,
+        }
+    }
+}
+
+fn parse_size(text: &str) -> Result<usize, String> {
+    let (digits, unit) =
+        text.split_at(text.find(|character: char| character.is_ascii_alphabetic()).unwrap_or(text.len()));
+    let power = ["", "K", "M", "G", "T"]
+        .iter()
+        .position(|&known| known == unit.to_uppercase().trim_end_matches('B').trim_end_matches('I'));
+    match (digits.trim().parse::<f64>(), power) {
+        (Ok(number), Some(power)) if number >= 0.0 => Ok((number * 1024_f64.powi(power as i32)) as usize),
+        _ => Err("write a size such as 500K, 64M or 2G".to_owned()),
+    }
+}
+
+/// Half of the memory that is to be had, since a stack that moves is briefly there twice. With this limit a
+/// runaway program ends with a message, before the system would kill it.
+fn default_memory() -> usize {
+    const WHEN_UNKNOWN: usize = 8 << 30;
+    let number = |text: &str| text.split_whitespace().next()?.parse::<usize>().ok();
+    let read = |path| std::fs::read_to_string(path).ok();
+    let free = read("/proc/meminfo")
+        .and_then(|text| number(text.split_once("MemAvailable:")?.1))
+        .map(|kilobytes| kilobytes * 1024);
+    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
+        .into_iter()
+        .find_map(read);
+    free.unwrap_or(WHEN_UNKNOWN).min(container.and_then(|text| number(&text)).unwrap_or(usize::MAX)) / 2
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_size;
+
+    #[test]
+    fn sizes_take_the_usual_units() {
+        assert_eq!(
+            ["100", "2k", "64M", "64MiB", "1.5GB"].map(parse_size),
+            [100, 2048, 64 << 20, 64 << 20, 3 << 29].map(Ok)
+        );
+        assert!(["", "M", "-1", "12X"].into_iter().all(|text| parse_size(text).is_err()));
+    }
+}

@@ -1,0 +1,59 @@
+//! Writing for the user. Nothing here panics when a stream is closed.
+
+use crate::files::Source;
+use crate::program::{self, Checked, Messages};
+use segue_compiler::diagnostic::Diagnostic;
+use segue_compiler::source::Sources;
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+
+/// After this many messages of one run, the rest are only counted.
+const MAX_SHOWN: usize = 50;
+
+pub fn has_colour() -> bool {
+    let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    io::stderr().is_terminal()
+        && !is_set("NO_COLOR")
+        && std::env::var_os("TERM").is_none_or(|kind| kind != "dumb")
+}
+
+/// Writes a line to standard error.
+pub fn tell(text: &str) {
+    // If standard error is closed, there is nobody left to tell.
+    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+}
+
+pub fn complain(diagnostic: &Diagnostic, sources: &Sources) {
+    tell(&diagnostic.render(sources, has_colour()));
+}
+
+pub fn show_messages(Messages { diagnostics, sources }: &Messages) {
+    for (index, diagnostic) in diagnostics.iter().take(MAX_SHOWN).enumerate() {
+        tell(&format!("{}{}", if index == 0 { "" } else { "\n" }, diagnostic.render(sources, has_colour())));
+    }
+    if diagnostics.len() > MAX_SHOWN {
+        tell(&format!("\nand {} more", diagnostics.len() - MAX_SHOWN));
+    }
+}
+
+/// Writes to standard output, and gives the exit status.
+pub fn print(text: &str) -> u8 {
+    match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            complain(&Diagnostic::error(format!("cannot write the output: {error}")), &Sources::default());
+            super::FAILED
+        }
+        _ => 0,
+    }
+}
+
+/// Reads and checks a file, shows the messages, and if none is an error gives what `then` makes of it.
+pub fn load<T: Send>(
+    path: &Path,
+    then: impl FnOnce(Checked) -> Result<T, Box<Diagnostic>> + Send,
+) -> Option<(T, Sources)> {
+    let source = Source::read(path).map_err(|diagnostic| complain(&diagnostic, &Sources::default())).ok()?;
+    let (result, messages) = program::check(&source, then);
+    show_messages(&messages);
+    Some((result?, messages.sources))
+}

@@ -1,0 +1,61 @@
+//! Reading source files for the compiler, which does no I/O itself.
+
+use segue_compiler::diagnostic::Diagnostic;
+use segue_compiler::names::{Files, Library};
+use segue_compiler::source::{self, MAX_FILE_BYTES};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+pub fn library() -> Library {
+    Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives() }
+}
+
+/// The file system.
+pub struct Disk;
+
+impl Files for Disk {
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        read_bounded(std::fs::File::open(path)?)
+    }
+
+    fn is_folder(&self, path: &Path) -> bool {
+        path.is_dir()
+    }
+}
+
+/// Reads just enough to tell that a source is too large, even if it never ends.
+fn read_bounded(source: impl Read) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    source.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// The text of a file that the user named.
+pub struct Source {
+    pub path: PathBuf,
+    pub text: String,
+}
+
+impl Source {
+    /// Reads and decodes a file, or standard input for `-`.
+    pub fn read(path: &Path) -> Result<Self, Box<Diagnostic>> {
+        let is_input = path == Path::new("-");
+        let bytes = if is_input { read_bounded(io::stdin()) } else { Disk.read(path) };
+        let path = if is_input { Path::new("<stdin>") } else { path };
+        let bytes = bytes.map_err(|error| match error.kind() {
+            _ if path.is_dir() => {
+                Diagnostic::error(format!("`{}` is a folder, not a program", path.display()))
+                    .hint("name a `.sg` file in it")
+            }
+            io::ErrorKind::NotFound => Diagnostic::error(format!("there is no file `{}`", path.display()))
+                .hint("check the path; `segue --help` lists the commands"),
+            _ => {
+                Diagnostic::error(format!("cannot read `{}`: {error}", path.display())).hint("check the file")
+            }
+        })?;
+        Ok(Self {
+            path: path.to_owned(),
+            text: source::decode(&bytes).map_err(|error| error.to_diagnostic(path))?,
+        })
+    }
+}

@@ -1,0 +1,8 @@
+//! The `segue` command.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    segue::command::main()
+}

@@ -1,0 +1,98 @@
+//! The effect `Console`.
+
+use segue_vm::{Call, Cause, Machine, NativeResult, Owned, Stop};
+use std::cell::RefCell;
+use std::io::{self, BufRead, BufWriter, IsTerminal, Write};
+use std::rc::Rc;
+
+/// A program's three streams. Its clones share them.
+#[derive(Clone)]
+pub struct Console(Rc<RefCell<Streams>>);
+
+struct Streams {
+    input: Box<dyn BufRead>,
+    output: BufWriter<Box<dyn Write>>,
+    errors: Box<dyn Write>,
+    /// Whether someone is watching the output, and should not wait for a buffer to fill.
+    is_watched: bool,
+}
+
+impl Console {
+    pub fn new(input: Box<dyn BufRead>, output: Box<dyn Write>, errors: Box<dyn Write>) -> Self {
+        Self(Rc::new(RefCell::new(Streams {
+            input,
+            output: BufWriter::with_capacity(1 << 16, output),
+            errors,
+            is_watched: false,
+        })))
+    }
+
+    /// The streams of this process.
+    pub fn standard() -> Self {
+        let console = Self::new(
+            Box::new(io::BufReader::new(io::stdin())),
+            Box::new(io::stdout()),
+            Box::new(io::stderr()),
+        );
+        console.0.borrow_mut().is_watched = io::stdout().is_terminal();
+        console
+    }
+
+    pub fn print(&self, text: &str, end: &str) -> Result<(), Stop> {
+        let streams = &mut *self.0.borrow_mut();
+        [text, end]
+            .iter()
+            .try_for_each(|part| streams.output.write_all(part.as_bytes()))
+            .map_err(write_failure)?;
+        if streams.is_watched { streams.output.flush().map_err(write_failure) } else { Ok(()) }
+    }
+
+    pub fn flush(&self) -> Result<(), Stop> {
+        self.0.borrow_mut().output.flush().map_err(write_failure)
+    }
+
+    /// Writes a line to standard error, after all that has been printed.
+    pub fn report(&self, text: &str) -> Result<(), Stop> {
+        self.flush()?;
+        self.0.borrow_mut().errors.write_all(format!("{text}\n").as_bytes()).map_err(write_failure)
+    }
+
+    fn read_line(&self, call: &Call) -> NativeResult {
+        self.flush()?;
+        let mut line = String::new();
+        let length = self.0.borrow_mut().input.read_line(&mut line);
+        let length = length.map_err(|error| Stop::fault(format!("cannot read standard input: {error}")))?;
+        let line = line.strip_suffix('\n').map_or(&line[..], |line| line.strip_suffix('\r').unwrap_or(line));
+        Ok(call.maybe((length > 0).then(|| call.text(line)).transpose()?))
+    }
+
+    pub(super) fn install(&self, machine: &mut Machine) {
+        let mut provide = |name, operation: fn(&Self, &Call) -> NativeResult| {
+            let console = self.clone();
+            machine.provide(name, Box::new(move |call| operation(&console, call)));
+        };
+        provide("Console.print", |console, call| {
+            console.print(call.argument(0).text()?, "").map(|()| Owned::UNIT)
+        });
+        provide("Console.println", |console, call| {
+            console.print(call.argument(0).text()?, "\n").map(|()| Owned::UNIT)
+        });
+        provide("Console.eprintln", |console, call| {
+            console.report(call.argument(0).text()?).map(|()| Owned::UNIT)
+        });
+        provide("Console.read_line", Self::read_line);
+        let console = self.clone();
+        // If even this cannot be written, there is nobody left to tell.
+        machine.on_report(Box::new(move |exception| {
+            drop(console.report(&format!("error in a `cancel` clause: {exception}")))
+        }));
+    }
+}
+
+/// A reader that has gone away, as `head` does, is no error: the program ends quietly.
+fn write_failure(error: io::Error) -> Stop {
+    match error.kind() {
+        io::ErrorKind::BrokenPipe => Stop::new(Cause::Exit(0)),
+        _ => Stop::fault(format!("cannot write the output: {error}")),
+    }
+}

@@ -1,0 +1,25 @@
+//! The effect `Process`.
+
+use segue_vm::{Cause, Machine, Stop};
+
+pub fn install(machine: &mut Machine, arguments: Vec<String>) {
+    machine.provide(
+        "Process.args",
+        Box::new(move |call| call.list(arguments.iter().map(|argument| call.text(argument)))),
+    );
+    machine.provide(
+        "Process.env_var",
+        Box::new(|call| {
+            let value =
+                std::env::var_os(call.argument(0).text()?).map(|value| call.text(&value.to_string_lossy()));
+            Ok(call.maybe(value.transpose()?))
+        }),
+    );
+    machine.provide(
+        "Process.exit",
+        Box::new(|call| match call.argument(0).int()? {
+            status @ 0..=255 => Err(Stop::new(Cause::Exit(status as i32))),
+            status => Err(Stop::fault(format!("the exit status {status} is not between 0 and 255"))),
+        }),
+    );
+}

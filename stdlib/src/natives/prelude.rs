@@ -1,0 +1,51 @@
+//! The prelude's functions, and those behind operators.
+
+use segue_vm::{Call, Native, NativeResult, Owned, Stop, Style, View};
+
+pub const NATIVES: &[Native] = &[
+    Native::new("show", 1, |call| call.text(&call.show(call.argument(0), Style::Segue)?)),
+    Native::new("panic", 1, |call| Err(Stop::fault(call.argument(0).text()?))),
+    Native::new("abs", 1, absolute),
+    Native::new("append_text", 2, append_text).taking(&[0]),
+    Native::new("append_shown", 2, append_shown).taking(&[0]),
+    Native::new("append_lists", 2, append_lists).taking(&[0, 1]),
+    Native::new("float_remainder", 2, float_remainder),
+];
+
+fn absolute(call: &mut Call) -> NativeResult {
+    match call.argument(0).view() {
+        View::Float(number) => Ok(call.float(number.abs())),
+        _ => Owned::int(call.argument(0).int()?.abs()),
+    }
+}
+
+fn append_text(call: &mut Call) -> NativeResult {
+    let front = call.take(0);
+    call.append_text(front, call.argument(1).text()?)
+}
+
+/// One step of an interpolation: a String goes in as it is, and any other value as `show` gives it.
+fn append_shown(call: &mut Call) -> NativeResult {
+    if let View::Text(_) = call.argument(1).view() {
+        return append_text(call);
+    }
+    let shown = call.show(call.argument(1), Style::Segue)?;
+    let front = call.take(0);
+    call.append_text(front, &shown)
+}
+
+fn append_lists(call: &mut Call) -> NativeResult {
+    let (front, back) = (call.take(0), call.take(1));
+    call.append_lists(front, back)
+}
+
+/// As on Ints, the remainder has the divisor's sign.
+fn float_remainder(call: &mut Call) -> NativeResult {
+    let (left, right) = (call.argument(0).float()?, call.argument(1).float()?);
+    let remainder = left % right;
+    Ok(call.float(if remainder != 0.0 && (remainder < 0.0) != (right < 0.0) {
+        remainder + right
+    } else {
+        remainder
+    }))
+}

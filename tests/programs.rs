@@ -1,0 +1,124 @@
+//! Runs every program under `tests/programs` and `examples` that says in comments what it expects:
+//!
+//! ```text
+//! # out: LINE     the next line of standard output; all of it is compared, unless only `has:` is given
+//! # has: TEXT     text that is somewhere in standard output or standard error, in any letter case
+//! # exit: N       the exit status, if it is not 0
+//! # run: WORDS    the subcommand and its flags, if not `run`
+//! # args: WORDS   the program's arguments
+//! # in: LINE      the next line of standard input
+//! # only: MODE    run it in one mode alone; for programs that the others would take minutes over
+//! ```
+//!
+//! A file with none of these is a module of its neighbours. Each program runs in an empty folder, in each of
+//! the [`MODES`], and must leak nothing. Set `SEGUE` to test another binary than the one that Cargo built.
+
+use libtest_mimic::{Arguments, Failed, Trial};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+/// Debug builds also poison what they free, and check each access.
+const MODES: [(&str, &[&str]); 3] =
+    [("optimised", &[]), ("plain", &["-O0"]), ("stress", &["--tiny-segments"])];
+
+fn main() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut files = Vec::new();
+    ["tests/programs", "examples"].iter().for_each(|folder| collect(&root.join(folder), &mut files));
+    files.sort();
+    let mut trials = Vec::new();
+    for path in files {
+        let program = Program { text: std::fs::read_to_string(&path).unwrap(), path };
+        if ["out", "has", "exit", "run"].iter().all(|key| program.directive(key).is_empty()) {
+            continue;
+        }
+        let name = program.path.strip_prefix(root).unwrap().display().to_string();
+        let modes = if program.words("run", "run")[0] == "run" { &MODES[..] } else { &MODES[..1] };
+        for &(mode, flags) in
+            modes.iter().filter(|mode| program.directive("only").iter().all(|only| *only == mode.0))
+        {
+            let program = program.clone();
+            trials.push(Trial::test(format!("{name} ({mode})"), move || program.check(flags)));
+        }
+    }
+    assert!(!trials.is_empty());
+    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+}
+
+fn collect(folder: &Path, files: &mut Vec<PathBuf>) {
+    for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.is_dir() {
+            collect(&path, files);
+        } else if path.extension().is_some_and(|extension| extension == "sg" || extension == "elaine") {
+            files.push(path);
+        }
+    }
+}
+
+#[derive(Clone)]
+struct Program {
+    path: PathBuf,
+    text: String,
+}
+
+impl Program {
+    fn directive(&self, key: &str) -> Vec<&str> {
+        let values = self
+            .text
+            .lines()
+            .filter_map(|line| line.strip_prefix("# ")?.strip_prefix(key)?.strip_prefix(':'));
+        values.map(|value| value.strip_prefix(' ').unwrap_or(value)).collect()
+    }
+
+    fn words<'a>(&'a self, key: &str, default: &'a str) -> Vec<&'a str> {
+        self.directive(key).first().unwrap_or(&default).split_whitespace().collect()
+    }
+
+    fn lines(&self, key: &str) -> String {
+        self.directive(key).iter().map(|line| format!("{line}\n")).collect()
+    }
+
+    fn check(&self, flags: &[&str]) -> Result<(), Failed> {
+        let (folder, words) = (tempfile::tempdir()?, self.words("run", "run"));
+        let is_run = words[0] == "run";
+        let mut child = Command::new(std::env::var_os("SEGUE").unwrap_or(env!("CARGO_BIN_EXE_segue").into()))
+            .args(&words)
+            .args(flags)
+            .args((is_run && !words.contains(&"--stats")).then_some("--stats"))
+            .arg(&self.path)
+            .args(self.words("args", ""))
+            .current_dir(&folder)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()?;
+        // A program need not read all of its input.
+        let _ = child.stdin.take().unwrap().write_all(self.lines("in").as_bytes());
+        let done = child.wait_with_output()?;
+        let (output, errors) = (String::from_utf8(done.stdout)?, String::from_utf8(done.stderr)?);
+
+        let status: i32 = self.words("exit", "0")[0].parse()?;
+        let is_output_fixed = !self.directive("out").is_empty() || self.directive("has").is_empty();
+        // A message quotes the file's name and may quote its comments, and neither counts as saying the text.
+        let said = format!("{output}{errors}").replace(self.path.to_str().unwrap(), "").to_lowercase();
+        let said: String =
+            said.lines().map(|line| format!("{}\n", line.split("# has:").next().unwrap())).collect();
+        let unsaid = self.directive("has").into_iter().find(|text| !said.contains(&text.to_lowercase()));
+        // A call that finds no room for its frame cannot tell which of its arguments are references.
+        let may_leak =
+            !is_run || said.contains("out of memory") || (status == 2 && !said.contains("objects leaked"));
+        let problem = match unsaid {
+            _ if done.status.code() != Some(status) => {
+                format!("expected exit status {status}, got {}", done.status)
+            }
+            _ if is_output_fixed && output != self.lines("out") => {
+                format!("expected the output:\n{}", self.lines("out"))
+            }
+            Some(text) => format!("it never said {text:?}"),
+            None if !may_leak && !said.contains("objects leaked: 0\n") => "it leaked".to_owned(),
+            None => return Ok(()),
+        };
+        Err(format!("{problem}\n--- output:\n{output}--- errors:\n{errors}").into())
+    }
+}
