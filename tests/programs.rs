@@ -11,7 +11,12 @@
 //! ```
 //!
 //! A file with none of these is a module of its neighbours. Each program runs in an empty folder, in each of
-//! the [`MODES`], and must leak nothing. Set `SEGUE` to test another binary than the one that Cargo built.
+//! the [`MODES`], and must leak nothing.
+//!
+//! Each block tagged `segue` or `elaine` in the README and in `docs/` is a program too. One that expects nothing
+//! must pass `check`. One with `# file: NAME` is saved under that name, beside the other blocks of its page.
+//!
+//! Set `SEGUE` to test another binary than the one that Cargo built.
 
 use libtest_mimic::{Arguments, Failed, Trial};
 use std::io::Write;
@@ -24,16 +29,23 @@ const MODES: [(&str, &[&str]); 3] =
 
 fn main() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let mut files = Vec::new();
-    ["tests/programs", "examples"].iter().for_each(|folder| collect(&root.join(folder), &mut files));
+    let mut files = vec![root.join("README.md")];
+    ["tests/programs", "examples", "docs"].iter().for_each(|folder| collect(&root.join(folder), &mut files));
     files.sort();
+    let name = |path: &Path| path.strip_prefix(root).unwrap().display().to_string();
+    let (pages, files): (Vec<_>, Vec<_>) =
+        files.into_iter().partition(|path| path.extension().unwrap() == "md");
+    let read = |path: PathBuf| (name(&path), Program { text: std::fs::read_to_string(&path).unwrap(), path });
+    let mut programs: Vec<_> =
+        files.into_iter().map(read).filter(|found| found.1.has_expectations()).collect();
+    let scratch = tempfile::tempdir().unwrap();
+    for (index, page) in pages.iter().enumerate() {
+        let blocks = save_blocks(page, &scratch.path().join(index.to_string()));
+        programs
+            .extend(blocks.into_iter().map(|(line, program)| (format!("{}:{line}", name(page)), program)));
+    }
     let mut trials = Vec::new();
-    for path in files {
-        let program = Program { text: std::fs::read_to_string(&path).unwrap(), path };
-        if ["out", "has", "exit", "run"].iter().all(|key| program.directive(key).is_empty()) {
-            continue;
-        }
-        let name = program.path.strip_prefix(root).unwrap().display().to_string();
+    for (name, program) in programs {
         let modes = if program.words("run", "run")[0] == "run" { &MODES[..] } else { &MODES[..1] };
         for &(mode, flags) in
             modes.iter().filter(|mode| program.directive("only").iter().all(|only| *only == mode.0))
@@ -43,14 +55,43 @@ fn main() {
         }
     }
     assert!(!trials.is_empty());
-    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+    let conclusion = libtest_mimic::run(&Arguments::from_args(), trials);
+    drop(scratch);
+    conclusion.exit();
+}
+
+/// Writes the programs of a page into a new folder, and gives each with the line that it starts on.
+fn save_blocks(page: &Path, folder: &Path) -> Vec<(usize, Program)> {
+    let text = std::fs::read_to_string(page).unwrap();
+    let (mut lines, mut programs) = (text.lines().zip(1..), Vec::new());
+    while let Some((line, number)) = lines.next() {
+        let (indent, extension) = match line.split_once("```") {
+            Some((indent, "segue")) => (indent, "sg"),
+            Some((indent, "elaine")) => (indent, "elaine"),
+            _ => continue,
+        };
+        let block = lines.by_ref().map(|line| line.0).take_while(|line| line.trim() != "```");
+        let text = block.map(|line| format!("{}\n", line.strip_prefix(indent).unwrap_or(line))).collect();
+        let mut program = Program { text, path: PathBuf::new() };
+        program.path = folder.join(program.words("file", &format!("line-{number}.{extension}"))[0]);
+        if !program.has_expectations() {
+            program.text += "# run: check\n";
+        }
+        std::fs::create_dir_all(program.path.parent().unwrap()).unwrap();
+        std::fs::write(&program.path, &program.text).unwrap();
+        programs.push((number, program));
+    }
+    programs
 }
 
 fn collect(folder: &Path, files: &mut Vec<PathBuf>) {
     for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
         if path.is_dir() {
             collect(&path, files);
-        } else if path.extension().is_some_and(|extension| extension == "sg" || extension == "elaine") {
+        } else if path
+            .extension()
+            .is_some_and(|extension| ["sg", "elaine", "md"].iter().any(|known| extension == *known))
+        {
             files.push(path);
         }
     }
@@ -63,6 +104,10 @@ struct Program {
 }
 
 impl Program {
+    fn has_expectations(&self) -> bool {
+        ["out", "has", "exit", "run"].iter().any(|key| !self.directive(key).is_empty())
+    }
+
     fn directive(&self, key: &str) -> Vec<&str> {
         let values = self
             .text
