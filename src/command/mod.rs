@@ -1,7 +1,9 @@
 //! The `segue` command. It is public only so that the binary can call it.
 
 mod check;
+mod format;
 mod limits;
+mod paths;
 mod run;
 mod terminal;
 
@@ -32,6 +34,8 @@ enum Command {
     Run(run::Run),
     /// Check programs without running them
     Check(check::Check),
+    /// Format source files in the one style
+    Fmt(format::Format),
     /// Show what the compiler makes of a program
     Dump(check::Dump),
 }
@@ -44,6 +48,7 @@ pub fn main() -> ExitCode {
     ExitCode::from(match Arguments::parse_from(words).command {
         Command::Run(run) => run.execute(),
         Command::Check(check) => check.execute(),
+        Command::Fmt(format) => format.execute(),
         Command::Dump(dump) => dump.execute(),
     })
 }
