@@ -39,9 +39,17 @@ pub struct Source {
 impl Source {
     /// Reads and decodes a file, or standard input for `-`.
     pub fn read(path: &Path) -> Result<Self, Box<Diagnostic>> {
-        let is_input = path == Path::new("-");
-        let bytes = if is_input { read_bounded(io::stdin()) } else { Disk.read(path) };
-        let path = if is_input { Path::new("<stdin>") } else { path };
+        if path == Path::new("-") {
+            return Self::decode(Path::new("<stdin>"), read_bounded(io::stdin()));
+        }
+        Self::read_file(path)
+    }
+
+    pub fn read_file(path: &Path) -> Result<Self, Box<Diagnostic>> {
+        Self::decode(path, Disk.read(path))
+    }
+
+    fn decode(path: &Path, bytes: io::Result<Vec<u8>>) -> Result<Self, Box<Diagnostic>> {
         let bytes = bytes.map_err(|error| match error.kind() {
             _ if path.is_dir() => {
                 Diagnostic::error(format!("`{}` is a folder, not a program", path.display()))

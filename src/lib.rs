@@ -1,8 +1,16 @@
 //! Segue: a fast, typed language with effect handlers, runners, logic search and checked protocols.
+//!
+#![doc = include_str!("../docs/embedding.md")]
 #![forbid(unsafe_code)]
 
 #[doc(hidden)]
 pub mod command;
+mod embed;
 mod files;
 mod program;
 mod report;
+
+pub use embed::{
+    Capture, Compiler, Error, ErrorKind, Failure, Frame, Host, Instance, Interrupt, Message, Position,
+    Program, Runner, StandardEffect, Statistics, Value, Values,
+};

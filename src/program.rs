@@ -2,7 +2,7 @@
 
 use crate::files::{Disk, Source, library};
 use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::names::{EffectKind, GlobalId, ModuleId};
+use segue_compiler::names::{EffectId, Files, GlobalId, ModuleId};
 use segue_compiler::source::Sources;
 use segue_compiler::types::TypeId;
 use segue_compiler::{Arena, Compiler, Options, with_large_stack};
@@ -30,12 +30,23 @@ pub fn check<T: Send>(
     source: &Source,
     then: impl FnOnce(Checked) -> Result<T, Box<Diagnostic>> + Send,
 ) -> (Option<T>, Messages) {
+    check_hosted(source, &Disk, &[], then)
+}
+
+/// As [`check`], with the modules in `files`, for a host that also implements the effects of these names.
+pub fn check_hosted<T: Send>(
+    source: &Source,
+    files: &(dyn Files + Sync),
+    effects: &[String],
+    then: impl FnOnce(Checked) -> Result<T, Box<Diagnostic>> + Send,
+) -> (Option<T>, Messages) {
     let outcome = with_large_stack(|| {
         let arena = Arena::new();
-        let mut compiler = Compiler::new(&arena, &Disk, library());
+        let mut compiler = Compiler::new(&arena, files, library());
         let module = compiler.resolver.add_root(&source.path, &source.text);
         let main = module.and_then(|module| compiler.global(module, "main"));
-        let mut diagnostics = compiler.check(main.as_slice());
+        let effects = effects.iter().filter_map(|name| Some((module?, name.as_str())));
+        let mut diagnostics = compiler.check_hosted(main.as_slice(), effects);
         let module = module.filter(|_| !diagnostics.iter().any(Diagnostic::is_error));
         let result = module.and_then(|module| {
             then(Checked { compiler: &mut compiler, module, main, source })
@@ -53,10 +64,13 @@ pub fn check<T: Send>(
 
 pub struct Program {
     pub unit: Arc<Unit>,
-    /// The names of the host's effects that it may use.
+    /// The names of the host's effects that `main` may use when it is called.
     pub effects: Vec<String>,
+    /// Those that may be used whatever is called: by a `main` that is a `let`, and by `cancel` clauses.
+    pub ambient_effects: Vec<String>,
     start: u32,
-    main: u32,
+    exports: Vec<u32>,
+    main: Option<u32>,
     is_main_called: bool,
     style: Style,
 }
@@ -71,24 +85,32 @@ impl Checked<'_, '_> {
     }
 
     pub fn compile(self, optimises: bool) -> Result<Program, Box<Diagnostic>> {
-        let main = self.main()?;
-        let compiled = self.compiler.compile(&[main], Options { optimises, is_whole_program: true })?;
+        self.main()?;
+        self.compile_with(optimises, &[])
+    }
+
+    /// Compiles some globals, and `main` if there is one.
+    pub fn compile_with(self, optimises: bool, exports: &[GlobalId]) -> Result<Program, Box<Diagnostic>> {
+        let all: Vec<_> = exports.iter().copied().chain(self.main).collect();
+        let compiled = self.compiler.compile(&all, Options { optimises, is_whole_program: true })?;
         let (names, typing) = (self.compiler.names(), &self.compiler.typing);
         let is_elaine = names.modules[self.module].is_elaine;
-        let function = typing.types.as_function(typing.globals[main].unwrap_or(TypeId::ERROR));
+        let function = self.main.and_then(|main| typing.types.as_function(typing.globals[main]?));
         let called = function.filter(|function| function.parameters.is_empty() && !is_elaine);
-        let rows = called.iter().map(|function| function.row).chain(typing.entry_rows.get(&main).copied());
-        let effects = rows
-            .flat_map(|row| typing.types.row(row).labels)
-            .map(|label| label.effect)
-            .chain(compiled.cancel_effects);
-        let effects =
-            effects.map(|effect| &names.effects[effect]).filter(|effect| effect.kind == EffectKind::Ordinary);
+        let hosted = |row: Option<TypeId>, others: &[EffectId]| {
+            let labels = row.into_iter().flat_map(|row| typing.types.row(row).labels);
+            let effects = labels.map(|label| label.effect).chain(others.iter().copied());
+            let effects = effects.filter(|effect| typing.host_effects.contains(effect));
+            effects.map(|effect| names.effects[effect].name.text.to_owned()).collect()
+        };
+        let computed = self.main.and_then(|main| typing.entry_rows.get(&main).copied());
         Ok(Program {
-            effects: effects.map(|effect| effect.name.text.to_owned()).collect(),
+            effects: hosted(called.as_ref().map(|function| function.row), &[]),
+            ambient_effects: hosted(computed, &compiled.cancel_effects),
             unit: Arc::new(compiled.unit),
             start: compiled.start,
-            main: compiled.exports[0],
+            main: compiled.exports.get(exports.len()).copied(),
+            exports: compiled.exports,
             is_main_called: called.is_some(),
             style: if is_elaine { Style::Elaine } else { Style::Segue },
         })
@@ -96,12 +118,30 @@ impl Checked<'_, '_> {
 }
 
 impl Program {
-    /// Runs the program on a new machine, and gives its result as text if that is to be printed.
-    pub fn run(&self, machine: &mut Machine) -> Result<Option<String>, Stop> {
+    pub fn has_main(&self) -> bool {
+        self.main.is_some()
+    }
+
+    /// Loads the program into a new machine, and runs its top-level `let`s.
+    pub fn start(&self, machine: &mut Machine) -> Result<(), Stop> {
         machine.load(self.unit.clone())?;
         let nothing = machine.call(machine.slot(self.start).share(), Vec::new())?;
         machine.release(nothing);
-        let mut value: Owned = machine.call(machine.slot(self.main).share(), Vec::new())?;
+        Ok(())
+    }
+
+    /// Calls the export at a position, once the program has started.
+    pub fn call(&self, machine: &mut Machine, export: usize, arguments: Vec<Owned>) -> Result<Owned, Stop> {
+        match machine.call(machine.slot(self.exports[export]).share(), Vec::new()) {
+            Ok(function) => machine.call(function, arguments),
+            Err(stop) => Err(arguments.into_iter().fold(stop, |stop, unused| machine.abandon(unused, stop))),
+        }
+    }
+
+    /// Runs `main`, once the program has started, and gives its result as text if that is to be printed.
+    pub fn run_main(&self, machine: &mut Machine) -> Result<Option<String>, Stop> {
+        let Some(main) = self.main else { return Ok(None) };
+        let mut value: Owned = machine.call(machine.slot(main).share(), Vec::new())?;
         if self.is_main_called {
             value = machine.call(value, Vec::new())?;
         }

@@ -87,8 +87,22 @@ impl<'a> Compiler<'a> {
     /// Checks all that has been added since the last check. The host runs the `entries`, so they may use its
     /// effects. What has errors must not be compiled.
     pub fn check(&mut self, entries: &[GlobalId]) -> Vec<Diagnostic> {
+        self.check_hosted(entries, [])
+    }
+
+    /// As [`Self::check`], for a host that also implements more effects, each named as a module sees it.
+    pub fn check_hosted<'n>(
+        &mut self,
+        entries: &[GlobalId],
+        effects: impl IntoIterator<Item = (ModuleId, &'n str)>,
+    ) -> Vec<Diagnostic> {
         let globals = self.resolver.finish();
         let mut diagnostics = std::mem::take(&mut self.resolver.diagnostics);
+        for (module, name) in effects {
+            if !self.resolver.is_incomplete {
+                diagnostics.extend(self.add_host_effect(module, name).err().map(|diagnostic| *diagnostic));
+            }
+        }
         let names = &self.resolver.names;
         if names.constructors.len().max(names.operations.len()) > MAX_IDENTITIES - 100 {
             diagnostics.push(
@@ -108,6 +122,30 @@ impl<'a> Compiler<'a> {
         }
         diagnostics.sort_by_key(Diagnostic::span);
         diagnostics
+    }
+
+    fn add_host_effect(&mut self, module: ModuleId, name: &str) -> Result<(), Box<Diagnostic>> {
+        let names = &self.resolver.names;
+        let refusal = Diagnostic::error(format!("the host cannot implement `{name}`"));
+        let Some(Target::Effect(id)) = names.visible(module, u32::MAX, Namespace::Effect, name) else {
+            return Err(Box::new(
+                refusal.hint("the program's file has to declare it, or bring it in with `use`"),
+            ));
+        };
+        let effect = &names.effects[id];
+        let why = match effect.kind {
+            _ if self.typing.host_effects.contains(&id) => return Ok(()),
+            _ if names.modules[effect.module].is_library => "it belongs to the library",
+            // The machine finds the host's functions by name.
+            _ if HOST_EFFECTS.contains(&name) => "it has the name of a standard effect",
+            _ if !effect.parameters.is_empty() => "it has type parameters",
+            EffectKind::Ordinary => {
+                self.typing.host_effects.push(id);
+                return Ok(());
+            }
+            _ => "it is not an ordinary effect",
+        };
+        Err(Box::new(refusal.label(effect.name.span, why).hint("declare a plain effect for the host")))
     }
 
     fn core(&self, exports: &[GlobalId], options: Options) -> (lower::Lowered, Unit) {

@@ -2,10 +2,9 @@
 
 use super::limits::LimitFlags;
 use super::{FAILED, REJECTED, terminal};
-use crate::report;
+use crate::{Compiler, Error, ErrorKind, Host, Instance, StandardEffect, Statistics};
 use segue_compiler::diagnostic::Diagnostic;
-use segue_stdlib::host::{self, Console};
-use segue_vm::{Cause, Machine, Statistics};
+use segue_compiler::source::Sources;
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -30,45 +29,54 @@ pub struct Run {
 impl Run {
     pub fn execute(self) -> u8 {
         let Some((file, arguments)) = self.command.split_first() else { return REJECTED };
-        let Some((program, sources)) =
-            terminal::load(Path::new(file), |checked| checked.compile(self.optimisation > 0))
-        else {
-            return REJECTED;
+        let program = match Compiler::new().optimise(self.optimisation > 0).compile_command(Path::new(file)) {
+            Ok(program) => program,
+            Err(error) => return report(&error),
         };
-        if let Some(effect) = self.deny.iter().find(|effect| program.effects.contains(effect)) {
-            let diagnostic = Diagnostic::error(format!("the program may use `{effect}`, which is denied"));
-            terminal::complain(
-                &diagnostic.hint("`segue check --types` shows which functions have it"),
-                &sources,
-            );
-            return REJECTED;
-        }
-
-        let (mut machine, console) = (Machine::new(self.limits.limits()), Console::standard());
-        host::install(
-            &mut machine,
-            &console,
-            arguments.iter().map(|argument| argument.to_string_lossy().into_owned()).collect(),
-        );
-        let outcome = program
-            .run(&mut machine)
-            .and_then(|shown| shown.map_or(Ok(()), |shown| console.print(&shown, "\n")));
-        let is_cut_off = outcome.as_ref().is_err_and(|stop| stop.cause().is_limit());
-        let outcomes = [outcome, machine.finish(!is_cut_off), console.flush()];
-        let mut status = None;
-        for stop in outcomes.into_iter().filter_map(Result::err) {
-            report::describe(&stop, &sources).inspect(|diagnostic| terminal::complain(diagnostic, &sources));
-            // A later failure is not hidden by an `exit(0)`.
-            status = status.filter(|&status| status != 0).or(Some(if let Cause::Exit(own) = stop.cause() {
-                *own as u8
-            } else {
-                FAILED
-            }));
-        }
+        terminal::show_all(program.warnings().iter().map(|warning| warning.render(terminal::has_colour())));
+        let allowed = StandardEffect::ALL.into_iter();
+        let host = allowed
+            .filter(|effect| self.deny.iter().all(|denied| denied != effect.name()))
+            .fold(Host::new(), Host::allow)
+            .limits(self.limits.limits())
+            .standard_console()
+            .arguments(arguments.iter().map(|argument| argument.to_string_lossy()));
+        let mut instance = match Instance::new(&program, host) {
+            Ok(instance) => instance,
+            Err(error) => return report(&error),
+        };
+        let ran = instance.run().err();
+        // Output that could not be written fails a second time.
+        let closed = instance
+            .close()
+            .err()
+            .filter(|late| ran.as_ref().is_none_or(|first| first.to_string() != late.to_string()));
+        // A later failure is not hidden by an `exit(0)`.
+        let status = ran
+            .iter()
+            .chain(&closed)
+            .map(report)
+            .fold(0, |first, next| if first == 0 { next } else { first });
         if self.stats {
-            terminal::tell(&statistics(machine.statistics()));
+            terminal::tell(&statistics(instance.statistics()));
         }
-        status.unwrap_or(0)
+        status
+    }
+}
+
+/// Shows an error, and gives the exit status for it.
+fn report(error: &Error) -> u8 {
+    if let ErrorKind::Unhandled(effect) = error.kind() {
+        let diagnostic = Diagnostic::error(format!("the program may use `{effect}`, which is denied"))
+            .hint("`segue check --types` shows which functions have it");
+        terminal::complain(&diagnostic, &Sources::default());
+        return REJECTED;
+    }
+    terminal::show_all(error.messages().iter().map(|message| message.render(terminal::has_colour())));
+    match error.kind() {
+        ErrorKind::Rejected => REJECTED,
+        ErrorKind::Exit(status) => *status,
+        _ => FAILED,
     }
 }
 

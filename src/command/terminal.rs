@@ -28,11 +28,16 @@ pub fn complain(diagnostic: &Diagnostic, sources: &Sources) {
 }
 
 pub fn show_messages(Messages { diagnostics, sources }: &Messages) {
-    for (index, diagnostic) in diagnostics.iter().take(MAX_SHOWN).enumerate() {
-        tell(&format!("{}{}", if index == 0 { "" } else { "\n" }, diagnostic.render(sources, has_colour())));
+    show_all(diagnostics.iter().map(|diagnostic| diagnostic.render(sources, has_colour())));
+}
+
+pub fn show_all(rendered: impl ExactSizeIterator<Item = String>) {
+    let count = rendered.len();
+    for (index, message) in rendered.take(MAX_SHOWN).enumerate() {
+        tell(&format!("{}{message}", if index == 0 { "" } else { "\n" }));
     }
-    if diagnostics.len() > MAX_SHOWN {
-        tell(&format!("\nand {} more", diagnostics.len() - MAX_SHOWN));
+    if count > MAX_SHOWN {
+        tell(&format!("\nand {} more", count - MAX_SHOWN));
     }
 }
 

@@ -42,6 +42,8 @@ pub struct Statistics {
     pub live_objects: usize,
 }
 
+type Escape = Box<dyn Fn(&Machine, Borrowed<'_>)>;
+
 /// The fields that most instructions use come first, where short offsets reach them.
 #[repr(C)]
 pub struct Machine {
@@ -76,6 +78,7 @@ pub struct Machine {
     /// Host functions by name, until a unit declares their operation.
     unbound_hosts: Vec<(String, HostFunction)>,
     pub(crate) report: Box<dyn FnMut(&str)>,
+    pub(crate) escape: Escape,
     pub(crate) cache: Cache,
 }
 
@@ -106,6 +109,7 @@ impl Machine {
             hosts: Vec::new(),
             unbound_hosts: Vec::new(),
             report: Box::new(|_| {}),
+            escape: Box::new(|_, _| {}),
             cache: Cache::new(),
         })
     }
@@ -168,6 +172,20 @@ impl Machine {
     /// Says where to report an exception that leaves a `cancel` clause, which does not stop the program.
     pub fn on_report(&mut self, report: Box<dyn FnMut(&str)>) {
         self.report = report;
+    }
+
+    /// Says who is shown an exception that ends a call, before it is freed.
+    pub fn on_escape(&mut self, escape: Escape) {
+        self.escape = escape;
+    }
+
+    /// Forgets the limit that has ended a call, so that the host can make values for the next.
+    pub fn recover(&mut self, stop: &Stop) {
+        if *stop.cause() == Cause::Interrupted {
+            self.interrupt().clear();
+        }
+        self.is_out_of_memory.set(false);
+        self.release_abandoned();
     }
 
     /// A handle with which any thread can stop the program.

@@ -17,8 +17,13 @@ impl Machine {
 
     /// Gives up a reference on the way out of a native function, at a time when other values are borrowed.
     pub fn abandon(&self, value: Owned, stop: Stop) -> Stop {
-        self.abandoned.borrow_mut().push(value.0);
+        self.release_later(value);
         stop
+    }
+
+    /// Gives up a reference at the next failure, or at [`Machine::release_abandoned`].
+    pub fn release_later(&self, value: Owned) {
+        self.abandoned.borrow_mut().push(value.0);
     }
 
     #[inline(always)]
@@ -169,7 +174,7 @@ impl Machine {
         }
     }
 
-    pub(crate) fn release_abandoned(&mut self) {
+    pub fn release_abandoned(&mut self) {
         for value in self.abandoned.take() {
             self.release_value(value);
         }

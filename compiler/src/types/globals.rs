@@ -3,7 +3,7 @@
 use super::Checker;
 use super::annotation::Unknown;
 use super::bindings::Member;
-use super::store::{Head, Label, TypeId};
+use super::store::{Head, TypeId};
 use crate::diagnostic::Diagnostic;
 use crate::graph;
 use crate::names::{EffectKind, GlobalId, GlobalKind};
@@ -144,19 +144,11 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
-    /// Whether a row needs more handlers of a label's effect than one. A label can be there twice just because a
-    /// function and its argument both use it; only a `mask` ever reaches the second.
-    pub(super) fn needs_second_handler(&self, labels: &[Label], index: usize) -> bool {
-        let effect = labels[index].effect;
-        labels[..index].iter().any(|earlier| earlier.effect == effect)
-            && self.typing.masked.iter().any(|mask| mask.0 == effect)
-    }
-
     /// Requires that a row has only what the host handles: one of each of its effects, and any exceptions.
     pub(super) fn require_host_effects(&mut self, row: TypeId, span: Span) {
         let labels = self.typing.types.row(row).labels;
         for (index, label) in labels.iter().enumerate() {
-            let is_repeated = self.needs_second_handler(&labels, index);
+            let is_repeated = self.typing.needs_second_handler(&labels, index);
             let is_host = self.typing.host_effects.contains(&label.effect);
             let note = match self.names.effects[label.effect].kind {
                 EffectKind::Exception(_) => continue,

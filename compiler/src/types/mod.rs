@@ -26,7 +26,7 @@ mod unify;
 
 pub use display::Printer;
 pub use store::{
-    FunctionType, Head, Label, MAX_TYPE_DEPTH, MAX_TYPE_SIZE, OriginId, Row, Type, TypeId, Types,
+    Class, FunctionType, Head, Label, MAX_TYPE_DEPTH, MAX_TYPE_SIZE, OriginId, Row, Type, TypeId, Types,
 };
 
 use crate::diagnostic::Diagnostic;
@@ -37,7 +37,7 @@ use crate::source::Span;
 use crate::syntax::ast::NodeId;
 use crate::table::Table;
 use hashbrown::{HashMap, HashSet};
-use store::{Arguments, Class, Substitution};
+use store::{Arguments, Substitution};
 
 /// What the checker has found out. Later stages and the tools read it.
 #[derive(Default)]
@@ -104,6 +104,14 @@ impl<'a> Typing<'a> {
 
     pub fn show(&self, names: &Names<'a>, id: TypeId) -> String {
         Printer::new(names, &self.types, &[id]).show(id)
+    }
+
+    /// Whether a row needs more handlers of a label's effect than one. A label can be there twice just because a
+    /// function and its argument both use it; only a `mask` ever reaches the second.
+    pub fn needs_second_handler(&self, labels: &[Label], index: usize) -> bool {
+        let effect = labels[index].effect;
+        labels[..index].iter().any(|earlier| earlier.effect == effect)
+            && self.masked.iter().any(|mask| mask.0 == effect)
     }
 
     /// Checks the globals that [`crate::names::Resolver::finish`] gave, and the declarations that came with them.

@@ -261,7 +261,7 @@ impl<'a> Checker<'_, 'a> {
         unused.extend(prelude_effect(self.names, "IoError"));
         let used = self.typing.types.row(row);
         for (index, label) in used.labels.iter().enumerate() {
-            if !unused.contains(&label.effect) || self.needs_second_handler(&used.labels, index) {
+            if !unused.contains(&label.effect) || self.typing.needs_second_handler(&used.labels, index) {
                 let diagnostic = self
                     .unhandled(label, clause.span)
                     .note("a `cancel` clause may use only the host's effects");

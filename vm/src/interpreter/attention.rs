@@ -129,7 +129,7 @@ impl Machine {
     }
 
     /// Runs the `cancel` clauses that are due. After a fault in one the others still run; after a limit none do.
-    pub(crate) fn run_cancels(&mut self) -> Result<(), Stop> {
+    pub fn run_cancels(&mut self) -> Result<(), Stop> {
         let mut outcome = Ok(());
         while self.has_due_cancels() {
             let mut due = std::mem::take(&mut self.cancels);

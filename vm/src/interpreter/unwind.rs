@@ -72,6 +72,9 @@ impl Machine {
             let mut stop =
                 shown.map_or_else(|stop| stop, |shown| Stop::new(Cause::Exception { name, shown }));
             stop.0.trace.extend(at.into_iter().flat_map(|ip| self.trace_entries(ip.offset(1))));
+            if self.cancel_depth == 0 {
+                (self.escape)(self, Borrowed::new(exception));
+            }
             self.release_value(exception);
             return self.fail_from(frame, stop);
         };

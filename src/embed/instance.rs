@@ -1,0 +1,217 @@
+//! A program on a machine of its own.
+
+use super::convert::{Importer, Refusal, export};
+use super::runner::Panic;
+use super::{Error, ErrorKind, Host, Program, Value};
+use segue_compiler::diagnostic::{Diagnostic, count, nearest};
+use segue_stdlib::host::{self, Console};
+use segue_vm::{Cause, Machine, Stop};
+use std::cell::Cell;
+use std::rc::Rc;
+
+/// A program with its own memory and its own [`Host`]. It stays on the thread that made it.
+///
+/// The first call runs the program's top-level `let`s. An error ends only the call that had it.
+pub struct Instance {
+    program: Program,
+    machine: Box<Machine>,
+    console: Console,
+    provided: Vec<String>,
+    fuel: Option<u64>,
+    stage: Stage,
+    /// Whether the last call met a limit, after which `cancel` clauses do not run.
+    is_cut_off: bool,
+    /// The last exception that nothing caught.
+    escaped: Rc<Cell<Option<Value>>>,
+    panic: Panic,
+}
+
+enum Stage {
+    New,
+    Started,
+    /// Its top-level `let`s failed. Every call gives this.
+    Failed(Error),
+    Closed,
+}
+
+/// Stops an [`Instance`] from any thread.
+#[derive(Clone)]
+pub struct Interrupt(segue_vm::Interrupt);
+
+impl Interrupt {
+    /// Ends the running call, or else the next one, with [`ErrorKind::Interrupted`]. A call that is waiting
+    /// for input or for a Rust closure ends when that returns.
+    pub fn interrupt(&self) {
+        self.0.interrupt();
+    }
+}
+
+/// Counts over the life of an [`Instance`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Statistics {
+    pub handlers_installed: u64,
+    pub continuations_captured: u64,
+    pub continuations_copied: u64,
+    pub peak_heap_bytes: usize,
+    /// After [`Instance::close`], any are leaks.
+    pub live_objects: usize,
+}
+
+impl Instance {
+    /// Runs nothing yet. Fails if a runner does not match its effect, or if the program's top-level `let`s or
+    /// `cancel` clauses use an effect that the host does not provide.
+    pub fn new(program: &Program, mut host: Host) -> Result<Self, Error> {
+        let (mut machine, console) = (Machine::new(host.limits), host.take_console());
+        let (escaped, panic) = (Rc::new(Cell::new(None)), Panic::default());
+        host::install(&mut machine, &console, host.arguments);
+        let mut provided: Vec<_> = host.allowed.iter().map(|effect| effect.name().to_owned()).collect();
+        for runner in host.runners {
+            provided.push(runner.effect.clone());
+            runner.install(&mut machine, program, &panic)?;
+        }
+        let (own, slot) = (program.clone(), escaped.clone());
+        machine.on_escape(Box::new(move |machine, exception| {
+            slot.set(export(machine, own.interface(), exception).ok())
+        }));
+        let instance = Self {
+            program: program.clone(),
+            machine,
+            console,
+            provided,
+            fuel: host.limits.fuel,
+            stage: Stage::New,
+            is_cut_off: false,
+            escaped,
+            panic,
+        };
+        instance.require(&program.0.code.ambient_effects, "the program")?;
+        Ok(instance)
+    }
+
+    /// Calls a top-level function of the program's file. The arguments are checked against its type, and its
+    /// effects against what the host provides, before it runs.
+    pub fn call(&mut self, name: &str, arguments: &[Value]) -> Result<Value, Error> {
+        let program = self.program.clone();
+        let (code, interface) = (&program.0.code, program.interface());
+        let function = interface.functions.get(name).ok_or_else(|| {
+            let guess = nearest(name, program.functions()).map(|other| format!("; did you mean `{other}`?"));
+            Error::usage(format!("the program exports no function `{name}`{}", guess.unwrap_or_default()))
+        })?;
+        let subject = format!("`{name}`");
+        let (effects, index) = function.export.as_ref().map_err(|effect| unhandled(effect, &subject))?;
+        self.require(effects, &subject)?;
+        if arguments.len() != function.parameters.parts.len() {
+            let expected = count(function.parameters.parts.len(), "argument");
+            return Err(Error::usage(format!("`{name}` takes {expected}, not {}", arguments.len())));
+        }
+        self.start()?;
+        let imported = Importer::new(&self.machine, interface).import(arguments, &function.parameters);
+        self.machine.release_abandoned();
+        let outcome = match imported {
+            Ok(arguments) => code.call(&mut self.machine, *index, arguments),
+            Err(Refusal::Limit(stop)) => Err(stop),
+            Err(Refusal::Mistyped(position, why)) => {
+                return Err(Error::usage(format!(
+                    "argument {} of `{name}` does not fit: {why}",
+                    position + 1
+                )));
+            }
+        };
+        let outcome = outcome.and_then(|result| {
+            let copy = export(&self.machine, interface, result.borrow());
+            self.machine.release(result);
+            // The result may have held the last reference to a resumption.
+            self.machine.run_cancels().and(copy)
+        });
+        self.conclude(outcome)
+    }
+
+    /// Runs `main` as `segue run` does: a result other than `()` is printed on the console.
+    pub fn run(&mut self) -> Result<(), Error> {
+        let program = self.program.clone();
+        if !program.0.code.has_main() {
+            return Err(Error::usage("the program has no `main`"));
+        }
+        self.require(&program.0.code.effects, "the program")?;
+        self.start()?;
+        let shown = program.0.code.run_main(&mut self.machine);
+        let outcome = shown.and_then(|shown| shown.map_or(Ok(()), |shown| self.console.print(&shown, "\n")));
+        self.conclude(outcome)
+    }
+
+    /// Lets go of all that the program holds, which runs the `cancel` clauses of the resumptions in its
+    /// top-level `let`s. Dropping an instance does the same, with nowhere to report an error.
+    pub fn close(&mut self) -> Result<(), Error> {
+        if let Stage::Closed = std::mem::replace(&mut self.stage, Stage::Closed) {
+            return Ok(());
+        }
+        self.machine.set_fuel(self.fuel);
+        let outcome = self.machine.finish(!self.is_cut_off);
+        self.conclude(outcome)
+    }
+
+    pub fn interrupt(&self) -> Interrupt {
+        Interrupt(self.machine.interrupt())
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        let counts = self.machine.statistics();
+        Statistics {
+            handlers_installed: counts.handlers_installed,
+            continuations_captured: counts.continuations_captured,
+            continuations_copied: counts.continuations_copied,
+            peak_heap_bytes: counts.peak_heap_bytes,
+            live_objects: counts.live_objects,
+        }
+    }
+
+    fn require(&self, effects: &[String], subject: &str) -> Result<(), Error> {
+        let missing = effects.iter().find(|effect| !self.provided.contains(effect));
+        missing.map_or(Ok(()), |effect| Err(unhandled(effect, subject)))
+    }
+
+    /// Prepares for a call.
+    fn start(&mut self) -> Result<(), Error> {
+        self.machine.set_fuel(self.fuel);
+        match &self.stage {
+            Stage::Failed(error) => Err(error.clone()),
+            Stage::Closed => Err(Error::usage("the instance is closed")),
+            Stage::Started => Ok(()),
+            Stage::New => {
+                self.stage = Stage::Failed(Error::usage("the host panicked while the program started"));
+                let outcome = self.program.0.code.start(&mut self.machine);
+                let outcome = self.conclude(outcome);
+                self.stage = outcome.clone().map_or_else(Stage::Failed, |()| Stage::Started);
+                outcome
+            }
+        }
+    }
+
+    fn conclude<T>(&mut self, outcome: Result<T, Stop>) -> Result<T, Error> {
+        self.is_cut_off = outcome.as_ref().is_err_and(|stop| stop.cause().is_limit());
+        outcome.as_ref().err().inspect(|stop| self.machine.recover(stop));
+        let flushed = self.console.flush();
+        if let Some(payload) = self.panic.take().filter(|_| !std::thread::panicking()) {
+            std::panic::resume_unwind(payload);
+        }
+        let outcome = match outcome {
+            // Output that was lost is not hidden by an `exit(0)`.
+            Err(stop) if *stop.cause() != Cause::Exit(0) => Err(stop),
+            outcome => flushed.and(outcome),
+        };
+        outcome.map_err(|stop| Error::stopped(&stop, self.escaped.take(), &self.program.0.sources))
+    }
+}
+
+impl Drop for Instance {
+    fn drop(&mut self) {
+        // Whoever wants the error calls `close`.
+        let _ = self.close();
+    }
+}
+
+fn unhandled(effect: &str, subject: &str) -> Error {
+    let title = format!("{subject} may use `{effect}`, which the host does not provide");
+    Error::new(ErrorKind::Unhandled(effect.to_owned()), Diagnostic::error(title))
+}

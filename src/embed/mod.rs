@@ -1,0 +1,17 @@
+//! The supported Rust API. Nothing of the inner crates shows through it.
+
+mod convert;
+mod error;
+mod host;
+mod instance;
+mod interface;
+mod program;
+mod runner;
+mod value;
+
+pub use error::{Error, ErrorKind, Frame, Message, Position};
+pub use host::{Capture, Host, StandardEffect};
+pub use instance::{Instance, Interrupt, Statistics};
+pub use program::{Compiler, Program};
+pub use runner::{Failure, Runner};
+pub use value::{Value, Values};
