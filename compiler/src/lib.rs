@@ -9,6 +9,7 @@
 mod core;
 mod counting;
 pub mod diagnostic;
+mod documentation;
 mod emit;
 pub mod format;
 mod graph;
