@@ -92,6 +92,9 @@ impl<'a> Body<'_, 'a> {
 
     fn path(&mut self, path: &Path<'a>, wanted: Wanted) {
         let is_value = wanted == Wanted::Any(Namespace::Value) && path.modules.is_empty();
+        if is_value && let Some(cursor) = self.resolver.meet_cursor(self.module, path, wanted) {
+            cursor.locals = self.locals.values().map(|local| local.0).collect();
+        }
         if let Some(&(local, _)) = self.locals.get(path.name.text).filter(|_| is_value) {
             return self.resolver.record(path.id, path.name.span, Target::Local(local), self.module);
         }

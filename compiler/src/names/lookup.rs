@@ -313,6 +313,7 @@ impl<'a> Resolver<'a> {
         path: &Path<'a>,
         wanted: Wanted,
     ) -> Option<Result<Target, Option<ModuleId>>> {
+        self.meet_cursor(from, path, wanted);
         if path.modules.is_empty() {
             return Some(self.names.find(from, path.name.span.start, wanted, path.name.text).ok_or(None));
         }

@@ -4,12 +4,14 @@
 //! program does not grow with the library.
 
 mod bodies;
+mod cursor;
 mod declare;
 mod load;
 mod lookup;
 mod missing;
 mod signatures;
 
+pub use cursor::Cursor;
 pub use load::{Files, Library, NoFiles};
 
 use crate::diagnostic::Diagnostic;
@@ -165,6 +167,21 @@ pub enum GlobalKind<'a> {
     Part(GlobalId, NodeId),
     Test(&'a ast::Test<'a>),
     Equation(&'a ast::Equation<'a>),
+}
+
+impl<'a> GlobalKind<'a> {
+    /// The expressions that it is made of.
+    pub fn bodies(self) -> Vec<ast::Expression<'a>> {
+        match self {
+            Self::Function(function, _) => vec![function.body],
+            Self::Value(binding) => vec![binding.value],
+            Self::Test(test) => vec![test.body],
+            Self::Equation(equation) => {
+                equation.condition.into_iter().chain([equation.left, equation.right]).collect()
+            }
+            Self::Unparsed(..) | Self::Native(_) | Self::Part(..) => Vec::new(),
+        }
+    }
 }
 
 pub struct Data<'a> {
@@ -332,6 +349,7 @@ pub struct Resolver<'a> {
     pub diagnostics: Vec<Diagnostic>,
     /// Whether something could not be read or parsed. Other errors are then likely to be its echoes.
     pub is_incomplete: bool,
+    pub cursor: Option<Cursor>,
     arena: &'a Bump,
     parser: Parser<'a>,
     files: &'a dyn Files,
@@ -351,6 +369,7 @@ impl<'a> Resolver<'a> {
             names: Names::default(),
             diagnostics: Vec::new(),
             is_incomplete: false,
+            cursor: None,
             arena,
             parser: Parser::new(arena),
             files,

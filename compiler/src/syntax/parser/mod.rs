@@ -108,6 +108,13 @@ impl<'a> Parser<'a> {
         scan::scan(text, 0).is_ok_and(|scan| !scan.open.is_empty())
     }
 
+    /// The brackets and quotes that are open at the end of a text, and last a `#` if it ends in a comment.
+    pub fn unclosed(text: &str) -> Vec<u8> {
+        let Ok(scan) = scan::scan(text, 0) else { return Vec::new() };
+        let comment = scan.comments.last().filter(|comment| comment.end as usize == text.len());
+        scan.open.iter().map(|open| open.0).chain(comment.map(|_| b'#')).collect()
+    }
+
     fn comments(&self, text: &str, start: u32, diagnostics: &mut Vec<Diagnostic>) -> Option<&'a [Span]> {
         match scan::scan(text, start) {
             Ok(scan) => Some(self.arena.alloc_slice_copy(&scan.comments)),
