@@ -8,7 +8,7 @@ use crate::matches::{self, Decisions};
 use crate::names::{
     EffectId, EffectKind, Files, GlobalId, GlobalKind, Library, ModuleId, Names, Namespace, Resolver, Target,
 };
-use crate::types::{Typing, prelude_effect};
+use crate::types::Typing;
 use crate::{core, counting, optimise};
 use bumpalo::Bump;
 use segue_vm::bytecode::{MAX_IDENTITIES, Operation, Shape, Unit, shape};
@@ -59,8 +59,10 @@ impl<'a> Compiler<'a> {
     pub fn new(arena: &'a Bump, files: &'a dyn Files, library: Library) -> Self {
         let resolver = Resolver::new(arena, files, library);
         let mut typing = Typing::default();
+        // Only the prelude has been declared so far, with its inner modules.
+        let effects = &resolver.names.effects;
         typing.host_effects =
-            HOST_EFFECTS.iter().filter_map(|name| prelude_effect(&resolver.names, name)).collect();
+            effects.ids().filter(|&id| HOST_EFFECTS.contains(&effects[id].name.text)).collect();
         Self {
             resolver,
             typing,
@@ -197,6 +199,8 @@ impl<'a> Compiler<'a> {
                 .iter()
                 .filter_map(|field| Some(field.name?.text.into()))
                 .collect(),
+            is_queue: constructor.declaration.name.text == "Queue"
+                && constructor.data.is_some_and(|data| names.modules[names.data[data].module].is_library),
         });
         let operations = names.operations.values().map(|operation| {
             let listed = operation

@@ -21,6 +21,9 @@ pub struct Run {
     /// Refuse a program that may use this effect of the host
     #[arg(long, value_name = "EFFECT", value_delimiter = ',', value_parser = segue_compiler::HOST_EFFECTS)]
     deny: Vec<String>,
+    /// Make the random numbers the same in every run with this seed
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// The program (`-` reads it from standard input), then its arguments
     #[arg(required = true, trailing_var_arg = true, value_names = ["FILE", "ARGS"], num_args = 1..)]
     command: Vec<OsString>,
@@ -41,6 +44,7 @@ impl Run {
             .limits(self.limits.limits())
             .standard_console()
             .arguments(arguments.iter().map(|argument| argument.to_string_lossy()));
+        let host = self.seed.into_iter().fold(host, Host::seed);
         let mut instance = match Instance::new(&program, host) {
             Ok(instance) => instance,
             Err(error) => return report(&error),

@@ -35,6 +35,7 @@ pub struct Host {
     pub(super) runners: Vec<Runner>,
     pub(super) console: Option<Console>,
     pub(super) arguments: Vec<String>,
+    pub(super) seed: Option<u64>,
     pub(super) limits: Limits,
 }
 
@@ -48,7 +49,14 @@ impl Host {
     /// A host that provides no effect, with no limit on fuel, and a limit of 1 GiB on memory.
     pub fn new() -> Self {
         let limits = Limits { memory: 1 << 30, ..Limits::default() };
-        Self { allowed: Vec::new(), runners: Vec::new(), console: None, arguments: Vec::new(), limits }
+        Self {
+            allowed: Vec::new(),
+            runners: Vec::new(),
+            console: None,
+            arguments: Vec::new(),
+            seed: None,
+            limits,
+        }
     }
 
     pub fn allow(mut self, effect: StandardEffect) -> Self {
@@ -76,6 +84,12 @@ impl Host {
     /// What `args()` gives, if `Process` is allowed.
     pub fn arguments(mut self, arguments: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.arguments = arguments.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Makes the numbers of `Random`, if it is allowed, the same in every instance with this seed.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = Some(seed);
         self
     }
 

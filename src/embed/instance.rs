@@ -65,6 +65,9 @@ impl Instance {
         let (mut machine, console) = (Machine::new(host.limits), host.take_console());
         let (escaped, panic) = (Rc::new(Cell::new(None)), Panic::default());
         host::install(&mut machine, &console, host.arguments);
+        if let Some(seed) = host.seed {
+            host::seed(&mut machine, seed);
+        }
         let mut provided: Vec<_> = host.allowed.iter().map(|effect| effect.name().to_owned()).collect();
         for runner in host.runners {
             provided.push(runner.effect.clone());

@@ -19,9 +19,18 @@ macro_rules! modules {
 modules! {
     "prelude",
     "array",
+    "clock",
     "elaine/std",
+    "file",
+    "float",
     "int",
     "list",
     "loop",
+    "map",
+    "maybe",
+    "queue",
+    "random",
+    "result",
+    "set",
     "string",
 }

@@ -15,6 +15,9 @@ impl Machine {
         if left.0.is_int() && right.0.is_int() {
             return Ok(left.0.0.cmp(&right.0.0));
         }
+        if let (View::Text(left), View::Text(right)) = (left.view(), right.view()) {
+            return Ok(left.cmp(right));
+        }
         let floats =
             |left: f64, right: f64| left.partial_cmp(&right).or(Some(left.is_nan().cmp(&right.is_nan())));
         Ok(self.compare_with(left, right, floats)?.unwrap_or(Ordering::Equal))
@@ -29,12 +32,19 @@ impl Machine {
         // What remains of the innermost object is kept apart, so flat data and lists never fill `outer`.
         let mut remaining: (&[Borrowed], &[Borrowed]) = (&[], &[]);
         let mut outer = Vec::new();
+        // The collections that are under way, each with the length that `outer` had at its start.
+        let mut collections = Vec::new();
         loop {
             let ordering = match (left.view(), right.view()) {
                 (View::Int(left), View::Int(right)) => Some(left.cmp(&right)),
                 (View::Text(left), View::Text(right)) => Some(left.cmp(right)),
                 (View::Float(left), View::Float(right)) => floats(left, right),
                 (View::Data(left, _), View::Data(right, _)) if left != right => Some(left.cmp(&right)),
+                (View::Data(shape, [_, ..]), _) if self.collection(shape).is_some() => {
+                    outer.push(std::mem::take(&mut remaining));
+                    collections.push((outer.len(), self.contents(left)?, self.contents(right)?));
+                    Some(Ordering::Equal)
+                }
                 (View::Data(_, left), View::Data(_, right)) | (View::Array(left), View::Array(right)) => {
                     self.spend(1)?;
                     if !remaining.0.is_empty() || !remaining.1.is_empty() {
@@ -53,6 +63,17 @@ impl Machine {
                     (Some(left), Some(right)) => break (*left, *right),
                     (Some(_), None) => return Ok(Some(Ordering::Greater)),
                     (None, Some(_)) => return Ok(Some(Ordering::Less)),
+                    (None, None)
+                        if let Some((_, left, right)) =
+                            collections.last_mut().filter(|last| last.0 == outer.len()) =>
+                    {
+                        self.spend(1)?;
+                        match (left.next(), right.next()) {
+                            (Some(left), Some(right)) => break (left, right),
+                            (None, None) => drop(collections.pop()),
+                            (left, right) => return Ok(Some(left.is_some().cmp(&right.is_some()))),
+                        }
+                    }
                     (None, None) => match outer.pop() {
                         Some(next) => remaining = next,
                         None => return Ok(Some(Ordering::Equal)),

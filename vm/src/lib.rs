@@ -6,6 +6,7 @@
 #![warn(clippy::undocumented_unsafe_blocks)]
 
 pub mod bytecode;
+mod collections;
 mod compare;
 mod interpreter;
 mod machine;
@@ -16,10 +17,13 @@ mod raw;
 mod release;
 mod show;
 mod stop;
+mod tree;
 
+pub use collections::Contents;
 pub use interpreter::Interrupt;
 pub use machine::{Limits, Machine, Statistics};
 pub use native::{Call, HostFunction, Native, NativeResult};
 pub use raw::value::{Borrowed, INT_MAX, INT_MIN, Owned, View};
 pub use show::Style;
 pub use stop::{Cause, Stop, TraceEntry};
+pub use tree::{Place, Tree};

@@ -79,6 +79,8 @@ pub struct Machine {
     unbound_hosts: Vec<(String, HostFunction)>,
     pub(crate) report: Box<dyn FnMut(&str)>,
     pub(crate) escape: Escape,
+    /// What the host has to do when the program ends.
+    finishers: Vec<Box<dyn FnOnce() -> Result<(), Stop>>>,
     pub(crate) cache: Cache,
 }
 
@@ -110,6 +112,7 @@ impl Machine {
             unbound_hosts: Vec::new(),
             report: Box::new(|_| {}),
             escape: Box::new(|_, _| {}),
+            finishers: Vec::new(),
             cache: Cache::new(),
         })
     }
@@ -188,6 +191,11 @@ impl Machine {
         self.release_abandoned();
     }
 
+    /// Adds something for [`Self::finish`] to do after the last `cancel` clause, however the program ended.
+    pub fn on_finish(&mut self, finisher: Box<dyn FnOnce() -> Result<(), Stop>>) {
+        self.finishers.push(finisher);
+    }
+
     /// A handle with which any thread can stop the program.
     pub fn interrupt(&self) -> Interrupt {
         Interrupt::new(self.attention.clone())
@@ -236,7 +244,7 @@ impl Machine {
             }
         }
         self.clear();
-        outcome
+        self.finishers.drain(..).map(|finisher| finisher()).fold(outcome, Result::and)
     }
 
     fn clear(&mut self) {

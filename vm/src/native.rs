@@ -2,7 +2,7 @@
 //! faults. Only the result is taken on trust, to have the type that the function was declared with.
 
 use crate::raw::value::Value;
-use crate::{Borrowed, Machine, Owned, Stop};
+use crate::{Borrowed, Machine, Owned, Place, Stop};
 
 pub type NativeResult = Result<Owned, Stop>;
 
@@ -75,6 +75,11 @@ impl Call<'_> {
     /// See [`Machine::append_lists`].
     pub fn append_lists(&mut self, front: Owned, back: Owned) -> NativeResult {
         self.machine.append_lists(front, back)
+    }
+
+    /// See [`Machine::remove_entry`].
+    pub fn remove_entry(&mut self, tree: Owned, place: Place) -> NativeResult {
+        self.machine.remove_entry(tree, place)
     }
 
     /// See [`Machine::truncate`].

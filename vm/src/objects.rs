@@ -45,7 +45,7 @@ impl Stop {
     }
 
     #[cold]
-    fn mistyped(expected: &str) -> Self {
+    pub(crate) fn mistyped(expected: &str) -> Self {
         Self::fault(format!("internal error: a native function expected {expected}"))
     }
 }
@@ -208,14 +208,17 @@ impl Machine {
         Ok(front)
     }
 
+    /// Fails if there cannot be a string of this many bytes.
+    pub fn reserve_text(&self, bytes: usize) -> Result<(), Stop> {
+        self.reserve(bytes)?;
+        if bytes > u32::MAX as usize { Err(Stop::fault("a String cannot reach 4 GiB")) } else { Ok(()) }
+    }
+
     /// An empty string with room for `bytes`.
     #[inline]
     fn text_with_room(&self, bytes: usize) -> Result<Object, Stop> {
         if bytes > u32::MAX as usize {
-            return Err(self
-                .reserve(bytes)
-                .err()
-                .unwrap_or_else(|| Stop::fault("a String cannot reach 4 GiB")));
+            self.reserve_text(bytes)?;
         }
         let object = self.allocate(shape::TEXT, 1 + bytes.div_ceil(8))?;
         object.set_field(0, Value(0));

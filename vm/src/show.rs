@@ -1,7 +1,7 @@
 //! Values as source text.
 
 use crate::bytecode::shape::{self, ShapeId};
-use crate::{Borrowed, Machine, Stop, View};
+use crate::{Borrowed, Contents, Machine, Stop, View};
 use std::fmt::Write;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,6 +24,12 @@ enum Task<'a> {
     },
     /// The rest of a list that has been opened.
     List(Borrowed<'a>),
+    /// The rest of a map, a set or a queue, and how many of its parts have been written.
+    Contents {
+        rest: Contents<'a>,
+        is_map: bool,
+        written: usize,
+    },
 }
 
 impl Machine {
@@ -35,7 +41,20 @@ impl Machine {
             self.spend(1)?;
             self.reserve(text.len())?;
             match task {
-                Task::Value(value) => self.begin(value, style, &mut text, &mut tasks),
+                Task::Value(value) => self.begin(value, style, &mut text, &mut tasks)?,
+                Task::Contents { mut rest, is_map, written } => {
+                    let is_between_pairs = is_map && written % 2 == 0;
+                    text.push_str(if is_between_pairs && written > 0 { ")" } else { "" });
+                    let Some(part) = rest.next() else {
+                        text.push_str("])");
+                        continue;
+                    };
+                    text.extend([
+                        if written > 0 { ", " } else { "" },
+                        if is_between_pairs { "(" } else { "" },
+                    ]);
+                    tasks.extend([Task::Contents { rest, is_map, written: written + 1 }, Task::Value(part)]);
+                }
                 Task::Fields { fields, index, close, .. } if index == fields.len() => text.push_str(close),
                 Task::Fields { shape, fields, index, close } => {
                     text.push_str(if index == 0 { "" } else { ", " });
@@ -60,7 +79,13 @@ impl Machine {
     }
 
     /// Writes the start of a value, and leaves tasks for the rest.
-    fn begin<'a>(&self, value: Borrowed<'a>, style: Style, text: &mut String, tasks: &mut Vec<Task<'a>>) {
+    fn begin<'a>(
+        &self,
+        value: Borrowed<'a>,
+        style: Style,
+        text: &mut String,
+        tasks: &mut Vec<Task<'a>>,
+    ) -> Result<(), Stop> {
         match (value.view(), style) {
             (View::Int(number), _) => drop(write!(text, "{number}")),
             (View::Float(number), _) => drop(write!(text, "{number:?}")),
@@ -79,6 +104,14 @@ impl Machine {
                 text.push('[');
                 tasks.extend([Task::List(rest), Task::Value(item)]);
             }
+            (View::Data(shape, _), _) if let Some(module) = self.collection(shape) => {
+                text.extend([module, "::from_list(["]);
+                tasks.push(Task::Contents {
+                    rest: self.contents(value)?,
+                    is_map: shape == shape::MAP,
+                    written: 0,
+                });
+            }
             (View::Data(shape, fields), _) => {
                 if shape != shape::TUPLE {
                     let names = self.shape(shape);
@@ -91,6 +124,7 @@ impl Machine {
                 tasks.push(Task::Fields { shape, fields, index: 0, close: ")" });
             }
         }
+        Ok(())
     }
 }
 

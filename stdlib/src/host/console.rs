@@ -1,5 +1,6 @@
 //! The effect `Console`.
 
+use super::text::{ReadError, TextReader};
 use segue_vm::{Call, Cause, Machine, NativeResult, Owned, Stop};
 use std::cell::RefCell;
 use std::io::{self, BufRead, BufWriter, IsTerminal, Write};
@@ -10,7 +11,7 @@ use std::rc::Rc;
 pub struct Console(Rc<RefCell<Streams>>);
 
 struct Streams {
-    input: Box<dyn BufRead>,
+    input: TextReader<Box<dyn BufRead>>,
     output: BufWriter<Box<dyn Write>>,
     errors: Box<dyn Write>,
     /// Whether someone is watching the output, and should not wait for a buffer to fill.
@@ -20,7 +21,7 @@ struct Streams {
 impl Console {
     pub fn new(input: Box<dyn BufRead>, output: Box<dyn Write>, errors: Box<dyn Write>) -> Self {
         Self(Rc::new(RefCell::new(Streams {
-            input,
+            input: TextReader::new(input),
             output: BufWriter::with_capacity(1 << 16, output),
             errors,
             is_watched: false,
@@ -58,12 +59,16 @@ impl Console {
     }
 
     fn read_line(&self, call: &Call) -> NativeResult {
-        self.flush()?;
-        let mut line = String::new();
-        let length = self.0.borrow_mut().input.read_line(&mut line);
-        let length = length.map_err(|error| Stop::fault(format!("cannot read standard input: {error}")))?;
-        let line = line.strip_suffix('\n').map_or(&line[..], |line| line.strip_suffix('\r').unwrap_or(line));
-        Ok(call.maybe((length > 0).then(|| call.text(line)).transpose()?))
+        let Streams { input, output, .. } = &mut *self.0.borrow_mut();
+        // A line that has arrived already cannot be the answer to a prompt, so a filter writes in large blocks.
+        if !input.has_line() {
+            output.flush().map_err(write_failure)?;
+        }
+        match input.line(call) {
+            Ok(line) => Ok(call.maybe(line)),
+            Err(ReadError::Limit(stop)) => Err(stop),
+            Err(ReadError::Failed(cause)) => Err(Stop::fault(format!("cannot read standard input: {cause}"))),
+        }
     }
 
     pub(super) fn install(&self, machine: &mut Machine) {

@@ -22,17 +22,22 @@ pub const PAIRED: ShapeId = 7;
 pub const TAKEN: ShapeId = 8;
 pub const FALSE: ShapeId = 9;
 pub const TRUE: ShapeId = 10;
+/// A map, a set, and the two kinds of node that they are made of.
+pub const MAP: ShapeId = 11;
+pub const SET: ShapeId = 12;
+pub const LEAF: ShapeId = 13;
+pub const BRANCH: ShapeId = 14;
 
 /// The number of the first constructor that is declared. The prelude starts with those below, in this
 /// order, so that native functions can build them.
-pub const FIRST_DECLARED: ShapeId = 11;
-pub const NIL: ShapeId = 11;
-pub const CONS: ShapeId = 12;
-pub const NOTHING: ShapeId = 13;
-pub const JUST: ShapeId = 14;
-pub const OK: ShapeId = 15;
-pub const ERR: ShapeId = 16;
-pub const IO_ERROR: ShapeId = 17;
+pub const FIRST_DECLARED: ShapeId = 15;
+pub const NIL: ShapeId = 15;
+pub const CONS: ShapeId = 16;
+pub const NOTHING: ShapeId = 17;
+pub const JUST: ShapeId = 18;
+pub const OK: ShapeId = 19;
+pub const ERR: ShapeId = 20;
+pub const IO_ERROR: ShapeId = 21;
 
 #[derive(Clone, Debug, Default)]
 pub struct Shape {
@@ -41,6 +46,8 @@ pub struct Shape {
     pub type_name: Arc<str>,
     /// Empty unless the fields are named.
     pub field_names: Vec<Arc<str>>,
+    /// Whether it is the library's queue: a length, the front items, and the others from the last.
+    pub is_queue: bool,
 }
 
 /// The shapes below [`FIRST_DECLARED`].
@@ -57,6 +64,10 @@ pub fn builtin() -> Vec<Shape> {
         "taken",
         "false",
         "true",
+        "Map",
+        "Set",
+        "leaf",
+        "branch",
     ];
     names.into_iter().map(|name| Shape { name: name.into(), ..Shape::default() }).collect()
 }

@@ -111,6 +111,12 @@ impl Machine {
         }
     }
 
+    /// As [`Self::spend`], where the steps take time to count.
+    #[inline]
+    pub fn spend_with(&self, steps: impl FnOnce() -> u64) -> Result<(), Stop> {
+        if self.attention.is_requested.load(Ordering::Relaxed) { self.check_limits(steps()) } else { Ok(()) }
+    }
+
     fn check_limits(&self, steps: u64) -> Result<(), Stop> {
         if let Some(fuel) = self.fuel.get() {
             self.fuel.set(Some(fuel.saturating_sub(steps)));

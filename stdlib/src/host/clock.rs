@@ -1,0 +1,39 @@
+//! The effect `Clock`.
+
+use super::Console;
+use segue_vm::{Machine, Owned};
+use std::time::{Duration, Instant, SystemTime};
+
+/// How long a sleeping program takes to notice an interrupt.
+const NAP: Duration = Duration::from_millis(50);
+
+pub fn install(machine: &mut Machine, console: &Console) {
+    let (start, console) = (Instant::now(), console.clone());
+    machine.provide(
+        "Clock.monotonic_nanoseconds",
+        Box::new(move |_| Owned::int(start.elapsed().as_nanos() as i64)),
+    );
+    machine
+        .provide("Clock.unix_milliseconds", Box::new(|_| Owned::int(unix_milliseconds(SystemTime::now()))));
+    machine.provide(
+        "Clock.sleep",
+        Box::new(move |call| {
+            let (start, milliseconds) = (Instant::now(), call.argument(0).int()?.max(0) as u64);
+            console.flush()?;
+            // So fuel bounds the time that a program takes, also if it sleeps.
+            call.spend(milliseconds)?;
+            while let Some(left) = Duration::from_millis(milliseconds).checked_sub(start.elapsed()) {
+                std::thread::sleep(left.min(NAP));
+                call.spend(0)?;
+            }
+            Ok(Owned::UNIT)
+        }),
+    );
+}
+
+pub fn unix_milliseconds(time: SystemTime) -> i64 {
+    match time.duration_since(SystemTime::UNIX_EPOCH) {
+        Ok(after) => after.as_millis() as i64,
+        Err(before) => -(before.duration().as_millis() as i64),
+    }
+}

@@ -1,0 +1,207 @@
+//! The effect `File`.
+
+use super::Console;
+use super::clock::unix_milliseconds;
+use super::text::{ReadError, TextReader, cause};
+use segue_vm::bytecode::shape::{self, ShapeId};
+use segue_vm::{Call, Machine, NativeResult, Owned, Stop, View};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::rc::Rc;
+
+enum Stream {
+    Reader(TextReader<File>),
+    Writer(BufWriter<File>),
+}
+
+struct Files {
+    /// By handle, with their paths. No handle is used twice.
+    open: BTreeMap<i64, (String, Stream)>,
+    last_handle: i64,
+    console: Console,
+}
+
+type Operation = fn(&mut Files, &Call) -> NativeResult;
+
+const OPERATIONS: [(&str, Operation); 13] = [
+    ("File.open", Files::open),
+    ("File.read_line", |files, call| files.read(call, |reader| Ok(call.maybe(reader.line(call)?)))),
+    ("File.read_rest", |files, call| files.read(call, |reader| reader.rest(call))),
+    ("File.read_bytes", |files, call| {
+        let count = usize::try_from(call.argument(1).int()?).unwrap_or(0);
+        files.read(call, |reader| {
+            Ok(call.list(reader.bytes(call, count)?.iter().map(|&byte| Ok(Owned::count(byte.into()))))?)
+        })
+    }),
+    ("File.write_text", |files, call| {
+        let text = call.argument(1).text()?;
+        files.write(call, |writer| writer.write_all(text.as_bytes()))
+    }),
+    ("File.write_bytes", |files, call| {
+        let bytes = crate::natives::bytes(call, call.argument(1))?;
+        files.write(call, |writer| writer.write_all(&bytes))
+    }),
+    ("File.flush", |files, call| files.write(call, Write::flush)),
+    ("File.close", |files, call| {
+        let outcome = files.open.remove(&handle(call)?).map_or(Ok(()), close);
+        outcome.map(|()| Owned::UNIT).map_err(|message| raise(call, &message))
+    }),
+    ("File.info", |_, call| info(call)),
+    ("File.list_folder", |_, call| list_folder(call)),
+    ("File.make_folder", |_, call| {
+        on_path(call, "make the folder", |path| fs::create_dir_all(path)).map(|()| Owned::UNIT)
+    }),
+    ("File.remove", |_, call| {
+        let remove = |path: &str| match fs::symlink_metadata(path)?.is_dir() {
+            true => fs::remove_dir(path),
+            false => fs::remove_file(path),
+        };
+        on_path(call, "remove", remove).map(|()| Owned::UNIT)
+    }),
+    ("File.rename", |_, call| {
+        let (from, to) = (call.argument(0).text()?, call.argument(1).text()?);
+        let failure = |error| raise(call, &message(&format!("rename `{from}` to"), to, &cause(&error)));
+        fs::rename(from, to).map(|()| Owned::UNIT).map_err(failure)
+    }),
+];
+
+pub fn install(machine: &mut Machine, console: &Console) {
+    let files =
+        Rc::new(RefCell::new(Files { open: BTreeMap::new(), last_handle: 0, console: console.clone() }));
+    for (name, operation) in OPERATIONS {
+        let files = files.clone();
+        machine.provide(name, Box::new(move |call| operation(&mut files.borrow_mut(), call)));
+    }
+    machine.on_finish(Box::new(move || {
+        let left_open = std::mem::take(&mut files.borrow_mut().open);
+        let failures: Vec<_> = left_open.into_values().filter_map(|file| close(file).err()).collect();
+        if failures.is_empty() { Ok(()) } else { Err(Stop::fault(failures.join("; "))) }
+    }));
+}
+
+impl Files {
+    fn open(&mut self, call: &Call) -> NativeResult {
+        let View::Data(mode, _) = call.argument(1).view() else { return Err(Stop::fault("not a mode")) };
+        let (mut options, mode) = (File::options(), &*call.shapes()[mode as usize].name);
+        let verb = if mode == "Read" { "read" } else { "write" };
+        match mode {
+            "Read" => options.read(true),
+            "Write" => options.write(true).create(true).truncate(true),
+            "Append" => options.append(true).create(true),
+            _ => options.write(true).create_new(true),
+        };
+        let file = on_path(call, verb, |path| options.open(path))?;
+        // A terminal or a pipe may be the console under another name, or keep the program waiting.
+        if !file.metadata().is_ok_and(|metadata| metadata.is_file()) {
+            self.console.flush()?;
+        }
+        let stream = match mode {
+            "Read" => Stream::Reader(TextReader::new(file)),
+            _ => Stream::Writer(BufWriter::new(file)),
+        };
+        self.last_handle -= 1;
+        self.open.insert(self.last_handle, (call.argument(0).text()?.to_owned(), stream));
+        Ok(call.data(prelude_shape(call, "Handle"), [Owned::int(self.last_handle)?]))
+    }
+
+    fn stream(&mut self, call: &Call, verb: &str) -> Result<&mut (String, Stream), Stop> {
+        self.open
+            .get_mut(&handle(call)?)
+            .ok_or_else(|| raise(call, &format!("cannot {verb} a file that is not open")))
+    }
+
+    fn read(
+        &mut self,
+        call: &Call,
+        read: impl FnOnce(&mut TextReader<File>) -> Result<Owned, ReadError>,
+    ) -> NativeResult {
+        let (path, stream) = self.stream(call, "read")?;
+        let outcome = match stream {
+            Stream::Reader(reader) => read(reader),
+            Stream::Writer(_) => Err(ReadError::Failed("it is open for writing".to_owned())),
+        };
+        outcome.map_err(|error| match error {
+            ReadError::Failed(cause) => raise(call, &message("read", path, &cause)),
+            ReadError::Limit(stop) => stop,
+        })
+    }
+
+    fn write(
+        &mut self,
+        call: &Call,
+        write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> NativeResult {
+        let (path, stream) = self.stream(call, "write")?;
+        let outcome = match stream {
+            Stream::Writer(writer) => write(writer).map_err(|error| cause(&error)),
+            Stream::Reader(_) => Err("it is open for reading".to_owned()),
+        };
+        outcome.map(|()| Owned::UNIT).map_err(|cause| raise(call, &message("write", path, &cause)))
+    }
+}
+
+fn close((path, stream): (String, Stream)) -> Result<(), String> {
+    let Stream::Writer(mut writer) = stream else { return Ok(()) };
+    let flushed = writer.flush();
+    flushed.and(close_checked(writer.into_parts().0)).map_err(|error| message("write", &path, &cause(&error)))
+}
+
+/// A network drive may only say at the close that a write has failed, and dropping a file ignores that.
+#[cfg(unix)]
+fn close_checked(file: File) -> io::Result<()> {
+    Ok(nix::unistd::close(file)?)
+}
+
+#[cfg(not(unix))]
+fn close_checked(_: File) -> io::Result<()> {
+    Ok(())
+}
+
+fn info(call: &Call) -> NativeResult {
+    let found = on_path(call, "look at", |path| match fs::symlink_metadata(path) {
+        Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
+            Ok(None)
+        }
+        own => own.map(|own| Some((own.is_symlink(), fs::metadata(path).unwrap_or(own)))),
+    })?;
+    let Some((is_link, metadata)) = found else { return Ok(call.maybe(None)) };
+    let modified = Owned::int(metadata.modified().map_or(0, unix_milliseconds))?;
+    let size = Owned::int(metadata.len() as i64)?;
+    let fields = [Owned::bool(metadata.is_dir()), Owned::bool(is_link), size, modified];
+    Ok(call.maybe(Some(call.data(prelude_shape(call, "Info"), fields))))
+}
+
+fn list_folder(call: &Call) -> NativeResult {
+    let name = |entry: io::Result<fs::DirEntry>| {
+        let invalid = |name| io::Error::other(format!("the name {name:?} is not valid UTF-8"));
+        entry?.file_name().into_string().map_err(invalid)
+    };
+    let mut names: Vec<_> = on_path(call, "list", |path| fs::read_dir(path)?.map(name).collect())?;
+    names.sort();
+    call.list(names.iter().map(|name| call.text(name)))
+}
+
+/// The prelude's constructors come before any others of the same name.
+fn prelude_shape(machine: &Machine, name: &str) -> ShapeId {
+    machine.shapes().iter().position(|shape| &*shape.name == name).unwrap_or_default() as ShapeId
+}
+
+fn handle(call: &Call) -> Result<i64, Stop> {
+    call.argument(0).fields()?.first().map_or(Ok(0), |number| number.int())
+}
+
+/// Does something to the path that is the first argument.
+fn on_path<T>(call: &Call, verb: &str, action: impl FnOnce(&str) -> io::Result<T>) -> Result<T, Stop> {
+    let path = call.argument(0).text()?;
+    action(path).map_err(|error| raise(call, &message(verb, path, &cause(&error))))
+}
+
+fn message(verb: &str, path: &str, cause: &str) -> String {
+    format!("cannot {verb} `{path}`: {cause}")
+}
+
+fn raise(machine: &Machine, message: &str) -> Stop {
+    machine.text(message).map_or_else(|stop| stop, |text| Stop::raise(machine.data(shape::IO_ERROR, [text])))
+}

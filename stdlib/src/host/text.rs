@@ -1,0 +1,203 @@
+//! Reading text as people save it: UTF-8 with a byte-order mark or without, UTF-16 with one, and any line ends.
+
+use memchr::memchr2;
+use segue_vm::{Machine, Owned, Stop};
+use std::io::{self, Read};
+
+const BLOCK_BYTES: usize = 1 << 16;
+
+pub enum ReadError {
+    /// With the cause, in words.
+    Failed(String),
+    Limit(Stop),
+}
+
+impl From<Stop> for ReadError {
+    fn from(stop: Stop) -> Self {
+        Self::Limit(stop)
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Encoding {
+    /// No text has been asked for.
+    Unknown,
+    Utf8,
+    Utf16(fn([u8; 2]) -> u16),
+}
+
+pub struct TextReader<R> {
+    source: R,
+    encoding: Encoding,
+    /// What has been read from the source, with UTF-16 as UTF-8. From `start` on it has not been given out.
+    buffer: Vec<u8>,
+    start: usize,
+    /// The bytes of a UTF-16 character whose end has not arrived.
+    undecoded: Vec<u8>,
+    /// Whether the last line ended in a CR. Looking ahead for its LF could keep a typed line waiting.
+    is_after_return: bool,
+    lines: usize,
+}
+
+impl<R: Read> TextReader<R> {
+    pub fn new(source: R) -> Self {
+        let (buffer, undecoded) = (Vec::new(), Vec::new());
+        Self {
+            source,
+            encoding: Encoding::Unknown,
+            buffer,
+            start: 0,
+            undecoded,
+            is_after_return: false,
+            lines: 0,
+        }
+    }
+
+    fn unread(&self) -> &[u8] {
+        &self.buffer[self.start..]
+    }
+
+    /// Whether a line can be had without waiting for the source.
+    pub fn has_line(&self) -> bool {
+        self.unread().get(1..).is_some_and(|unread| memchr2(b'\n', b'\r', unread).is_some())
+    }
+
+    /// Reads one more block, and says whether there was one.
+    fn fill(&mut self, machine: &Machine) -> Result<bool, ReadError> {
+        self.buffer.drain(..std::mem::take(&mut self.start));
+        let kept = self.buffer.len();
+        machine.reserve(kept)?;
+        // A small file, of which a program may have many open, never gets a large buffer.
+        self.buffer.resize(kept + self.buffer.capacity().saturating_mul(2).clamp(1 << 12, BLOCK_BYTES), 0);
+        let outcome = loop {
+            match self.source.read(&mut self.buffer[kept..]) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                outcome => break outcome,
+            }
+        };
+        self.buffer.truncate(kept + outcome.as_ref().map_or(0, |&count| count));
+        let count = outcome.map_err(|error| ReadError::Failed(cause(&error)))?;
+        self.transcode(kept, count == 0);
+        machine.spend(count as u64 / 64)?;
+        Ok(count > 0)
+    }
+
+    /// Turns the UTF-16 from an offset on into UTF-8. What is invalid stays so, to fail when its line is read.
+    fn transcode(&mut self, from: usize, is_at_end: bool) {
+        let Encoding::Utf16(unit) = self.encoding else { return };
+        self.undecoded.extend(self.buffer.drain(from..));
+        let mut pairs = self.undecoded.as_chunks().0;
+        if pairs.last().is_some_and(|&last| (0xd800..0xdc00).contains(&unit(last))) {
+            pairs = &pairs[..pairs.len() - 1];
+        }
+        for character in char::decode_utf16(pairs.iter().copied().map(unit)) {
+            match character {
+                Ok(character) => self.buffer.extend(character.encode_utf8(&mut [0; 4]).as_bytes()),
+                Err(_) => self.buffer.push(0xff),
+            }
+        }
+        self.undecoded.drain(..2 * pairs.len());
+        if is_at_end && !std::mem::take(&mut self.undecoded).is_empty() {
+            self.buffer.push(0xff);
+        }
+    }
+
+    fn detect_encoding(&mut self, machine: &Machine) -> Result<(), ReadError> {
+        let marks: [(&[u8], _); 3] = [
+            (b"\xef\xbb\xbf", Encoding::Utf8),
+            (b"\xff\xfe", Encoding::Utf16(u16::from_le_bytes)),
+            (b"\xfe\xff", Encoding::Utf16(u16::from_be_bytes)),
+        ];
+        let may_be_mark =
+            |unread: &[u8]| marks.iter().any(|mark| mark.0[..mark.0.len() - 1].starts_with(unread));
+        while may_be_mark(self.unread()) && self.fill(machine)? {}
+        let found = marks.into_iter().find(|mark| self.unread().starts_with(mark.0));
+        let (mark, encoding) = found.unwrap_or((&[], Encoding::Utf8));
+        (self.start, self.encoding) = (self.start + mark.len(), encoding);
+        self.transcode(self.start, false);
+        Ok(())
+    }
+
+    fn finish_line_end(&mut self, machine: &Machine) -> Result<(), ReadError> {
+        if self.is_after_return {
+            while self.unread().is_empty() && self.fill(machine)? {}
+            self.start += usize::from(self.unread().first() == Some(&b'\n'));
+            self.is_after_return = false;
+        }
+        Ok(())
+    }
+
+    /// The next line, and whether it has a line end.
+    fn next(&mut self, machine: &Machine) -> Result<Option<(&str, bool)>, ReadError> {
+        if let Encoding::Unknown = self.encoding {
+            self.detect_encoding(machine)?;
+            // On a terminal, asking again would wait for a second end of input.
+            if self.buffer.is_empty() {
+                return Ok(None);
+            }
+        }
+        self.finish_line_end(machine)?;
+        let mut searched = 0;
+        let length = loop {
+            if let Some(offset) = memchr2(b'\n', b'\r', &self.unread()[searched..]) {
+                break searched + offset;
+            }
+            searched = self.unread().len();
+            if !self.fill(machine)? {
+                break self.unread().len();
+            }
+        };
+        let (start, end) = (self.start, self.unread().get(length).copied());
+        if length == 0 && end.is_none() {
+            return Ok(None);
+        }
+        self.start += length + usize::from(end.is_some());
+        (self.is_after_return, self.lines) = (end == Some(b'\r'), self.lines + 1);
+        let bytes = &self.buffer[start..start + length];
+        let line = str::from_utf8(bytes).map_err(|error| {
+            let what = match self.encoding {
+                Encoding::Utf16(_) => "UTF-16".to_owned(),
+                _ => format!("UTF-8 (it has the byte 0x{:02X})", bytes[error.valid_up_to()]),
+            };
+            ReadError::Failed(format!("line {} is not valid {what}; save the text as UTF-8", self.lines))
+        })?;
+        Ok(Some((line, end.is_some())))
+    }
+
+    pub fn line(&mut self, machine: &Machine) -> Result<Option<Owned>, ReadError> {
+        Ok(self.next(machine)?.map(|(line, _)| machine.text(line)).transpose()?)
+    }
+
+    pub fn rest(&mut self, machine: &Machine) -> Result<Owned, ReadError> {
+        let mut text = String::new();
+        while let Some((line, has_end)) = self.next(machine)? {
+            machine.reserve(text.len() + line.len())?;
+            text.extend([line, if has_end { "\n" } else { "" }]);
+        }
+        Ok(machine.text(&text)?)
+    }
+
+    pub fn bytes(&mut self, machine: &Machine, count: usize) -> Result<&[u8], ReadError> {
+        match self.encoding {
+            Encoding::Utf16(_) => {
+                return Err(ReadError::Failed("it is being read as UTF-16 text".to_owned()));
+            }
+            _ => self.encoding = Encoding::Utf8,
+        }
+        self.finish_line_end(machine)?;
+        while self.unread().len() < count && self.fill(machine)? {}
+        let start = self.start;
+        self.start += count.min(self.unread().len());
+        Ok(&self.buffer[start..self.start])
+    }
+}
+
+/// What the system said, without its number and as a part of a sentence.
+pub fn cause(error: &io::Error) -> String {
+    let text = error.to_string();
+    let mut text = text.split(" (os error").next().unwrap_or_default().to_owned();
+    if let Some(first) = text.get_mut(..1) {
+        first.make_ascii_lowercase();
+    }
+    text
+}
