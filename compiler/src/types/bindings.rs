@@ -178,13 +178,24 @@ impl<'a> Checker<'_, 'a> {
             self.close_declaration(first_deferred);
         }
         if self.is_pure(row, first_deferred) {
-            self.typing.types.generalise(known, self.level);
+            self.generalise_let(binding, known);
         } else {
             self.absorb(row, Site::new(binding.value.span, "let"));
-            self.keep_monomorphic(known, binding.pattern.span);
+            let why = "only a `let` whose expression has no effects is generalised";
+            self.keep_monomorphic(known, binding.pattern.span, why);
             self.settle(first_deferred, self.level);
         }
         self.check_size(binding.pattern.span);
+    }
+
+    /// Generalises the type of a pure `let`, if that is sound.
+    pub(super) fn generalise_let(&mut self, binding: &Binding<'a>, known: TypeId) {
+        if self.may_keep_heap(binding.value, known) {
+            let why = "a `let` that may run a heap or tasks, and may give a function, is not generalised";
+            self.keep_monomorphic(known, binding.pattern.span, why);
+        } else {
+            self.typing.types.generalise(known, self.level);
+        }
     }
 
     /// Checks a `let` one level up, in a row of its own that shows whether it is pure. Gives its type and that row.
@@ -209,7 +220,7 @@ impl<'a> Checker<'_, 'a> {
     }
 
     /// Brings the variables of a type down to the current level, where no later `let` generalises them.
-    pub(super) fn keep_monomorphic(&mut self, known: TypeId, span: Span) {
+    pub(super) fn keep_monomorphic(&mut self, known: TypeId, span: Span, why: &str) {
         let (level, mut rigid) = (self.level, None);
         self.types().all(known, &mut |_, node| {
             match node {
@@ -222,7 +233,7 @@ impl<'a> Checker<'_, 'a> {
         if let Some(name) = rigid {
             let diagnostic =
                 Diagnostic::error(format!("this cannot work for every type `{name}`")).label(span, "");
-            self.error(diagnostic.hint("only a `let` whose expression has no effects is generalised"));
+            self.error(diagnostic.hint(why));
         }
     }
 

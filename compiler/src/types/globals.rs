@@ -86,7 +86,7 @@ impl<'a> Checker<'_, 'a> {
             }
         }
         // The host's operations are not polymorphic, and give their results once, so this is sound for an entry too.
-        self.typing.types.generalise(known, 0);
+        self.generalise_let(binding, known);
         self.check_size(binding.pattern.span);
         known
     }

@@ -19,6 +19,7 @@ mod expressions;
 mod globals;
 mod handlers;
 mod patterns;
+mod references;
 mod rows;
 mod runners;
 mod store;
@@ -140,6 +141,7 @@ impl<'a> Typing<'a> {
             first_order: Vec::new(),
             elaboration_uses: Vec::new(),
             signature_labels: HashMap::new(),
+            heap_makers: references::heap_makers(names),
             alias_depth: 0,
             has_reported_size: false,
         };
@@ -181,6 +183,7 @@ struct Checker<'c, 'a> {
     elaboration_uses: Vec<(GlobalId, GlobalId, Span)>,
     /// For each by-name parameter: its clause's row, and the labels that its operation's signature names.
     signature_labels: HashMap<NodeId, (TypeId, Arguments)>,
+    heap_makers: HashSet<GlobalId>,
     alias_depth: usize,
     has_reported_size: bool,
 }

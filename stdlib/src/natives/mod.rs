@@ -5,6 +5,7 @@
 
 mod array;
 mod float;
+mod heap;
 mod int;
 mod list;
 mod map;
@@ -22,6 +23,7 @@ pub fn natives() -> &'static [Native] {
             prelude::NATIVES,
             array::NATIVES,
             float::NATIVES,
+            heap::NATIVES,
             int::NATIVES,
             list::NATIVES,
             map::NATIVES,

@@ -1,0 +1,102 @@
+//! The one case in which a pure `let` is not generalised.
+//!
+//! `heap::run` is pure, and so is a handler around it that keeps its resumption:
+//!
+//! ```text
+//! let (reference, resumption) = handle[keep] heap::run(fn() { hand_out(heap::new([])) });
+//! ```
+//!
+//! If `reference` had every type `Ref[List[a]]`, the resumed heap could be given Ints and asked for Strings. A heap
+//! that has ended is harmless, since its references fault. One that lives on is in a resumption, which can leave a
+//! pure expression only in its value. So that value stays monomorphic if it may hold a function, and the expression
+//! may run a heap. The tasks and channels of the module `task` are references too.
+
+use super::Checker;
+use super::store::{Type, TypeId};
+use crate::names::{Global, GlobalId, GlobalKind, Names, Target};
+use crate::syntax::ast::{Expression, ExpressionKind};
+use crate::syntax::visit;
+use hashbrown::{HashMap, HashSet};
+
+/// The globals that may make a heap, when they are called or through what they hold.
+pub fn heap_makers(names: &Names<'_>) -> HashSet<GlobalId> {
+    let is_root =
+        |global: &Global| global.name.text == "_cells" && matches!(global.kind, GlobalKind::Native(_));
+    let roots = names.globals.iter().filter(|(_, global)| is_root(global));
+    let mut pending: Vec<_> = roots.map(|(id, _)| id).collect();
+    let (mut users, mut makers) = (HashMap::<_, Vec<_>>::new(), HashSet::new());
+    for (user, global) in names.globals.iter().filter(|_| !pending.is_empty()) {
+        global.references.iter().for_each(|&(used, _)| users.entry(used).or_default().push(user));
+    }
+    let mut has_value = false;
+    while let Some(maker) = pending.pop() {
+        if !makers.insert(maker) {
+            continue;
+        }
+        pending.extend(users.remove(&maker).unwrap_or_default());
+        // A `let` may be an elaboration, which an implicit `elab` uses without naming it.
+        if matches!(names.globals[maker].kind, GlobalKind::Value(_) | GlobalKind::Part(..)) && !has_value {
+            has_value = true;
+            pending.extend(names.globals.ids().filter(|&global| has_implicit_elab(names, global)));
+        }
+    }
+    makers
+}
+
+fn has_implicit_elab(names: &Names<'_>, global: GlobalId) -> bool {
+    let body = match names.globals[global].kind {
+        GlobalKind::Value(binding) => binding.value,
+        GlobalKind::Function(function, _) => function.body,
+        _ => return false,
+    };
+    let mut found = false;
+    visit::descendants(body, &mut |inner| found |= matches!(inner.kind, ExpressionKind::Elab(None, _)));
+    found
+}
+
+impl<'a> Checker<'_, 'a> {
+    /// Whether a pure expression of a type may give a resumption with a heap in it.
+    pub(super) fn may_keep_heap(&mut self, value: Expression<'a>, known: TypeId) -> bool {
+        if self.heap_makers.is_empty() || is_inert(self.names, value) {
+            return false;
+        }
+        let level = self.level;
+        let (mut has_own, mut has_outer) = (false, false);
+        self.types().all(known, &mut |_, node| {
+            if let Type::Variable { level: own, .. } | Type::Rigid { level: own, .. } = *node {
+                *(if own > level { &mut has_own } else { &mut has_outer }) = true;
+            }
+            true
+        });
+        if !has_own || !(has_outer || self.holds_function(known, true)) {
+            return false;
+        }
+        let (names, mut may_run) = (self.names, false);
+        visit::descendants(value, &mut |inner| {
+            // A function from outside the expression may be anything.
+            let mut is_unknown_function = |local| {
+                let is_outside =
+                    !value.span.contains(names.locals.get(&local).map_or(0, |name| name.span.start));
+                is_outside && self.holds_function(self.typing.of(local), true)
+            };
+            may_run = may_run
+                || match (names.named(inner), names.implicit_elabs.get(&inner.id)) {
+                    (Some(Target::Local(local)), _) => is_unknown_function(local),
+                    (Some(Target::Global(global)), _) => self.heap_makers.contains(&global),
+                    (_, Some(elab)) => {
+                        elab.locals.iter().copied().any(is_unknown_function)
+                            || self.typing.elaborations.iter().any(|global| self.heap_makers.contains(global))
+                    }
+                    _ => false,
+                };
+        });
+        may_run
+    }
+}
+
+/// Whether computing an expression plainly runs nothing.
+fn is_inert(names: &Names<'_>, value: Expression<'_>) -> bool {
+    use ExpressionKind::{Elaboration, Handler, Lambda, Runner};
+    matches!(value.bare().kind, Lambda(_) | Handler(_) | Runner(_) | Elaboration(_))
+        || names.named(value).is_some()
+}

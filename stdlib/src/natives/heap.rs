@@ -1,0 +1,103 @@
+//! The cells behind the modules `heap` and `task`.
+//!
+//! ```text
+//! cells:  an array   | newest | first free | sweep at | key | value | key | value | ...
+//! key:    an object whose one field is its own position there
+//! free:   | () | next free |        0 ends the list
+//! ```
+//!
+//! A key fits only if the very same object is at its position. That tells apart the keys of different heaps, and
+//! those that two copies of one heap have made since they parted, which may stand for values of different types.
+
+use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, View};
+
+pub const NATIVES: &[Native] = &[
+    Native::new("heap::_cells", 0, |call| call.array(FIRST, |at| Owned::count([0, 0, FIRST_SWEEP][at]))),
+    Native::new("heap::_add", 3, add).taking(&[0, 2]),
+    Native::new("heap::_newest", 1, newest),
+    Native::new("heap::_get", 2, get),
+    Native::new("heap::_set", 3, set).taking(&[0, 2]),
+    Native::new("task::_cast", 1, |call| Ok(call.take(0))).taking(&[0]),
+];
+
+const NEWEST: usize = 0;
+const FREE: usize = 1;
+const SWEEP_AT: usize = 2;
+const FIRST: usize = 3;
+const FIRST_SWEEP: usize = 2048;
+
+/// Where the value of the call's key is.
+#[inline]
+fn place(call: &Call) -> Result<usize, Stop> {
+    let key = call.argument(1).fields()?;
+    let position = key[0].int()? as usize;
+    match call.argument(0).array()?.get(position).map(|own| own.view()) {
+        Some(View::Data(_, own)) if std::ptr::eq(own, key) => Ok(position + 1),
+        _ => Err(Stop::fault(
+            "a reference, a task or a channel was used outside the `run` that made it\n\
+             if a resumption was copied, what one copy makes does not exist in the other",
+        )),
+    }
+}
+
+fn number(value: Borrowed) -> usize {
+    value.int().map_or(0, |number| number as usize)
+}
+
+fn slots(cells: &mut Owned) -> &mut [Owned] {
+    cells.parts_mut().unwrap_or_default()
+}
+
+fn newest(call: &mut Call) -> NativeResult {
+    let cells = call.argument(0).array()?;
+    Ok(cells[number(cells[NEWEST])].share())
+}
+
+fn get(call: &mut Call) -> NativeResult {
+    Ok(call.argument(0).array()?[place(call)?].share())
+}
+
+fn set(call: &mut Call) -> NativeResult {
+    let (place, cells) = (place(call)?, call.take(0));
+    let mut cells = call.unshare(cells)?;
+    let old = std::mem::replace(&mut slots(&mut cells)[place], call.take(2));
+    call.release(old);
+    Ok(cells)
+}
+
+fn add(call: &mut Call) -> NativeResult {
+    let View::Data(shape, _) = call.argument(1).view() else { return Err(Stop::fault("a key is data")) };
+    let cells = call.take(0);
+    let mut cells = call.unshare(cells)?;
+    let all = slots(&mut cells);
+    if number(all[FREE].borrow()) == 0 && all.len() >= number(all[SWEEP_AT].borrow()) {
+        sweep(call, all);
+    }
+    let mut position = number(all[FREE].borrow());
+    if position == 0 {
+        position = all.len();
+        cells = call.push(call.push(cells, Owned::UNIT)?, Owned::count(0))?;
+    }
+    let all = slots(&mut cells);
+    all[NEWEST] = Owned::count(position);
+    all[position] = call.data(shape, [Owned::count(position)]);
+    all[FREE] = std::mem::replace(&mut all[position + 1], call.take(2));
+    Ok(cells)
+}
+
+/// Frees the cells whose keys nothing else holds. No cell is free yet. The next sweep waits for as many new cells
+/// as are left, so the cost is constant for each.
+fn sweep(call: &mut Call, all: &mut [Owned]) {
+    let mut kept = 0;
+    // The newest go first, since they mostly hold the keys of older ones.
+    for position in (FIRST..all.len()).step_by(2).rev() {
+        if all[position].parts_mut().is_none() {
+            kept += 2;
+            continue;
+        }
+        let next = std::mem::replace(&mut all[FREE], Owned::count(position));
+        call.release(std::mem::replace(&mut all[position], Owned::UNIT));
+        call.release(std::mem::replace(&mut all[position + 1], next));
+    }
+    all[SWEEP_AT] = Owned::count(FIRST_SWEEP.max(2 * kept));
+}
