@@ -14,8 +14,7 @@ use crate::core::{
 use crate::names::{EffectKind, Target};
 use crate::source::Span;
 use crate::syntax::ast::{
-    Clause, Elaboration, Expression, ExpressionKind, FinalClause, FinalKind, Handler, NodeId, Path,
-    Statement, Using,
+    Clause, Elaboration, Expression, FinalClause, FinalKind, Handler, NodeId, Path, Using,
 };
 use segue_vm::bytecode::shape;
 
@@ -27,9 +26,11 @@ impl<'a> Lowerer<'_, 'a> {
             })
         });
         self.table(on_return, handler.clauses, span, |lowerer, clause, operation| {
-            let kind = match lowerer.mentions(clause.body, clause.id) {
+            let kind = match lowerer.names.mentions(clause.body, clause.id) {
                 0 => ClauseKind::Abortive,
-                mentions if mentions == lowerer.tail_resumes(clause.body, clause.id) => ClauseKind::InPlace,
+                mentions if mentions == lowerer.names.tail_resumes(clause.body, clause.id) => {
+                    ClauseKind::InPlace
+                }
                 _ => ClauseKind::Capturing,
             };
             lowerer.parameters(
@@ -92,48 +93,6 @@ impl<'a> Lowerer<'_, 'a> {
         self.emit(Computation::Construct(shape::TABLE), fields, Ownership::Owned, span)
     }
 
-    fn mentions(&self, expression: Expression<'a>, resume: NodeId) -> usize {
-        let mut count = 0;
-        self.each_local(expression, &mut |local| count += usize::from(local == resume));
-        count
-    }
-
-    /// The argument of an expression that is a call of `resume`, or a pipeline that ends in it.
-    fn resumed_with(
-        &self,
-        expression: Expression<'a>,
-        resume: NodeId,
-    ) -> Option<(Expression<'a>, &'a [crate::syntax::ast::Link<'a>])> {
-        let is_resume = |callee| self.names.named(callee) == Some(Target::Local(resume));
-        match *expression.kind {
-            ExpressionKind::Call(call) if is_resume(call.callee) => {
-                Some((call.arguments.first()?.value, &[]))
-            }
-            ExpressionKind::Chain(first, [front @ .., last])
-                if last.operator == crate::syntax::ast::Operator::Pipe
-                    && is_resume(last.operand.as_stage().callee) =>
-            {
-                Some((first, front))
-            }
-            _ => None,
-        }
-    }
-
-    /// How many calls of `resume` are in tail position.
-    fn tail_resumes(&self, expression: Expression<'a>, resume: NodeId) -> usize {
-        let count = |inner| self.tail_resumes(inner, resume);
-        match *expression.kind {
-            ExpressionKind::Tuple(&[last]) | ExpressionKind::Block(&[.., Statement::Expression(last)]) => {
-                count(last)
-            }
-            ExpressionKind::If(branches, otherwise) => {
-                branches.iter().map(|branch| branch.body).chain(otherwise).map(count).sum()
-            }
-            ExpressionKind::Match(_, arms) => arms.iter().map(|arm| count(arm.body)).sum(),
-            _ => usize::from(self.resumed_with(expression, resume).is_some()),
-        }
-    }
-
     /// Ends a clause that runs in place, if this tail of it resumes at once or never. Says whether it did.
     pub(super) fn end_clause(
         &mut self,
@@ -141,14 +100,14 @@ impl<'a> Lowerer<'_, 'a> {
         resume: NodeId,
         operation: OperationId,
     ) -> bool {
-        if let Some((first, stages)) = self.resumed_with(expression, resume) {
+        if let Some((first, stages)) = self.names.resumed_with(expression, resume) {
             let start = self.value(first);
             let stage = |value, link: &crate::syntax::ast::Link<'a>| {
                 self.call(link.operand, &link.operand.as_stage(), Some(value), Ownership::Owned)
             };
             let value = stages.iter().fold(start, stage);
             self.deliver(value, Destination::Return, expression.span);
-        } else if self.tail_resumes(expression, resume) == 0 {
+        } else if self.names.tail_resumes(expression, resume) == 0 {
             self.abandon(operation, expression.span, |lowerer| lowerer.send(expression, Destination::Return));
         } else {
             return false;

@@ -9,6 +9,7 @@ mod declare;
 mod load;
 mod lookup;
 mod missing;
+mod resumes;
 mod signatures;
 
 pub use cursor::Cursor;

@@ -88,3 +88,17 @@ pub fn patterns<'a>(pattern: Pattern<'a>, visit: &mut impl FnMut(Pattern<'a>)) {
         }
     }
 }
+
+/// The expressions directly inside `expression` that are in tail position.
+pub fn tails(expression: Expression<'_>) -> Vec<Expression<'_>> {
+    match *expression.kind {
+        ExpressionKind::Tuple(&[last]) | ExpressionKind::Block(&[.., Statement::Expression(last)]) => {
+            vec![last]
+        }
+        ExpressionKind::If(branches, otherwise) => {
+            branches.iter().map(|branch| branch.body).chain(otherwise).collect()
+        }
+        ExpressionKind::Match(_, arms) => arms.iter().map(|arm| arm.body).collect(),
+        _ => Vec::new(),
+    }
+}
