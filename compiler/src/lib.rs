@@ -1,7 +1,7 @@
 //! The compiler of Segue: source text in, bytecode out. It does no I/O.
 //!
 //! Data flows through the stages in this order, and none imports a later one: [`syntax`], [`names`],
-//! [`types`], `matches`, `lower` (into `core`), `optimise`, `counting`, `registers`, `emit`.
+//! [`types`], `matches`, `protocols`, `lower` (into `core`), `optimise`, `counting`, `registers`, `emit`.
 //!
 //! This crate is a part of the `segue` crate, which has the supported API.
 #![forbid(unsafe_code)]
@@ -18,6 +18,7 @@ mod matches;
 pub mod names;
 mod optimise;
 mod pipeline;
+mod protocols;
 mod registers;
 pub mod source;
 pub mod syntax;

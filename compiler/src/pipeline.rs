@@ -8,6 +8,7 @@ use crate::matches::{self, Decisions};
 use crate::names::{
     EffectId, EffectKind, Files, GlobalId, GlobalKind, Library, ModuleId, Names, Namespace, Resolver, Target,
 };
+use crate::protocols::Protocols;
 use crate::types::Typing;
 use crate::{core, counting, optimise};
 use bumpalo::Bump;
@@ -49,6 +50,7 @@ pub struct Compiler<'a> {
     pub resolver: Resolver<'a>,
     pub typing: Typing<'a>,
     decisions: Decisions<'a>,
+    protocols: Protocols,
     natives: &'static [segue_vm::Native],
     /// The top-level `let`s that are checked and that no unit runs yet, in order.
     unset: Vec<GlobalId>,
@@ -67,6 +69,7 @@ impl<'a> Compiler<'a> {
             resolver,
             typing,
             decisions: Decisions::new(),
+            protocols: Protocols::default(),
             natives: library.natives,
             unset: Vec::new(),
             slots: Slots::default(),
@@ -116,6 +119,9 @@ impl<'a> Compiler<'a> {
         }
         if !diagnostics.iter().any(Diagnostic::is_error) {
             diagnostics.extend(matches::check(names, &globals, &mut self.decisions));
+        }
+        if !diagnostics.iter().any(Diagnostic::is_error) {
+            diagnostics.extend(self.protocols.check(names, &self.typing, &globals));
         }
         if !diagnostics.iter().any(Diagnostic::is_error) {
             self.unset.extend(globals.iter().filter(|&&global| {

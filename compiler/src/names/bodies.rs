@@ -132,7 +132,7 @@ impl<'a> Body<'_, 'a> {
 
     fn function(&mut self, function: &Function<'a>) {
         self.resolver.signature(self.module, &[], function.result);
-        function.follows.inspect(|protocol| self.resolver.protocol(self.module, protocol));
+        function.follows.inspect(|protocol| self.resolver.follows(self.module, protocol));
         self.scoped(|body| {
             body.parameters(function.parameters);
             body.expression(function.body);

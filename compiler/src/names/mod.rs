@@ -263,6 +263,8 @@ pub struct Names<'a> {
     pub occurrences: Vec<(Span, Target)>,
     /// Whether any code has an `exists`.
     pub has_logic_variables: bool,
+    /// Whether any code has a `follows`.
+    pub has_follows: bool,
 }
 
 impl ModuleId {

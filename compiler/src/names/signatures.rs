@@ -51,7 +51,7 @@ impl<'a> Resolver<'a> {
     ) {
         for parameter in parameters {
             parameter.annotation.inspect(|annotation| self.annotation(module, annotation));
-            parameter.follows.inspect(|protocol| self.protocol(module, protocol));
+            parameter.follows.inspect(|protocol| self.follows(module, protocol));
         }
         if let Some(ResultType { row, value }) = result {
             row.inspect(|row| self.row(module, row));
@@ -97,7 +97,12 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    pub(super) fn protocol(&mut self, module: ModuleId, protocol: &Protocol<'a>) {
+    pub(super) fn follows(&mut self, module: ModuleId, protocol: &Protocol<'a>) {
+        self.names.has_follows = true;
+        self.protocol(module, protocol);
+    }
+
+    fn protocol(&mut self, module: ModuleId, protocol: &Protocol<'a>) {
         match protocol.kind {
             ProtocolKind::Name(path) => self.protocol_step(module, &path),
             ProtocolKind::Sequence(parts) | ProtocolKind::Choice(parts) => {

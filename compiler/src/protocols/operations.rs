@@ -1,0 +1,166 @@
+//! The flow of performing an operation: into the clause that takes it, or out of the function as a step.
+
+use super::contexts::{Context, Frame, Receiver};
+use super::flow::{Exit, Node, Procedure, Thrown};
+use super::routes::Route;
+use super::values::Value;
+use super::{Analysis, ContextId, EnvironmentId, Point, ValueId};
+use crate::names::OperationId;
+use crate::source::Span;
+
+#[derive(Clone, Copy)]
+pub struct Performance<'p> {
+    pub operation: OperationId,
+    pub arguments: &'p [ValueId],
+    pub span: Span,
+    /// How many handlers it is masked from.
+    pub skips: u8,
+    /// Unknown code may catch what the operation raises, and has the effects of elaborations in its row.
+    pub is_by_unknown_code: bool,
+}
+
+impl<'p> Performance<'p> {
+    pub fn known(operation: OperationId, arguments: &'p [ValueId], span: Span) -> Self {
+        Self { operation, arguments, span, skips: 0, is_by_unknown_code: false }
+    }
+}
+
+impl Analysis<'_, '_> {
+    pub(super) fn perform(&mut self, performance: Performance<'_>, context: ContextId, next: Point) -> Point {
+        if let Context::Root { .. } = self.contexts[context] {
+            return self.leave(performance, context, next);
+        }
+        let effect = self.names.operations[performance.operation].effect;
+        let mut starts = Vec::new();
+        for receiver in self.receivers(effect, performance.skips, context) {
+            starts.push(match receiver {
+                Some(receiver) => self.receive(performance, receiver, context, next),
+                None => self.leave(performance, context, next),
+            });
+        }
+        let mut answers = self.answers(performance, next);
+        if self.is_higher_order(performance.operation) {
+            answers = self.elaborate_unknown(performance, context, answers, next);
+        }
+        starts.push(self.node(Node::Bypass(answers)));
+        self.fork(starts)
+    }
+
+    /// How an operation may come back from a handler or a runner that is not known.
+    fn answers(&mut self, performance: Performance<'_>, next: Point) -> Point {
+        let mut answers = Vec::from_iter(self.can_return(performance.operation).then_some(next));
+        for exception in self.declared_exceptions(performance.operation) {
+            let raised = Node::Exit(Exit::Throw(Thrown::exception(exception)), performance.span);
+            answers.push(if performance.is_by_unknown_code { next } else { self.node(raised) });
+        }
+        self.fork(answers)
+    }
+
+    fn leave(&mut self, performance: Performance<'_>, context: ContextId, next: Point) -> Point {
+        let Performance { operation, span, .. } = performance;
+        let (effect, (watched, row)) = (self.names.operations[operation].effect, self.root(context));
+        if !self.allows(row, effect) {
+            return Point::NOWHERE;
+        }
+        let mut outcomes = vec![self.answers(performance, next)];
+        if !self.can_return(operation) {
+            outcomes.push(self.node(Node::Exit(Exit::Halt, span)));
+        }
+        let mut start = self.fork(outcomes);
+        if self.is_higher_order(operation) {
+            start = self.elaborate_unknown(performance, context, start, next);
+        }
+        if self.allows(Some(watched), effect) { self.node(Node::Step(operation, span, start)) } else { start }
+    }
+
+    fn receive(
+        &mut self,
+        performance: Performance<'_>,
+        receiver: Receiver,
+        context: ContextId,
+        next: Point,
+    ) -> Point {
+        let Performance { operation, arguments, span, .. } = performance;
+        let Receiver { frame, address, outer } = receiver;
+        let (caught, mut starts) = (performance.is_by_unknown_code.then_some(next), Vec::new());
+        let (procedure, cooperation) = match frame {
+            Frame::Handler(handler, body)
+                if let Some((clause, captured)) = self.clause_for(handler, operation) =>
+            {
+                let mut environment = self.bind(clause.into(), arguments, captured);
+                if let Some(body) = body.filter(|_| self.captures(clause.body, clause.id)) {
+                    let resume = self.values.add(Value::Resume { handler, body, clause: clause.id });
+                    environment = self.with_binding(environment, clause.id, resume);
+                    starts
+                        .extend([self.node(Node::Wake(clause.id, next)), self.exit(Exit::Capture(address))]);
+                }
+                let (code, resume) = (clause.into(), clause.id);
+                (Procedure::Clause { code, resume, address, environment, context: outer }, None)
+            }
+            Frame::Runner(runner) if let Some((clause, captured)) = self.clause_for(runner, operation) => {
+                let environment = self.bind(clause.into(), arguments, captured);
+                (Procedure::Body(clause.into(), environment, outer), Some(operation))
+            }
+            Frame::UnknownRunner { outer: bound, has_signals, .. } => {
+                let code = self.values.add(Value::Unknown(bound));
+                (
+                    Procedure::UnknownCooperation { operation, code, has_signals, context: outer },
+                    Some(operation),
+                )
+            }
+            Frame::Elaboration(..) if performance.is_by_unknown_code => return next,
+            Frame::Elaboration(_, elaborations) => {
+                for elaboration in self.alternatives(elaborations) {
+                    let known = self.elaborate(elaboration, performance, context, next);
+                    starts.push(known.unwrap_or_else(|| {
+                        let answers = self.answers(performance, next);
+                        self.elaborate_unknown(performance, context, answers, next)
+                    }));
+                }
+                return self.fork(starts);
+            }
+            Frame::Handler(..) | Frame::Runner(_) | Frame::Mask(_) => return Point::NOWHERE,
+        };
+        let route = self.route(Route::Clause { address, cooperation, caught });
+        let next = if self.can_return(operation) { next } else { Point::NOWHERE };
+        starts.push(self.enter(procedure, route, span, next));
+        self.fork(starts)
+    }
+
+    fn elaborate(
+        &mut self,
+        elaboration: ValueId,
+        performance: Performance<'_>,
+        context: ContextId,
+        next: Point,
+    ) -> Option<Point> {
+        let (clause, captured) = self.clause_for(elaboration, performance.operation)?;
+        let environment = self.bind(clause.into(), performance.arguments, captured);
+        Some(self.enter(Procedure::Body(clause.into(), environment, context), None, performance.span, next))
+    }
+
+    /// An elaboration that is not known may be any in the program, or may run the arguments in any order and
+    /// then go to `answers`.
+    fn elaborate_unknown(
+        &mut self,
+        performance: Performance<'_>,
+        context: ContextId,
+        answers: Point,
+        next: Point,
+    ) -> Point {
+        if performance.is_by_unknown_code {
+            return self.fork([answers, next]);
+        }
+        let (again, mut choices) = (self.junction(), vec![answers]);
+        for &argument in performance.arguments {
+            choices.push(self.apply(argument, &[], context, performance.span, again));
+        }
+        self.fill(again, choices);
+        let (effect, mut starts) = (self.names.operations[performance.operation].effect, vec![again]);
+        for &expression in self.survey.elaborations.get(&effect).into_iter().flatten() {
+            let elaboration = self.value(expression, EnvironmentId::EMPTY);
+            starts.extend(self.elaborate(elaboration, performance, context, next));
+        }
+        self.fork(starts)
+    }
+}

@@ -1,0 +1,202 @@
+//! The message for a broken protocol: the run that the search found, with the place of each step.
+
+use super::Analysis;
+use super::automaton::Symbol;
+use super::flow::{Exit, Node, Procedure, Untimed};
+use super::search::{FactId, Mode, Search};
+use super::survey::{Obligation, Subject, parameter_name};
+use super::values::Value;
+use crate::diagnostic::{Diagnostic, Label, enumerate};
+use crate::source::Span;
+
+/// Only the end of a longer run is shown.
+const MAX_SHOWN: usize = 24;
+
+#[derive(Clone, Copy, Default)]
+struct Place {
+    span: Span,
+    /// Whether it is in code that is not followed, and then whether that has a `follows`.
+    unknown: Option<bool>,
+}
+
+pub struct Reporter<'r, 'c, 'a> {
+    pub analysis: &'r Analysis<'c, 'a>,
+    pub search: &'r Search,
+    pub obligation: Obligation<'a>,
+}
+
+impl Reporter<'_, '_, '_> {
+    /// What a message calls the subject, and where that is.
+    pub fn subject(&self) -> (String, Span) {
+        match self.obligation.subject {
+            Subject::Named(target) => {
+                let name = self.analysis.names.name_of(target);
+                (format!("`{}`", name.text), name.span)
+            }
+            Subject::Lambda(lambda) => {
+                ("this function".into(), Span { end: lambda.span.start + 2, ..lambda.span })
+            }
+            Subject::Argument(first, stages, parameter) => (
+                format!("the argument for `{}`", parameter_name(parameter).text),
+                first.span.to(stages.last().map_or(first.span, |stage| stage.operand.span)),
+            ),
+        }
+    }
+
+    pub fn violation(&self, end: FactId) -> Diagnostic {
+        let (names, facts) = (self.analysis.names, &self.search.facts);
+        let (subject, span) = self.subject();
+        // The call that each level passes the violation on from leads to the point that is at fault.
+        let mut culprit = end;
+        while let Some(inner) = facts[culprit].callee {
+            culprit = inner;
+        }
+        let culprit = facts[culprit].previous.unwrap_or(culprit);
+        let (state, mut steps) = (facts[culprit].state, self.steps(end));
+        let automaton = &self.analysis.automata[state.automaton];
+        let (mut at, mut ending) = (state.at, None);
+        if let Node::End(exit, exception) = self.analysis.nodes[facts[culprit].point] {
+            let place = self.origin(culprit);
+            let watched = exception.filter(|&exception| automaton.watches(exception)).map(Symbol::Exception);
+            steps.extend(watched.map(|symbol| (symbol, place)));
+            if let Some(after) = watched.map_or(Some(at), |symbol| automaton.after(at, symbol)) {
+                let how = match (exit, exception) {
+                    (Exit::Return, _) => "returns".to_owned(),
+                    (_, Some(exception)) => format!("raises `{}`", names.effects[exception].name.text),
+                    (Exit::Throw(thrown), _) if thrown.is_signal => "sends a signal".to_owned(),
+                    (Exit::Throw(_), _) => "raises an exception".to_owned(),
+                    _ => "stops at an operation that cannot return".to_owned(),
+                };
+                (at, ending) = (after, Some((how, place)));
+            }
+        }
+
+        let mut diagnostic = Diagnostic::error(format!("{subject} does not follow its protocol"))
+            .label(span, "")
+            .label(self.obligation.protocol.span, "the protocol");
+        let hidden = facts[end].length.saturating_sub(steps.len() as u64);
+        for (number, &(symbol, place)) in (1..).map(|index| hidden.saturating_add(index)).zip(&steps) {
+            let verb = if place.unknown.is_some() { "may be" } else { "is" };
+            annotate(&mut diagnostic, place.span, format!("step {number} {verb} `{}`", symbol.name(names)));
+        }
+        let words: Vec<_> = steps.iter().map(|step| step.0.name(names)).collect();
+        let mut run = match (hidden, words.join(" ")) {
+            (_, words) if words.is_empty() => "nothing that the protocol watches".to_owned(),
+            (0, words) => format!("`{words}`"),
+            (_, words) => format!("{hidden} steps and then `{words}`"),
+        };
+        if let Some((how, place)) = &ending {
+            annotate(&mut diagnostic, place.span, format!("then it {how}"));
+            run += &format!(", and then {how}");
+        }
+        diagnostic = diagnostic.note(format!("a shortest run that breaks it does {run}"));
+
+        let state_there = &automaton.states[at as usize];
+        let allowed = state_there.moves.iter().map(|step| format!("`{}`", step.0.name(names)));
+        let allowed: Vec<_> = allowed.chain(state_there.is_final.then(|| "the end".to_owned())).collect();
+        let last = words.last().copied().unwrap_or_default();
+        diagnostic = diagnostic.note(match state.mode {
+            Mode::Untimed(Untimed::Cancel) => {
+                format!("`{last}` may come at any time, from the `cancel` clause of a resumption that is dropped")
+            }
+            Mode::Untimed(Untimed::Narrowing) => {
+                format!("`{last}` may come again at any time, since a search branches wherever a logic variable is inspected")
+            }
+            _ if allowed.is_empty() => "the protocol allows no more steps there, and no end".to_owned(),
+            _ if ending.is_some() => format!("the protocol cannot end there: it expects {}", enumerate(&allowed, "or")),
+            _ => format!("in place of the last step, the protocol expects {}", enumerate(&allowed, "or")),
+        });
+        let places = || steps.iter().map(|step| step.1).chain(ending.as_ref().map(|ending| ending.1));
+        if places().any(|place| place.unknown == Some(false)) {
+            diagnostic.hint("code that is not known may do anything in its row; close the row, or give the parameter a `follows`")
+        } else if ending.as_ref().is_some_and(|ending| ending.0.starts_with("raises")) {
+            diagnostic.hint("catch the exception and finish the protocol, or let the protocol end there")
+        } else {
+            diagnostic
+        }
+    }
+
+    /// The last steps on the way to a fact.
+    fn steps(&self, end: FactId) -> Vec<(Symbol, Place)> {
+        let facts = &self.search.facts;
+        let (mut steps, mut pending) = (Vec::new(), vec![(end, Place::default())]);
+        while let Some((id, place)) = pending.pop().filter(|_| steps.len() < MAX_SHOWN) {
+            let Some(previous) = facts[id].previous.filter(|_| facts[id].length > 0) else { continue };
+            pending.push((previous, place));
+            match (&self.analysis.nodes[facts[previous].point], facts[id].callee) {
+                (&Node::Step(operation, span, _), _)
+                    if !matches!(facts[previous].state.mode, Mode::Seeking(_)) =>
+                {
+                    let is_counted =
+                        facts[id].length > facts[previous].length || facts[id].length == u64::MAX;
+                    steps
+                        .extend(is_counted.then(|| (Symbol::Operation(operation), self.within(place, span))));
+                }
+                (_, Some(callee)) => pending.push((callee, self.inside_call(previous, place))),
+                _ => {}
+            }
+        }
+        steps.reverse();
+        steps
+    }
+
+    /// Where the exit was taken that ends a run.
+    fn origin(&self, end: FactId) -> Place {
+        let (facts, nodes) = (&self.search.facts, &self.analysis.nodes);
+        let (mut id, mut place) = (end, Place::default());
+        if let Node::End(Exit::Return, _) = nodes[facts[end].point] {
+            return place;
+        }
+        loop {
+            if let Node::Exit(_, span) = nodes[facts[id].point]
+                && span != Span::default()
+            {
+                return self.within(place, span);
+            }
+            let Some(previous) = facts[id].previous.filter(|_| place.unknown.is_none()) else { return place };
+            match facts[id].callee {
+                Some(callee) if facts[callee].point != super::Point::RETURN => {
+                    (id, place) = (callee, self.inside_call(previous, place));
+                }
+                _ => id = previous,
+            }
+        }
+    }
+
+    fn inside_call(&self, call: FactId, outside: Place) -> Place {
+        let Node::Call(call) = self.analysis.nodes[self.search.facts[call].point] else { return outside };
+        let place = self.within(outside, call.span);
+        match self.analysis.procedures[call.procedure] {
+            Procedure::Unknown(function, _) => Place {
+                unknown: Some(matches!(self.analysis.values[function], Value::Promised(..))),
+                ..place
+            },
+            Procedure::UnknownCooperation { .. } => Place { unknown: Some(false), ..place },
+            _ => Place { unknown: None, ..place },
+        }
+    }
+
+    /// A place inside another. What happens in the library is shown at the program's call of it.
+    fn within(&self, outside: Place, span: Span) -> Place {
+        let names = self.analysis.names;
+        let is_in_library = || {
+            let mut files =
+                names.modules.values().filter(|module| module.is_library).flat_map(|module| &module.file);
+            names.sources.file(span).is_some_and(|own| files.any(|file| file.start == own.start))
+        };
+        let is_kept = span == Span::default() || (outside.span != Span::default() && is_in_library());
+        if is_kept { outside } else { Place { span, ..outside } }
+    }
+}
+
+/// Adds a label. What has no place of its own is said of the subject.
+fn annotate(diagnostic: &mut Diagnostic, span: Span, text: String) {
+    let span = if span == Span::default() { diagnostic.labels[0].span } else { span };
+    match diagnostic.labels.iter_mut().find(|label| label.span == span) {
+        Some(label) if label.text.is_empty() => label.text = text,
+        Some(label) if label.text.len() < 60 => label.text += &format!(", {text}"),
+        Some(label) if label.text.ends_with("...") => {}
+        Some(label) => label.text += ", ...",
+        None => diagnostic.labels.push(Label { span, text }),
+    }
+}

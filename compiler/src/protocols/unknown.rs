@@ -1,0 +1,166 @@
+//! The flow of code that is not followed: anything in its row, as far as its `follows` allows.
+//!
+//! A function with no `follows` is one whose protocol watches nothing.
+
+use super::automaton::Symbol;
+use super::bounds::Bound;
+use super::flow::{Exit, Procedure, Thrown};
+use super::operations::Performance;
+use super::routes::Route;
+use super::values::Value;
+use super::{Analysis, AutomatonId, ContextId, Point, ValueId};
+use crate::names::{EffectId, OperationId};
+use crate::source::Span;
+
+impl Analysis<'_, '_> {
+    fn promise_of(&self, function: ValueId) -> (AutomatonId, Bound) {
+        match self.values[function] {
+            Value::Promised(automaton, bound) => (automaton, bound),
+            Value::Unknown(bound) => (AutomatonId::ANYTHING, bound),
+            _ => (AutomatonId::ANYTHING, None),
+        }
+    }
+
+    /// The effects that an unknown function may send straight to the host, from a `cancel` clause.
+    fn cancel_effects(&self, function: ValueId) -> Vec<EffectId> {
+        let (automaton, bound) = self.promise_of(function);
+        let is_possible =
+            |&effect: &EffectId| self.allows(bound, effect) || self.automata[automaton].watches(effect);
+        self.survey.cancel_effects.iter().copied().filter(is_possible).collect()
+    }
+
+    pub(super) fn apply_unknown(
+        &mut self,
+        function: ValueId,
+        context: ContextId,
+        span: Span,
+        next: Point,
+    ) -> Point {
+        let (effects, mut route) = (self.cancel_effects(function), None);
+        if !effects.is_empty() {
+            let (row, host) = (self.row_of(effects, false), self.host_context(context));
+            let cancel = self.values.add(Value::Unknown(Some(row)));
+            let cancel = self.procedures.add(Procedure::Unknown(cancel, host));
+            route = self.route(Route::Interrupted(cancel));
+        }
+        self.enter(Procedure::Unknown(function, context), route, span, next)
+    }
+
+    pub(super) fn unknown_body(&mut self, function: ValueId, context: ContextId) -> Point {
+        let (promise, bound) = self.promise_of(function);
+        let (automaton, in_cancel) = (self.automata[promise].clone(), self.cancel_effects(function));
+        let mut free = self.effects_that_matter(bound, context);
+        free.retain(|&effect| !automaton.watches(effect));
+        // With `cancel` clauses still to run, it may stop before its protocol has.
+        let may_stop_early = in_cancel.iter().any(|&effect| automaton.watches(effect));
+        let states: Vec<_> = automaton.states.iter().map(|_| self.junction()).collect();
+        for (state, &here) in automaton.states.iter().zip(&states) {
+            let mut choices = Vec::new();
+            for &(symbol, target) in &state.moves {
+                match symbol {
+                    Symbol::Operation(operation) => {
+                        choices.push(self.perform_unknown(
+                            operation,
+                            function,
+                            context,
+                            states[target as usize],
+                        ));
+                    }
+                    Symbol::Exception(exception) if automaton.states[target as usize].is_final => {
+                        choices.push(self.raise_unknown(exception, bound));
+                    }
+                    Symbol::Exception(_) => {}
+                }
+            }
+            for &effect in &free {
+                for &operation in &self.names.effects[effect].operations {
+                    let ends = !self.can_return(operation) && self.declared_exceptions(operation).is_empty();
+                    if !ends || state.is_final || may_stop_early {
+                        choices.push(self.perform_unknown(operation, function, context, here));
+                    }
+                }
+                if state.is_final && self.is_exception(effect) {
+                    choices.push(self.raise_unknown(effect, bound));
+                }
+            }
+            if state.is_final {
+                choices.insert(0, Point::RETURN);
+                choices.extend(bound.is_none().then(|| self.exit(Exit::Throw(Thrown::ANY_EXCEPTION))));
+                if bound.is_none_or(|row| self.rows[row].has_signals) {
+                    choices.push(self.exit(Exit::Throw(Thrown::ANY_SIGNAL)));
+                }
+            }
+            self.fill(here, choices);
+            if self.is_exhausted() {
+                break;
+            }
+        }
+        states[0]
+    }
+
+    /// The effects of a row. For an open one, those that anything here can tell from an exception.
+    fn effects_that_matter(&self, bound: Bound, context: ContextId) -> Vec<EffectId> {
+        let (watched, outer) = self.root(context);
+        let labels = |row| self.rows[row].labels.iter().copied();
+        let mut effects: Vec<_> = match bound {
+            Some(row) => labels(row).collect(),
+            None => {
+                let handled = self.frames(context).into_iter().flat_map(|frame| self.effects_of(frame));
+                let all = labels(watched).chain(outer.into_iter().flat_map(labels)).chain(handled);
+                all.filter(|&effect| !self.is_exception(effect)).collect()
+            }
+        };
+        effects.sort();
+        effects.dedup();
+        effects
+    }
+
+    fn perform_unknown(
+        &mut self,
+        operation: OperationId,
+        function: ValueId,
+        context: ContextId,
+        next: Point,
+    ) -> Point {
+        let (effect, bound) = (self.names.operations[operation].effect, self.promise_of(function).1);
+        let performance =
+            Performance { is_by_unknown_code: true, ..Performance::known(operation, &[], Span::default()) };
+        let mut starts = Vec::new();
+        if self.allows(bound, effect) {
+            for skips in self.possible_skips(effect, bound) {
+                starts.push(self.perform(Performance { skips, ..performance }, context, next));
+            }
+        }
+        if self.cancel_effects(function).contains(&effect) {
+            let host = self.host_context(context);
+            starts.push(self.perform(performance, host, next));
+        }
+        self.fork(starts)
+    }
+
+    fn raise_unknown(&mut self, exception: EffectId, bound: Bound) -> Point {
+        if !self.allows(bound, exception) {
+            return Point::NOWHERE;
+        }
+        let thrown = self
+            .possible_skips(exception, bound)
+            .map(|skips| Thrown { skips, ..Thrown::exception(exception) });
+        let exits: Vec<_> = thrown.map(|thrown| self.exit(Exit::Throw(thrown))).collect();
+        self.fork(exits)
+    }
+
+    pub(super) fn unknown_cooperation(
+        &mut self,
+        operation: OperationId,
+        code: ValueId,
+        has_signals: bool,
+        context: ContextId,
+    ) -> Point {
+        let declared = self.declared_exceptions(operation).into_iter().map(Thrown::exception);
+        let thrown = declared.chain(has_signals.then_some(Thrown::ANY_SIGNAL));
+        let ends: Vec<_> =
+            [Point::RETURN].into_iter().chain(thrown.map(|thrown| self.exit(Exit::Throw(thrown)))).collect();
+        let end = self.fork(ends);
+        self.apply_unknown(code, context, Span::default(), end)
+    }
+}
