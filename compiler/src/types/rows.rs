@@ -88,10 +88,13 @@ impl<'a> Checker<'_, 'a> {
     }
 
     /// A function's type as it is where the function is named. Any other type stays as it is.
+    ///
+    /// A function that it returns is opened too, as a call would open it, so `map(items, curried)` has the
+    /// type of `map(items, fn(item) { curried(item) })`.
     pub(super) fn open(&mut self, id: TypeId) -> TypeId {
         let Some(function) = self.typing.types.as_function(id) else { return id };
-        let row = self.open_row(function.row);
-        self.types().function(&function.parameters, row, function.result)
+        let (row, result) = (self.open_row(function.row), self.open(function.result));
+        self.types().function(&function.parameters, row, result)
     }
 
     fn fit(&mut self, fit: Fit<'a>, is_final: bool) {
