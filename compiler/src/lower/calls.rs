@@ -3,7 +3,7 @@
 use super::Lowerer;
 use super::builder::Destination;
 use crate::core::{Arithmetic, Atom, Atoms, Computation, Delimiter, Exit, Ownership};
-use crate::names::{ConstructorId, DataId, EffectKind, GlobalId, GlobalKind, OperationId, Target};
+use crate::names::{ConstructorId, DataId, EffectKind, GlobalId, GlobalKind, ModuleId, OperationId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{Call, Expression, NodeId};
 use segue_vm::bytecode::ENVIRONMENT;
@@ -94,7 +94,14 @@ impl<'a> Lowerer<'_, 'a> {
             Some(Target::Global(global))
                 if let GlobalKind::Function(..) = self.names.globals[global].kind =>
             {
-                (Computation::Call(self.global_function(global)), values(self))
+                let (computation, arguments) =
+                    (Computation::Call(self.global_function(global)), values(self));
+                if self.is_assertion(global) {
+                    // Its result is not used, so it is no tail call, and a fault can show the caller's line.
+                    self.emit(computation, arguments, ownership, span);
+                    return Atom::UNIT;
+                }
+                (computation, arguments)
             }
             Some(Target::Local(local))
                 if let Some((function, captures)) = self.local_function(local, span) =>
@@ -131,6 +138,11 @@ impl<'a> Lowerer<'_, 'a> {
                 (Computation::Enter(Delimiter::Mask, function), arguments)
             });
         self.emit(computation, arguments, ownership, span)
+    }
+
+    fn is_assertion(&self, global: GlobalId) -> bool {
+        let global = &self.names.globals[global];
+        global.module == ModuleId::PRELUDE && global.name.text.starts_with("assert")
     }
 
     fn is_higher_order(&self, operation: OperationId) -> bool {
