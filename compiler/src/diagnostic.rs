@@ -120,13 +120,13 @@ pub fn count(number: usize, noun: &str) -> String {
 
 /// The candidate that `name` is most likely a misspelling of.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let allowed = name.len().div_ceil(3).min(name.len().saturating_sub(1)).min(4);
+    let allowed = (name.len() / 3).clamp(1, 4).min(name.len().saturating_sub(1));
     let lower = name.to_ascii_lowercase();
     candidates
         .into_iter()
         .filter(|&other| other != name && other.len().abs_diff(name.len()) <= allowed && other.len() <= 100)
         .map(|other| (strsim::osa_distance(&lower, &other.to_ascii_lowercase()), other))
         .filter(|&(distance, _)| distance <= allowed)
-        .min()
+        .min_by_key(|&(distance, other)| (distance, other.bytes().last() != name.bytes().last(), other))
         .map(|(_, other)| other)
 }

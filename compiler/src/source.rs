@@ -124,7 +124,7 @@ pub enum DecodeError {
     Encoding {
         line: usize,
     },
-    /// A zero byte on this line: a binary file, or UTF-16 without its mark.
+    /// A zero byte, on this line or after bytes there that are not UTF-8: a binary file, or UTF-16 without its mark.
     ZeroByte {
         line: usize,
     },
@@ -144,10 +144,8 @@ impl DecodeError {
                 Diagnostic::error(format!("line {line} of `{path}` is not valid UTF-8"))
                     .hint("save the file as UTF-8")
             }
-            Self::ZeroByte { line } => {
-                Diagnostic::error(format!("line {line} of `{path}` holds a zero byte"))
-                    .hint("it looks like a binary file; if it is text, save it as UTF-8")
-            }
+            Self::ZeroByte { line } => Diagnostic::error(format!("line {line} of `{path}` is not text"))
+                .hint("it has zero bytes, like a binary file; if it is text, save it as UTF-8"),
         }
     }
 }
@@ -157,6 +155,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
     if bytes.len() > MAX_FILE_BYTES {
         return Err(DecodeError::TooLarge);
     }
+    let is_wide = matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
     let (text, is_whole) = match bytes {
         [0xff, 0xfe, rest @ ..] => decode_utf16(rest, u16::from_le_bytes),
         [0xfe, 0xff, rest @ ..] => decode_utf16(rest, u16::from_be_bytes),
@@ -170,6 +169,10 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
     let line_at = |index: usize| text[..index].matches('\n').count() + 1;
     match text.find('\0') {
         Some(index) => Err(DecodeError::ZeroByte { line: line_at(index) }),
+        // The first bytes of many binary formats are not UTF-8, and their zeros come after that.
+        None if !is_whole && !is_wide && bytes.contains(&0) => {
+            Err(DecodeError::ZeroByte { line: line_at(text.len()) })
+        }
         None if !is_whole => Err(DecodeError::Encoding { line: line_at(text.len()) }),
         None => Ok(text),
     }

@@ -184,7 +184,13 @@ impl<'a> Body<'_, 'a> {
             self.binder(binding.pattern, self.bound.len());
             self.expression(binding.value);
         } else {
+            let first_new = self.resolver.diagnostics.len();
             self.expression(binding.value);
+            if let (PatternKind::Name(name), ExpressionKind::Lambda(_)) =
+                (binding.pattern.kind, binding.value.kind)
+            {
+                self.resolver.suggest_recursion(name, first_new);
+            }
             self.binder(binding.pattern, self.bound.len());
         }
     }

@@ -78,7 +78,7 @@ impl<'a> Resolver<'a> {
     fn add_file(&mut self, name: &'a str, path: &Path, text: &str) -> Option<ModuleId> {
         let file = self.add_source(path, text, false)?;
         let declarations = self.parse(self.arena.alloc_str(text), file.start);
-        let is_elaine = path.extension().is_some_and(|extension| extension == "elaine");
+        let is_elaine = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("elaine"));
         let module = Module { name, file: Some(file), declarations, is_elaine, ..Module::default() };
         let module = self.names.modules.push(module);
         self.declare_all(module, declarations);

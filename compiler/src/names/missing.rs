@@ -3,7 +3,28 @@
 use super::lookup::{NAMESPACES, Wanted};
 use super::{EffectKind, ModuleId, Namespace, Resolver, Target};
 use crate::diagnostic::{Diagnostic, nearest};
+use crate::source::Span;
 use crate::syntax::ast::Name;
+
+/// What other languages call some things, and what this one does.
+const FOREIGN_NAMES: [(&str, &str); 16] = [
+    ("True", "true"),
+    ("False", "false"),
+    ("Some", "Just"),
+    ("None", "Nothing"),
+    ("null", "Nothing()"),
+    ("nil", "[]"),
+    ("Option", "Maybe"),
+    ("Either", "Result"),
+    ("Unit", "()"),
+    ("Void", "()"),
+    ("Boolean", "Bool"),
+    ("Integer", "Int"),
+    ("Double", "Float"),
+    ("Str", "String"),
+    ("IO", "Console"),
+    ("len", "list::length"),
+];
 
 impl<'a> Resolver<'a> {
     /// Looking for suggestions reads every name, so a file full of errors gets them for the first ones only.
@@ -18,6 +39,10 @@ impl<'a> Resolver<'a> {
         name: Name<'a>,
         locals: &[&'a str],
     ) {
+        // A declaration that did not parse, or a module that was not found, may well have had the name.
+        if self.is_incomplete && wanted != Wanted::Any(Namespace::Module) {
+            return;
+        }
         let diagnostic = Diagnostic::error(format!("unknown {} `{}`", wanted.noun(), name.text))
             .label(name.span, "not found");
         let hint = if self.is_worth_suggesting() { self.advice(from, wanted, name, locals) } else { None };
@@ -28,7 +53,7 @@ impl<'a> Resolver<'a> {
                     name.text
                 )
             }
-            _ if self.names.modules[from].is_elaine => {
+            _ if self.names.modules[from].is_elaine && self.names.modules[from].imports.is_empty() => {
                 "an Elaine file has no prelude; start it with `use std;`".to_owned()
             }
             _ => "declare it, or bring it in with `use`".to_owned(),
@@ -42,6 +67,7 @@ impl<'a> Resolver<'a> {
                 "a `let` is seen only below itself; move it up, or use `fn` or `let rec`".to_owned(),
             );
         }
+        let visible = |namespace| names.visible(from, name.span.start, namespace, text);
         match (wanted, names.visible(from, name.span.start, Namespace::Effect, text)) {
             (Wanted::Any(Namespace::Value), _) if text == "resume" => {
                 return Some(
@@ -57,6 +83,25 @@ impl<'a> Resolver<'a> {
                 EffectKind::Signal(_) => return Some(format!("it is a signal: write `kill {text}(...)`")),
                 _ => {}
             },
+            (Wanted::Any(Namespace::Value), _) if text == "_" => {
+                return Some("`_` stands only in patterns, where it ignores a value".to_owned());
+            }
+            (Wanted::Any(Namespace::Value), _) if self.is_before_member(name) => {
+                return Some(format!("a module's members come after two colons: `{text}::name`"));
+            }
+            (Wanted::Any(Namespace::Module), _) if visible(Namespace::Type).is_some() => {
+                return Some(format!("`{text}` is a type; write its constructors without `{text}::`"));
+            }
+            (Wanted::Any(Namespace::Module), Some(_)) => {
+                return Some(format!("`{text}` is an effect; write its operations without `{text}::`"));
+            }
+            (Wanted::Any(Namespace::Effect), _)
+                if matches!(visible(Namespace::Value), Some(Target::Constructor(_))) =>
+            {
+                return Some(
+                    "this is a constructor; what is raised is declared as `exception Name(Int);`".to_owned(),
+                );
+            }
             (Wanted::Any(Namespace::Effect), _) if name.is_lower_case() => {
                 return Some(format!("a row variable comes after a bar: `<|{text}>`"));
             }
@@ -75,12 +120,19 @@ impl<'a> Resolver<'a> {
                 && self.library_names(from).any(|name| name == module.0)
                 && module.1.lines().any(|line| line.starts_with("pub ") && line.contains(&header))
         });
-        let loaded = names.modules.values().filter(|module| !module.is_library && declares(module));
+        let is_elaine = names.modules[from].is_elaine;
+        // Of the library's modules, only those inside Elaine's `std` are not found by their text.
+        let is_reachable =
+            |module: &super::Module| !module.is_library || (is_elaine && module.parent.is_some());
+        let loaded = names.modules.values().filter(|module| is_reachable(module) && declares(module));
         let homes: Vec<_> =
             loaded.map(|module| module.name).chain(in_library.map(|module| module.0)).take(3).collect();
         if !homes.is_empty() {
             let paths: Vec<_> = homes.iter().map(|home| format!("`{home}::{text}`")).collect();
             return Some(format!("did you mean {}?", crate::diagnostic::enumerate(&paths, "or")));
+        }
+        if let Some((_, own)) = FOREIGN_NAMES.iter().find(|foreign| foreign.0 == text && !is_elaine) {
+            return Some(format!("in Segue that is `{own}`"));
         }
         let visible = names.all_visible(from, name.span.start).into_iter();
         let visible =
@@ -94,6 +146,22 @@ impl<'a> Resolver<'a> {
                 .chain(modules.map(|name| -> &'a str { name })),
         )?;
         Some(format!("did you mean `{near}`?"))
+    }
+
+    /// Explains the messages from `first` on that are about a function's own name, which a plain `let` lacks.
+    pub(super) fn suggest_recursion(&mut self, name: &str, first: usize) {
+        for diagnostic in self.diagnostics.iter_mut().skip(first).take(50) {
+            if diagnostic.title == format!("unknown name `{name}`") {
+                diagnostic.hint = Some(format!("to call itself it needs `let rec {name}`, or `fn {name}`"));
+            }
+        }
+    }
+
+    /// Whether a name is that of a library module, with a dot after it.
+    fn is_before_member(&self, name: Name<'a>) -> bool {
+        let next = Span { start: name.span.end, end: name.span.end + 1 };
+        self.names.sources.text(next) == "."
+            && self.library.modules.iter().any(|module| module.0 == name.text)
     }
 
     pub(super) fn report_missing_member(&mut self, module: ModuleId, wanted: Option<Wanted>, name: Name<'a>) {

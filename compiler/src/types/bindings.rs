@@ -67,7 +67,13 @@ impl<'a> Checker<'_, 'a> {
             .result
             .and_then(|result| result.row.map(|row| row.span).or(result.value.map(|value| value.span)));
         let outer = std::mem::replace(&mut self.boundary, written);
-        self.under(signature.row, |checker| checker.check(function.body, signature.result));
+        let declared = function.result.and_then(|result| result.value);
+        self.under(signature.row, |checker| {
+            checker.check_because(function.body, signature.result, |_, diagnostic| match declared {
+                Some(declared) => diagnostic.label(declared.span, "the declared result"),
+                None => diagnostic,
+            })
+        });
         self.boundary = outer;
     }
 

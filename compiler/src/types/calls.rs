@@ -4,7 +4,7 @@ use super::Checker;
 use super::rows::Site;
 use super::store::{Arguments, Type, TypeId};
 use crate::diagnostic::{Diagnostic, count};
-use crate::names::{ConstructorId, DataId};
+use crate::names::{ConstructorId, DataId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{Call, Expression, ExpressionKind, Link, Name};
 
@@ -78,10 +78,18 @@ impl<'a> Checker<'_, 'a> {
                 diagnostic.label(call.callee.span, "it is piped into this")
             });
         }
-        call.arguments
-            .iter()
-            .zip(types)
-            .for_each(|(argument, expected)| self.check(argument.value, expected));
+        for (argument, expected) in call.arguments.iter().zip(types) {
+            self.check_because(argument.value, expected, |checker, diagnostic| {
+                let Some(target) = checker.names.named(call.callee) else { return diagnostic };
+                let scheme = match target {
+                    Target::Global(global) => checker.typing.globals[global].unwrap_or(TypeId::ERROR),
+                    _ => checker.typing.of(call.callee.id),
+                };
+                let (name, shown) =
+                    (checker.names.name_of(target).text, checker.typing.show(checker.names, scheme));
+                diagnostic.note(format!("`{name}` has the type `{shown}`"))
+            });
+        }
     }
 
     /// Looks for more errors in the arguments of a call that is wrong as a whole.
@@ -110,8 +118,16 @@ impl<'a> Checker<'_, 'a> {
                 let declared = self
                     .names
                     .named(call.callee)
+                    .filter(|_| name != "`resume`")
                     .map_or_else(Span::default, |target| self.names.name_of(target).span);
                 self.with_declaration(diagnostic.label(span, ""), declared).hint(hint)
+            }
+            _ if matches!(self.names.named(call.callee), Some(Target::Local(local)) if self.typing.by_name.contains(&local)) => {
+                Diagnostic::error(format!("{name} is not a function"))
+                    .label(call.callee.span, format!("its type is `{shown}`"))
+                    .hint(
+                        "a mention runs the argument of a higher-order operation; leave the parentheses out",
+                    )
             }
             _ => Diagnostic::error("this is not a function")
                 .label(call.callee.span, format!("its type is `{shown}`"))

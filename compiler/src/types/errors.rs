@@ -5,8 +5,12 @@ use super::store::{Class, Label, MAX_TYPE_DEPTH, MAX_TYPE_SIZE, Type, TypeId};
 use super::unify::Mismatch;
 use super::{Checker, Origin, Printer};
 use crate::diagnostic::{Diagnostic, enumerate};
-use crate::names::{DataId, EffectKind, ModuleId};
+use crate::names::{DataId, EffectKind, ModuleId, Namespace, Target};
 use crate::source::Span;
+use crate::syntax::ast::{Expression, ExpressionKind, Statement};
+
+const MISMATCH: &str = "mismatched types";
+const VAGUE_ADVICE: &str = "change this, or the annotation or earlier use that fixes what is expected";
 
 /// A chain of calls is shown by this many at each end.
 const SHOWN_CALLS: usize = 4;
@@ -31,6 +35,43 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
+    /// Checks an expression. If its own value has the wrong type, `why` says where the expected one comes from.
+    pub(super) fn check_because(
+        &mut self,
+        expression: Expression<'a>,
+        expected: TypeId,
+        why: impl FnOnce(&Self, Diagnostic) -> Diagnostic,
+    ) {
+        let first_new = self.diagnostics.len();
+        self.check(expression, expected);
+        let is_about_it =
+            |last: &mut Diagnostic| last.title == MISMATCH && last.span() == Some(result_span(expression));
+        if self.diagnostics.len() > first_new
+            && let Some(mut diagnostic) = self.diagnostics.pop_if(is_about_it)
+        {
+            // Advice that goes by the two types is better than advice that goes by the place.
+            let specific = diagnostic.hint.clone().filter(|hint| hint != VAGUE_ADVICE);
+            diagnostic = why(self, diagnostic);
+            self.diagnostics.push(Diagnostic { hint: specific.or(diagnostic.hint), ..diagnostic });
+        }
+    }
+
+    /// Checks one of several expressions that must have the type of the `first`. `what` is what they are.
+    pub(super) fn check_like(
+        &mut self,
+        first: Expression<'a>,
+        expression: Expression<'a>,
+        expected: TypeId,
+        what: &str,
+    ) {
+        self.check_because(expression, expected, |_, diagnostic| match first.id == expression.id {
+            true => diagnostic,
+            false => diagnostic
+                .label(result_span(first), "the first is here")
+                .hint(format!("all {what} must have one type")),
+        });
+    }
+
     /// Reports, once, a type that has passed the limits.
     pub(super) fn check_size(&mut self, span: Span) {
         if self.typing.types.is_too_large && !std::mem::replace(&mut self.has_reported_size, true) {
@@ -53,7 +94,7 @@ impl<'a> Checker<'_, 'a> {
             )
         };
         match mismatch {
-            Mismatch::Different => Diagnostic::error("mismatched types").label(span, both).hint(self.advice(found, expected)),
+            Mismatch::Different => Diagnostic::error(MISMATCH).label(span, both).hint(self.advice(found, expected)),
             Mismatch::Infinite => Diagnostic::error("this type would have to contain itself")
                 .label(span, both)
                 .hint("check for a missing or a swapped argument; a recursive type must be declared with `type`"),
@@ -65,7 +106,9 @@ impl<'a> Checker<'_, 'a> {
                     _ if matches!(types.get(found), Type::Variable { .. }) => format!("expected `{expected_text}`, found {wanted}"),
                     _ => format!("{both}; one part has to be {wanted}"),
                 };
-                Diagnostic::error("mismatched types").label(span, label).hint("arithmetic is on Int or Float, and `++` joins Strings or Lists")
+                let advice = self.advice_on_either(found, expected);
+                let general = "arithmetic is on Int or Float, and `++` joins Strings or Lists";
+                Diagnostic::error(MISMATCH).label(span, label).hint(advice.unwrap_or_else(|| general.to_owned()))
             }
             Mismatch::Labels { extra, missing } => {
                 let has = (!extra.is_empty()).then(|| format!("has {}, which is not allowed here", list(&extra)));
@@ -87,22 +130,46 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
+    /// Advice that holds whatever the other type is.
+    fn advice_on_either(&self, found: TypeId, expected: TypeId) -> Option<String> {
+        let types = &self.typing.types;
+        let rigid = [expected, found].into_iter().find_map(|id| match types.get(id) {
+            Type::Rigid { name, .. } => Some(name),
+            _ => None,
+        });
+        let maybe = self.names.declared_in(ModuleId::PRELUDE, Namespace::Type, "Maybe");
+        let is_maybe = |id| matches!(maybe, Some(Target::Type(data)) if types.is(id, data));
+        Some(match rigid {
+            Some(name @ ("int" | "float" | "bool" | "string")) => {
+                format!(
+                    "`{name}` is a type variable; the type is `{}{}`",
+                    name[..1].to_uppercase(),
+                    &name[1..]
+                )
+            }
+            Some(name) => {
+                format!("`{name}` stands for any type that a caller may choose, so nothing else fits it")
+            }
+            None if is_maybe(found) && !is_maybe(expected) => {
+                "this may be `Nothing()`; take the value out with `match`".to_owned()
+            }
+            None => return None,
+        })
+    }
+
     fn advice(&self, found: TypeId, expected: TypeId) -> String {
         let types = &self.typing.types;
         let are = |one, other| {
             (types.is(found, one) && types.is(expected, other))
                 || (types.is(found, other) && types.is(expected, one))
         };
-        let rigid = [expected, found].into_iter().find_map(|id| match types.get(id) {
-            Type::Rigid { name, .. } => Some(name),
-            _ => None,
-        });
         match (types.as_function(found), types.as_function(expected)) {
-            _ if let Some(name) = rigid => {
-                format!("`{name}` stands for any type that a caller may choose, so nothing else fits it")
-            }
+            _ if let Some(advice) = self.advice_on_either(found, expected) => advice,
             _ if are(DataId::INT, DataId::FLOAT) => {
                 "Int and Float never mix; convert with `int::to_float` or `float::round`".to_owned()
+            }
+            (Some(found), None) if !found.parameters.is_empty() => {
+                "this is a function; call it, or check the order of the arguments".to_owned()
             }
             (Some(_), None) => "this is a function; did you mean to call it?".to_owned(),
             (None, Some(_)) => "a function is needed here; wrap the expression in `fn() { ... }`".to_owned(),
@@ -115,7 +182,7 @@ impl<'a> Checker<'_, 'a> {
             _ if types.resolve(expected) == TypeId::UNIT => {
                 "end the block with `; ()` to ignore this value".to_owned()
             }
-            _ => "change this, or the annotation or earlier use that fixes what is expected".to_owned(),
+            _ => VAGUE_ADVICE.to_owned(),
         }
     }
 
@@ -159,12 +226,45 @@ impl<'a> Checker<'_, 'a> {
                 "run it with `search::all`, `search::first` or another search".to_owned()
             }
             (_, true, "Prob") => "run it with `prob::exact`, `prob::within` or `prob::sample`".to_owned(),
+            _ if self.typing.host_effects.contains(&label.effect) => {
+                "do this in a function that `main` calls, or handle the effect here".to_owned()
+            }
             (EffectKind::HigherOrder, ..) => "put `elab` in front of it".to_owned(),
             (EffectKind::Exception(_), _, name) => {
                 format!("catch it: `try {{ ... }} catch {{ {name}(...) => ... }}`")
             }
             _ => "put a `handle[...]` or a `using` around it".to_owned(),
         })
+    }
+
+    /// Reports a label that the ambient row cannot gain. `boundary` is the annotation that fixes that row.
+    fn report_excluded(&mut self, label: &Label, span: Span, boundary: Option<Span>) {
+        let (mut diagnostic, shown) =
+            (self.unhandled(label, span), self.typing.show(self.names, label.applied));
+        let Some(boundary) = boundary else {
+            let note =
+                "the type that is expected of this function, or an earlier call in it, leaves the effect out";
+            let hint = format!("handle it here, or add `{shown}` to that row in an annotation");
+            return self.error(diagnostic.note(note).hint(hint));
+        };
+        // One change to the annotation mends every call.
+        let is_same = |last: &Diagnostic| {
+            last.title == diagnostic.title && last.labels.iter().any(|label| label.span == boundary)
+        };
+        if self.diagnostics.iter().rev().take(20).any(is_same) {
+            return;
+        }
+        let written = self.names.sources.text(boundary);
+        let widen = match written.starts_with('<') || written.len() > 40 {
+            true => format!("add `{shown}` to the annotation's row"),
+            false => format!("a result type with no row means no effects; write `<{shown}> {written}`"),
+        };
+        diagnostic.hint = match diagnostic.hint.filter(|_| !self.typing.host_effects.contains(&label.effect))
+        {
+            Some(other) => Some(format!("{widen}, or {other}")),
+            None => Some(widen),
+        };
+        self.error(diagnostic.label(boundary, "this annotation does not allow it"));
     }
 
     pub(super) fn report_fit(
@@ -181,17 +281,13 @@ impl<'a> Checker<'_, 'a> {
         let mut printer = Printer::new(self.names, &self.typing.types, &[ambient, row]);
         let diagnostic = match mismatch {
             Mismatch::Labels { extra, .. } if site.parameter.is_some() && !extra.is_empty() => {
-                Diagnostic::error(format!("the argument `{}` needs `{}` here", site.callee, printer.show(extra[0].applied)))
-                    .label(site.span, "")
+                Diagnostic::error(format!("the argument `{}` cannot run here", site.callee))
+                    .label(site.span, format!("it may need `{}`, or any effect of its caller", printer.show(extra[0].applied)))
                     .hint("an argument runs under all the handlers of its clause; it cannot be masked, or kept for later")
             }
             Mismatch::Labels { extra, .. } if !extra.is_empty() => {
                 for label in &extra {
-                    let mut diagnostic = annotated(self.unhandled(label, site.span), "this annotation does not allow it");
-                    if let (Some(hint), Some(_)) = (&mut diagnostic.hint, boundary) {
-                        hint.push_str(&format!("; or add `{}` to the annotation's row", self.typing.show(self.names, label.applied)));
-                    }
-                    self.error(diagnostic);
+                    self.report_excluded(label, site.span, boundary);
                 }
                 return;
             }
@@ -212,6 +308,16 @@ impl<'a> Checker<'_, 'a> {
         };
         self.error(diagnostic);
     }
+}
+
+/// The part of an expression that gives its value.
+fn result_span(mut expression: Expression<'_>) -> Span {
+    while let ExpressionKind::Block([.., Statement::Expression(last)]) | ExpressionKind::Tuple([last]) =
+        expression.kind
+    {
+        expression = *last;
+    }
+    expression.span
 }
 
 /// The name of the rigid tail of an elaboration's clause.

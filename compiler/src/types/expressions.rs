@@ -94,8 +94,12 @@ impl<'a> Checker<'_, 'a> {
                 return self.conditional(branches, otherwise, expected);
             }
             ExpressionKind::Match(subject, arms) => {
-                let known = if arms.is_empty() { TypeId::NEVER } else { self.fresh() };
-                self.check(subject, known);
+                let known = self.infer(subject);
+                if arms.is_empty() && !self.has_no_constructors(known) {
+                    self.expect_or(known, TypeId::NEVER, subject.span, |diagnostic| {
+                        diagnostic.hint("a `match` with no arms is for a type with no values; add the arms")
+                    });
+                }
                 self.arms(arms, known, expected);
             }
             ExpressionKind::Handler(handler) => return Some(self.handler(handler, span)),
@@ -168,7 +172,7 @@ impl<'a> Checker<'_, 'a> {
         for &item in list.items {
             // Each cell of the prelude's list has the type of the first, so one look at `Cons` does for all.
             let types = cell.filter(|_| is_prelude).unwrap_or_else(|| self.list_cell::<2>(cons, rest, span));
-            self.check(item, types[0]);
+            self.check_like(list.items[0], item, types[0], "items of a list");
             (rest, cell) = (types[1], Some(types));
         }
         match list.rest {
@@ -225,11 +229,13 @@ impl<'a> Checker<'_, 'a> {
                 (operand, Some(operand))
             }
         };
-        [first]
-            .into_iter()
-            .chain(links.iter().map(|link| link.operand))
-            .for_each(|part| self.check(part, operand));
-        result
+        let errors = self.diagnostics.len();
+        for part in [first].into_iter().chain(links.iter().map(|link| link.operand)) {
+            // The wrong operator is one mistake, however many operands it has.
+            let is_reported = self.diagnostics.len() > errors;
+            self.check(part, if is_reported { TypeId::ERROR } else { operand });
+        }
+        result.map(|result| if self.diagnostics.len() > errors { TypeId::ERROR } else { result })
     }
 
     fn conditional(
@@ -238,10 +244,13 @@ impl<'a> Checker<'_, 'a> {
         otherwise: Option<Expression<'a>>,
         expected: TypeId,
     ) -> Option<TypeId> {
+        let (first, errors) = (branches.first()?.body, self.diagnostics.len());
         for branch in branches {
-            self.check(branch.condition, TypeId::BOOL);
+            self.check_because(branch.condition, TypeId::BOOL, |_, diagnostic| {
+                diagnostic.hint("a condition is a Bool; compare the value, as in `n != 0`")
+            });
             if otherwise.is_some() {
-                self.check(branch.body, expected);
+                self.check_like(first, branch.body, expected, "branches");
             } else {
                 let found = self.infer(branch.body);
                 self.expect_or(found, TypeId::UNIT, branch.body.span, |diagnostic| {
@@ -251,14 +260,18 @@ impl<'a> Checker<'_, 'a> {
                 });
             }
         }
-        otherwise.inspect(|&block| self.check(block, expected)).is_none().then_some(TypeId::UNIT)
+        match otherwise {
+            Some(block) => self.check_like(first, block, expected, "branches"),
+            None => return Some(if self.diagnostics.len() > errors { TypeId::ERROR } else { TypeId::UNIT }),
+        }
+        None
     }
 
     pub(super) fn arms(&mut self, arms: &[Arm<'a>], subject: TypeId, expected: TypeId) {
         for arm in arms {
             self.pattern(arm.pattern, subject);
             arm.guard.inspect(|&guard| self.check(guard, TypeId::BOOL));
-            self.check(arm.body, expected);
+            self.check_like(arms[0].body, arm.body, expected, "arms");
         }
     }
 

@@ -158,7 +158,10 @@ impl<'a> Checker<'_, 'a> {
                 _ if is_host => continue,
                 _ => "the host handles only its own effects, such as `Console` and `File`",
             };
-            let diagnostic = self.unhandled(label, span).note(note);
+            let mut diagnostic = self.unhandled(label, span).note(note);
+            if is_host {
+                diagnostic = diagnostic.hint("remove the `mask`, or put a handler of your own around it");
+            }
             self.error(if diagnostic.span() == Some(span) {
                 diagnostic
             } else {

@@ -212,7 +212,16 @@ impl<'a> Checker<'_, 'a> {
         let is_closed = self.typing.types.row(outer).tail != self.typing.types.row(self.ambient).tail;
         let boundary = self.boundary;
         self.boundary = if is_closed { Some(handler.span) } else { boundary };
-        self.under(inner, |checker| checker.check(body, from));
+        self.under(inner, |checker| {
+            checker.check_because(body, from, |checker, diagnostic| {
+                let diagnostic = diagnostic.label(handler.span, "this handler takes the body's value");
+                match checker.typing.types.resolve(from) == checker.typing.types.resolve(to) {
+                    true => diagnostic
+                        .hint("each clause gives the value of the whole `handle`; does one lack a `resume`?"),
+                    false => diagnostic,
+                }
+            })
+        });
         self.boundary = boundary;
         to
     }

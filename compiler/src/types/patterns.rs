@@ -147,6 +147,11 @@ impl<'a> Checker<'_, 'a> {
             .flat_map(|&constructor| self.names.constructors[constructor].declaration.fields);
         let hint = match nearest(field.text, fields.filter_map(|field| Some(field.name?.text))) {
             Some(near) => format!("did you mean `{near}`?"),
+            None if self.names.sources.text(Span { start: field.span.end, end: field.span.end + 1 })
+                == "(" =>
+            {
+                format!("there are no methods; call a function, as in `value |> module::{}()`", field.text)
+            }
             None => "take the value apart with `match` or `let`".to_owned(),
         };
         self.error(
@@ -204,6 +209,16 @@ impl<'a> Checker<'_, 'a> {
             });
         }
         result
+    }
+
+    /// Whether a type is declared as `type Name {}`, and so has no values.
+    pub(super) fn has_no_constructors(&self, known: TypeId) -> bool {
+        let Some(Head::Data(data)) = self.typing.types.head(known) else { return false };
+        let declared = &self.names.data[data];
+        // The built-in and native types have values without constructors.
+        declared.constructors.is_empty()
+            && !self.names.sources.is_library(declared.declaration.name.span)
+            && self.can_open(data)
     }
 
     fn can_open(&self, data: DataId) -> bool {

@@ -1,5 +1,6 @@
 //! Says in words why a text does not parse.
 
+use super::hints::Failure;
 use super::{MAX_NESTING, Rule, scan};
 use crate::diagnostic::{Diagnostic, enumerate};
 use crate::source::Span;
@@ -42,11 +43,12 @@ pub fn explain(error: &Error<Rule>, text: &str, offset: u32) -> Box<Diagnostic> 
     let open = scanned.as_ref().and_then(|scan| scan.open.last().copied());
     if let Some((b'"', start)) = open {
         let quote = Span { start, end: start + 1 };
-        return invalid(
-            quote,
-            "this string is never closed",
-            "end it with `\"`; a quote inside it is `\\\"`",
-        );
+        let line = text[(start - offset) as usize..].lines().next().unwrap_or("");
+        let hint = match line.contains(['“', '”']) {
+            true => "a curly quote does not end a string; use a straight one: `\"`",
+            false => "end it with `\"`; a quote inside it is `\\\"`",
+        };
+        return invalid(quote, "this string is never closed", hint);
     }
 
     let expected = expectations(positives);
@@ -67,10 +69,10 @@ pub fn explain(error: &Error<Rule>, text: &str, offset: u32) -> Box<Diagnostic> 
         diagnostic.label(span(index, token.len()), "not expected here")
     };
     let starts_declaration = before.ends_with('\n') && scan::next_declaration(text, index) == index;
-    match open {
-        Some((bracket, start))
-            if token.is_empty() || starts_declaration || closes_another(bracket, token) =>
-        {
+    let unclosed =
+        open.filter(|&(bracket, _)| token.is_empty() || starts_declaration || closes_another(bracket, token));
+    match unclosed {
+        Some((bracket, start)) => {
             let label = format!("this `{}` is still open", bracket as char);
             if start != previous.start {
                 diagnostic = diagnostic.label(Span { start, end: start + 1 }, label);
@@ -81,7 +83,8 @@ pub fn explain(error: &Error<Rule>, text: &str, offset: u32) -> Box<Diagnostic> 
         }
         _ => {}
     }
-    Box::new(diagnostic.hint(hint(&before[..previous_end], &text[index..], token, &expected)))
+    let (before, rest, is_unclosed) = (&before[..previous_end], &text[index..], unclosed.is_some());
+    Box::new(diagnostic.hint(Failure { before, rest, token, expected: &expected, is_unclosed }.hint()))
 }
 
 fn closes_another(bracket: u8, token: &str) -> bool {
@@ -160,6 +163,8 @@ fn expectations(rules: &[Rule]) -> Vec<String> {
             words.push(rule);
         }
     }
+    // A separator is the likelier thing to be missing, so it is named before a closing bracket.
+    words.sort_by_key(|token| ["`)`", "`]`", "`}`", "`>`"].contains(&token.as_str()));
     if has(&[result]) {
         words.insert(0, "a result type".to_owned());
     }
@@ -202,50 +207,4 @@ fn describe(rule: Rule) -> String {
         }
     };
     words.to_owned()
-}
-
-/// Advice for the slips that people make when they come from other languages.
-fn hint(before: &str, rest: &str, token: &str, expected: &[String]) -> String {
-    const RESERVED: &str = "fn let rec if else match handle handler elab elaboration effect type mod use pub \
-        return true false runner using";
-    let expects = |words: &str| expected.iter().any(|expectation| expectation == words);
-    let last_word =
-        before.rsplit(|character: char| !character.is_ascii_alphanumeric() && character != '_').next();
-    let advice = match (last_word.unwrap_or(""), token) {
-        _ if rest.starts_with("//") || rest.starts_with("/*") => "comments start with `#`",
-        (_, "/" | "*") if before.ends_with('/') => "comments start with `#`",
-        (_, "'") => "strings go between double quotes, and there is no type of single characters",
-        (_, "->" | ":") if before.ends_with(')') && expects("a result type") => {
-            "the result type follows the parameters directly: `fn double(n: Int) Int { ... }`"
-        }
-        (_, "return") if !expects("`return`") => "a function's result is the last expression of its body",
-        ("try", "{") => "a `try` block needs `catch { ... }` after it",
-        ("for" | "while", _) => "loops are functions: see `list::each`, `loop::repeat` and `loop::while`",
-        ("mut", _) => "variables never change; bind a new one with `let`, or keep state in a runner",
-        ("raise" | "kill", _) => "write it with parentheses, like a constructor: `raise Empty()`",
-        (_, "=") if expects("`;`") || expects("`{`") => {
-            "compare with `==`; variables are bound by `let` and never change"
-        }
-        (_, "[") if expects("`;`") || expects("`)`") => {
-            "there is no indexing; use `array::get(items, index)`"
-        }
-        (_, "," | "}") if expects("`(`") => {
-            "constructors are written with parentheses, even with no fields: `Leaf()`"
-        }
-        _ if expects("a declaration") => {
-            "declarations start with `fn`, `let`, `type`, `effect`, `mod` or `use`; code to run goes in `fn main()`"
-        }
-        _ if (expects("a name") || expects("a pattern")) && RESERVED.split(' ').any(|word| word == token) => {
-            return format!("`{token}` is a reserved word; choose another name");
-        }
-        (_, "" | ")" | "]" | "}") if !expects("an expression") && !expects("a type") => {
-            "check that every bracket is closed, and by its own kind"
-        }
-        _ if expects("`;`") => {
-            "statements are separated by `;`, even after a `}`; a `let` always ends in one"
-        }
-        _ if expects("`,`") => "items, arguments and `match` arms are separated by commas",
-        _ => return format!("add {} here", enumerate(expected, "or")),
-    };
-    advice.to_owned()
 }

@@ -3,6 +3,7 @@
 mod declaration;
 mod error;
 mod expression;
+mod hints;
 mod literal;
 mod pattern;
 mod scan;
