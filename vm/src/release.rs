@@ -33,6 +33,28 @@ impl Machine {
         }
     }
 
+    /// Frees an object whose last reference is gone, unless that takes more than freeing one small cell. The
+    /// fields that it has released by then are cleared.
+    #[inline(always)]
+    pub(crate) fn free_alone(&mut self, object: Object) -> bool {
+        if object.is_large() || object.shape() == shape::CONTINUATION {
+            return false;
+        }
+        let size = object.small_size();
+        if object.shape() >= shape::CLOSURE {
+            for index in 0..size {
+                if let Some(field) = object.field(index).object() {
+                    if field.value().release().is_some() {
+                        return false;
+                    }
+                    object.set_field(index, Value::UNIT);
+                }
+            }
+        }
+        self.heap.free_small(object, size);
+        true
+    }
+
     /// Frees an object whose last reference is gone, and all that only it held.
     #[inline(never)]
     pub(crate) fn free(&mut self, mut object: Object) {

@@ -105,11 +105,16 @@ pub(super) fn choose_parameters(program: &Program, order: &[FunctionId], convent
         parameters.filter(|mode| **mode == Ownership::Owned).for_each(|mode| *mode = Ownership::Borrowed);
     }
 
+    let mut cycles = Table::filled(0, program.functions.len());
+    let components = crate::graph::components(order.iter().map(|id| id.0), |id| callers[FunctionId(id)].iter().map(|caller| caller.0).collect());
+    for (number, component) in components.into_iter().enumerate() {
+        component.into_iter().for_each(|id| cycles[FunctionId(id)] = number);
+    }
     let mut pending: Vec<_> = order.iter().rev().copied().collect();
     let mut is_pending = Table::filled(true, program.functions.len());
     while let Some(id) = pending.pop() {
         is_pending[id] = false;
-        for (function, position) in must_own(id, &program.functions[id], conventions) {
+        for (function, position) in must_own(id, &program.functions[id], &cycles, conventions) {
             if std::mem::replace(&mut conventions.parameters[function][position], Ownership::Owned)
                 == Ownership::Borrowed
             {
@@ -159,7 +164,7 @@ fn loud_functions(
 }
 
 /// The borrowed parameters, its own and its callees', that a function's code shows have to be owned.
-fn must_own(id: FunctionId, function: &Function, conventions: &Conventions<'_>) -> Vec<(FunctionId, usize)> {
+fn must_own(id: FunctionId, function: &Function, cycles: &Table<FunctionId, usize>, conventions: &Conventions<'_>) -> Vec<(FunctionId, usize)> {
     let sources = follow(function, &conventions.parameters[id]);
     let source = |atom: Atom| atom.variable().and_then(|variable| sources[variable]).unwrap_or_default();
     let is_owned = |atom: Atom| {
@@ -182,9 +187,10 @@ fn must_own(id: FunctionId, function: &Function, conventions: &Conventions<'_>) 
                         taken |= source(argument).whole | source(argument).part
                     }
                     (Ownership::Owned, _) => taken |= source(argument).whole,
-                    // A release after it would keep it from being a tail call.
+                    // A release after it keeps it from being a tail call, which matters only within a cycle: a
+                    // quiet function calls nothing unknown, so from outside one that costs a single frame.
                     (Ownership::Borrowed, Computation::Call(callee))
-                        if is_tail_call && is_owned(argument) =>
+                        if is_tail_call && cycles[callee] == cycles[id] && is_owned(argument) =>
                     {
                         result.push((callee, position))
                     }

@@ -85,6 +85,10 @@ fn split_edges(function: &mut Function) {
             std::mem::replace(&mut function.blocks[block].exit, Exit::Unreachable),
             function.blocks[block].location,
         );
+        // Taking an object apart tests it for free, so those arms go first, and the last arm needs no test.
+        if let Exit::Match(_, arms, _) = &mut exit {
+            arms.sort_by_key(|arm| matches!(arm.key, ArmKey::Immediate(_)));
+        }
         for target in exit.targets_mut().filter(|target| edges[**target] > 1) {
             let parameters: Vec<_> = function.blocks[*target]
                 .parameters

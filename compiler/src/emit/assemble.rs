@@ -24,7 +24,7 @@ impl Assembler {
                 Line::Site { .. } => {}
             }
         }
-        let mut site = None;
+        let (mut site, mut previous) = (None, None);
         for line in code.lines {
             let index = unit.code.len();
             match line {
@@ -47,6 +47,9 @@ impl Assembler {
                     });
                     self.unlinked.extend(names_function.then_some((index, instruction)));
                     instruction.encode(&mut unit.code);
+                    if let Some((start, first)) = previous.replace((index, instruction.opcode())) {
+                        unit.code[start] = bytecode::pairs::number(first, instruction.opcode());
+                    }
                 }
             }
         }
@@ -86,7 +89,7 @@ impl Assembler {
             });
             encoded.clear();
             instruction.encode(&mut encoded);
-            unit.code[index..][..encoded.len()].copy_from_slice(&encoded);
+            unit.code[index + 1..][..encoded.len() - 1].copy_from_slice(&encoded[1..]);
         }
     }
 }

@@ -111,8 +111,6 @@ impl Writer<'_> {
             arms.iter().for_each(|arm| self.opening(subject, arm, None, point));
             return self.search(subject, &arms, label(last), point);
         }
-        // Taking an object apart tests it for free, so those go first, and the last arm needs no test.
-        arms.sort_by_key(|arm| matches!(arm.key, ArmKey::Immediate(_)));
         for (index, arm) in arms.iter().enumerate() {
             let next = arms.get(index + 1).map(|next| next.target).or(default);
             self.opening(subject, arm, next.map(label), point);

@@ -206,7 +206,8 @@ impl Allocator<'_> {
         };
 
         self.start(id);
-        block.parameters.iter().for_each(|&parameter| self.occupy(parameter, None));
+        let (wishful, others): (Vec<_>, Vec<_>) = block.parameters.iter().partition(|&&parameter| self.registers[parameter].or(self.wish(parameter)).is_some());
+        wishful.into_iter().chain(others).for_each(|parameter| self.occupy(parameter, None));
         block.parameters.iter().for_each(|&parameter| {
             if is_unused(self, parameter) {
                 self.vacate(parameter)

@@ -325,7 +325,7 @@ macro_rules! declare {
 
             /// The instruction at the start of `code`, if a whole one is there.
             pub fn decode(mut code: &[u16]) -> Option<Self> {
-                Some(match Opcode::ALL.get(usize::from(*code.split_off_first()?))? {
+                Some(match super::pairs::opcodes(usize::from(*code.split_off_first()?))?.0 {
                     $(Opcode::$name => Self::$name { $($field: Field::decode(&mut code)?),* }),*
                 })
             }

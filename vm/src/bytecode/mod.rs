@@ -3,6 +3,7 @@
 mod disassemble;
 pub mod instruction;
 pub mod operand;
+pub mod pairs;
 pub mod shape;
 mod verify;
 

@@ -53,6 +53,9 @@ impl Unit {
             operands.clear();
             instruction.describe(&mut operands);
             let check = || {
+                let announced = super::pairs::opcodes(self.code[index].into()).and_then(|opcodes| opcodes.1);
+                let next = instructions.get(position + 1).map(|next| next.1.opcode());
+                require(announced.is_none() || announced == next, "a pair has the wrong second")?;
                 for &operand in &operands {
                     match operand {
                         Operand::Jump(distance) => {

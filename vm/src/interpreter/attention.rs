@@ -66,7 +66,7 @@ impl Interrupt {
 fn attend(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
     match machine.attend(ip, frame) {
         HALT => Step::at(HALT, table),
-        _ => Step { handler: HANDLERS[ip.opcode()], ip, frame },
+        _ => Step { handler: super::single_handler(ip.opcode()), ip, frame },
     }
     .take(machine, table)
 }

@@ -1,6 +1,6 @@
 //! Calls and returns.
 
-use super::{Place, Run, Step, divert};
+use super::{Follow, Place, Run, Step, divert};
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{self, Entry, In, Number, Out, Return, Small, Word};
 use crate::bytecode::{Opcode, shape};
@@ -9,9 +9,12 @@ use crate::raw::stack::{Frame, Link, Segment};
 use crate::raw::value::{Object, Value};
 use crate::{Call, Machine, Native};
 
+/// A waiting segment may be this much larger than four times its frames.
+const MAX_IDLE_BYTES: usize = 2048;
+
 /// Writes the arguments into a frame. They are all read first, since the frame may lie over them.
 #[inline(always)]
-pub(super) fn pass<const N: usize>(run: &Run, arguments: &[In; N], frame: Frame) -> Frame {
+pub(super) fn pass<const N: usize>(run: &Run<impl Follow>, arguments: &[In; N], frame: Frame) -> Frame {
     for (index, value) in run.get_all(arguments).into_iter().enumerate() {
         frame.set(index, value);
     }
@@ -20,7 +23,7 @@ pub(super) fn pass<const N: usize>(run: &Run, arguments: &[In; N], frame: Frame)
 
 /// Makes the frame of a call that returns to the next instruction.
 #[inline(always)]
-pub(super) fn push_frame<const N: usize>(run: &Run, arguments: &[In; N], back: &Return) -> Frame {
+pub(super) fn push_frame<const N: usize>(run: &Run<impl Follow>, arguments: &[In; N], back: &Return) -> Frame {
     let frame = pass(run, arguments, run.frame.above(back.window as usize));
     frame.set_return_address(run.next);
     frame
@@ -37,7 +40,7 @@ pub(super) fn return_from(frame: Frame, value: Value) -> Place {
 }
 
 #[inline(always)]
-fn start(run: Run, entry: &Entry, frame: Frame) -> Step {
+fn start(run: Run<impl Follow>, entry: &Entry, frame: Frame) -> Step {
     let entry = run.ip.offset(entry.0 as isize);
     if frame.above(entry.frame_size()) <= run.machine.limit {
         return run.go(entry, frame);
@@ -49,13 +52,13 @@ fn start(run: Run, entry: &Entry, frame: Frame) -> Step {
 }
 
 #[inline(always)]
-pub(super) fn call<const N: usize>(run: Run, entry: &Entry, arguments: &[In; N], back: &Return) -> Step {
+pub(super) fn call<const N: usize>(run: Run<impl Follow>, entry: &Entry, arguments: &[In; N], back: &Return) -> Step {
     let frame = push_frame(&run, arguments, back);
     start(run, entry, frame)
 }
 
 #[inline(always)]
-pub(super) fn tail_call<const N: usize>(run: Run, entry: &Entry, arguments: &[In; N]) -> Step {
+pub(super) fn tail_call<const N: usize>(run: Run<impl Follow>, entry: &Entry, arguments: &[In; N]) -> Step {
     let frame = pass(&run, arguments, run.frame);
     start(run, entry, frame)
 }
@@ -76,7 +79,7 @@ pub(super) fn share_captures(closure: Object, size: usize, frame: Frame, first: 
 
 /// Calls a closure or a resumption whose `count` arguments are in `frame`.
 #[inline(always)]
-fn start_value(run: Run, callee: Value, keeps: bool, count: usize, frame: Frame) -> Step {
+fn start_value(run: Run<impl Follow>, callee: Value, keeps: bool, count: usize, frame: Frame) -> Step {
     let closure = callee.as_object();
     let size = closure.layout().wrapping_sub(shape::layout(shape::CLOSURE, 0)) as usize;
     if size <= shape::MAX_SMALL_FIELDS && frame.above(entry_of(closure).frame_size()) <= run.machine.limit {
@@ -99,7 +102,7 @@ fn start_value(run: Run, callee: Value, keeps: bool, count: usize, frame: Frame)
 
 #[inline(always)]
 pub(super) fn apply<const N: usize>(
-    run: Run,
+    run: Run<impl Follow>,
     callee: &In,
     keeps: &Small,
     arguments: &[In; N],
@@ -111,39 +114,39 @@ pub(super) fn apply<const N: usize>(
 }
 
 #[inline(always)]
-pub(super) fn apply_many(run: Run, callee: &In, keeps: &Small, count: &Number, back: &Return) -> Step {
+pub(super) fn apply_many(run: Run<impl Follow>, callee: &In, keeps: &Small, count: &Number, back: &Return) -> Step {
     let callee = run.get(callee);
     let frame = push_frame(&run, &[], back);
     start_value(run, callee, keeps.0 != 0, count.0 as usize, frame)
 }
 
 #[inline(always)]
-pub(super) fn tail_apply<const N: usize>(run: Run, callee: &In, arguments: &[In; N]) -> Step {
+pub(super) fn tail_apply<const N: usize>(run: Run<impl Follow>, callee: &In, arguments: &[In; N]) -> Step {
     let callee = run.get(callee);
     let frame = pass(&run, arguments, run.frame);
     start_value(run, callee, false, N, frame)
 }
 
 #[inline(always)]
-pub(super) fn tail_apply_many(run: Run, callee: &In, count: &Number) -> Step {
+pub(super) fn tail_apply_many(run: Run<impl Follow>, callee: &In, count: &Number) -> Step {
     let (callee, frame) = (run.get(callee), run.frame);
     start_value(run, callee, false, count.0 as usize, frame)
 }
 
 #[inline(always)]
-pub(super) fn give(run: Run, value: &In) -> Step {
+pub(super) fn give(run: Run<impl Follow>, value: &In) -> Step {
     let (ip, frame) = return_from(run.frame, run.get(value));
     run.go(ip, frame)
 }
 
 #[inline(always)]
-pub(super) fn give_small(run: Run, word: &Word) -> Step {
+pub(super) fn give_small(run: Run<impl Follow>, word: &Word) -> Step {
     let (ip, frame) = return_from(run.frame, Value(word.0.into()));
     run.go(ip, frame)
 }
 
 #[inline(always)]
-pub(super) fn call_native(run: Run, _: &Out, _: &operand::Native, _: &[In; 4]) -> Step {
+pub(super) fn call_native(run: Run<impl Follow>, _: &Out, _: &operand::Native, _: &[In; 4]) -> Step {
     divert!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::CallNative { result, function, arguments: registers } = ip.operands();
         let Native { arity, takes, function, .. } = machine.natives[function.0 as usize];
@@ -202,6 +205,26 @@ impl Machine {
         let frame = self.grow(self.segment, frame, bytes)?;
         self.limit = self.segment.limit();
         Some(frame)
+    }
+
+    /// Gives back most of a segment that is about to wait at `top`, if it was once much deeper. Growing again
+    /// costs no more than the calls that make it grow.
+    #[inline(always)]
+    pub(super) fn park(&self, segment: Link<Segment>, top: Frame) {
+        segment.top.set(top);
+        if segment.capacity() > MAX_IDLE_BYTES + 4 * segment.depth_of(top) {
+            self.shrink(segment);
+        }
+    }
+
+    #[cold]
+    fn shrink(&self, segment: Link<Segment>) {
+        let depth = segment.depth_of(segment.top.get());
+        // Each frame had the room that it needs when it was called, and none needs more than the largest.
+        let needed = depth + self.largest_frame;
+        if 2 * needed < segment.capacity() && segment.resize(needed, &self.heap).is_some() {
+            segment.top.set(segment.frame_at(depth));
+        }
     }
 
     /// Moves a segment to a block with room for `bytes` above a frame, and gives the frame's new place.

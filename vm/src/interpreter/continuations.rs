@@ -63,7 +63,7 @@ impl Machine {
             return self.fail_from(from, self.out_of_memory());
         };
         let (top, bottom) = (self.segment, handler.segment.get());
-        top.top.set(from);
+        self.park(top, from);
         let continuation = self.allocate_small(shape::CONTINUATION, 2);
         continuation.set_field(0, top.to_word());
         continuation.set_field(1, bottom.to_word());

@@ -1,7 +1,7 @@
 //! Entering and leaving `handle`, `using`, `kernel` and `mask`.
 
 use super::calls::{push_frame, return_from};
-use super::{HALT, Place, Run, Step, divert};
+use super::{Follow, HALT, Place, Run, Step, divert};
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{Entry, Number, Return, Small};
 use crate::bytecode::{Delimiter, shape};
@@ -14,17 +14,17 @@ use crate::{Machine, Owned};
 const FIRST_SEGMENT_BYTES: usize = 96;
 
 #[inline(always)]
-pub(super) fn enter(run: Run, _: &Small, _: &Entry, _: &Number, back: &Return) -> Step {
+pub(super) fn enter(run: Run<impl Follow>, _: &Small, _: &Entry, _: &Number, back: &Return) -> Step {
     divert!(run.ip, push_frame(&run, &[], back) => Machine::enter)
 }
 
 #[inline(always)]
-pub(super) fn tail_enter(run: Run, _: &Small, _: &Entry, _: &Number) -> Step {
+pub(super) fn tail_enter(run: Run<impl Follow>, _: &Small, _: &Entry, _: &Number) -> Step {
     divert!(run.ip, run.frame => Machine::enter)
 }
 
 #[inline(always)]
-pub(super) fn leave(run: Run) -> Step {
+pub(super) fn leave(run: Run<impl Follow>) -> Step {
     divert!(run.ip, run.frame => |machine, _, frame| machine.leave(frame.get(0)))
 }
 
@@ -53,7 +53,8 @@ impl Machine {
         let encoded::TailEnter { delimiter, entry, count } = ip.operands();
         let delimiter = Delimiter::ENTERED[usize::from(delimiter.0)];
         let (entry, count) = (ip.offset(entry.0 as isize), count.0 as usize);
-        self.segment.top.set(window);
+        self.park(self.segment, window);
+        let window = self.segment.top.get();
         let Some(frame) = self.push_segment(delimiter, entry.frame_size()) else {
             return self.fail_from(window, self.out_of_memory());
         };

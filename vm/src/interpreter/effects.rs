@@ -3,7 +3,7 @@
 use super::branches::branch;
 use super::calls::{entry_of, push_frame, return_from, share_captures};
 use super::lookup::Found;
-use super::{Place, Run, Step, divert};
+use super::{Follow, Place, Run, Step, divert};
 use crate::bytecode::operand::{Entry, In, Jump, Number, Operation, Out, Return};
 use crate::bytecode::{ClauseKind, OperationId};
 use crate::raw::stack::{Context, Frame, Link};
@@ -12,7 +12,7 @@ use crate::{Call, Machine, Stop};
 
 /// Goes on with the operation's handler. If that is not in the cache, finds it and starts the instruction again.
 #[inline(always)]
-fn with_handler(run: Run, operation: &Operation, then: impl FnOnce(Run, Found) -> Step) -> Step {
+fn with_handler<F: Follow>(run: Run<F>, operation: &Operation, then: impl FnOnce(Run<F>, Found) -> Step) -> Step {
     if let Some(&found) = run.machine.cache.get(run.machine.context, operation.0) {
         return then(run, found);
     }
@@ -30,7 +30,7 @@ fn clause_context(found: &Found) -> Link<Context> {
 }
 
 #[inline(always)]
-fn start_operation(run: Run, operation: &Operation, count: usize, frame: Frame) -> Step {
+fn start_operation(run: Run<impl Follow>, operation: &Operation, count: usize, frame: Frame) -> Step {
     let machine = &mut *run.machine;
     frame.save_context(machine.context);
     if let Some(found) = machine.cache.get(machine.context, operation.0)
@@ -49,7 +49,7 @@ fn start_operation(run: Run, operation: &Operation, count: usize, frame: Frame) 
 
 #[inline(always)]
 pub(super) fn perform<const N: usize>(
-    run: Run,
+    run: Run<impl Follow>,
     arguments: &[In; N],
     operation: &Operation,
     back: &Return,
@@ -59,20 +59,20 @@ pub(super) fn perform<const N: usize>(
 }
 
 #[inline(always)]
-pub(super) fn perform_many(run: Run, count: &Number, operation: &Operation, back: &Return) -> Step {
+pub(super) fn perform_many(run: Run<impl Follow>, count: &Number, operation: &Operation, back: &Return) -> Step {
     let frame = push_frame(&run, &[], back);
     start_operation(run, operation, count.0 as usize, frame)
 }
 
 #[inline(always)]
-pub(super) fn answer(run: Run, value: &In) -> Step {
+pub(super) fn answer(run: Run<impl Follow>, value: &In) -> Step {
     run.machine.context = run.frame.saved_context();
     let (ip, frame) = return_from(run.frame, run.get(value));
     run.go(ip, frame)
 }
 
 #[inline(always)]
-pub(super) fn abandon(run: Run, operation: &Operation, rest: &In) -> Step {
+pub(super) fn abandon(run: Run<impl Follow>, operation: &Operation, rest: &In) -> Step {
     (run.machine.pending.value, run.machine.pending.count) = (run.get(rest), operation.0 as usize);
     divert!(run.ip, run.frame => |machine, _, frame| {
         let rest = machine.pending.value;
@@ -84,12 +84,12 @@ pub(super) fn abandon(run: Run, operation: &Operation, rest: &In) -> Step {
 }
 
 #[inline(always)]
-pub(super) fn get_state(run: Run, result: &Out, operation: &Operation) -> Step {
-    with_handler(run, operation, |run, found| run.finish(result, found.context.state.get().retain()))
+pub(super) fn get_state(run: Run<impl Follow>, result: &Out, operation: &Operation) -> Step {
+    with_handler(run, operation, |run, found| run.finish(result, |_| found.context.state.get().retain()))
 }
 
 #[inline(always)]
-pub(super) fn set_state(run: Run, operation: &Operation, value: &In) -> Step {
+pub(super) fn set_state(run: Run<impl Follow>, operation: &Operation, value: &In) -> Step {
     with_handler(run, operation, |run, found| {
         let old = found.context.state.replace(run.get(value));
         run.release(old)
@@ -97,22 +97,22 @@ pub(super) fn set_state(run: Run, operation: &Operation, value: &In) -> Step {
 }
 
 #[inline(always)]
-pub(super) fn take_state(run: Run, result: &Out, operation: &Operation) -> Step {
-    with_handler(run, operation, |run, found| run.finish(result, found.context.state.replace(Value::TAKEN)))
+pub(super) fn take_state(run: Run<impl Follow>, result: &Out, operation: &Operation) -> Step {
+    with_handler(run, operation, |run, found| run.finish(result, |_| found.context.state.replace(Value::TAKEN)))
 }
 
 #[inline(always)]
-pub(super) fn get_captured(run: Run, result: &Out, operation: &Operation, index: &Number) -> Step {
+pub(super) fn get_captured(run: Run<impl Follow>, result: &Out, operation: &Operation, index: &Number) -> Step {
     with_handler(run, operation, |run, found| {
-        run.finish(result, found.clause.as_object().field(1 + index.0 as usize).retain())
+        run.finish(result, |_| found.clause.as_object().field(1 + index.0 as usize).retain())
     })
 }
 
 #[inline(always)]
-pub(super) fn if_not_clause(run: Run, operation: &Operation, entry: &Entry, target: &Jump) -> Step {
+pub(super) fn if_not_clause(run: Run<impl Follow>, operation: &Operation, entry: &Entry, target: &Jump) -> Step {
     with_handler(run, operation, |run, found| {
         let expected = run.ip.offset(entry.0 as isize);
-        branch(&run, found.clause.object().is_none_or(|clause| entry_of(clause) != expected), target)
+        branch(run, found.clause.object().is_none_or(|clause| entry_of(clause) != expected), target)
     })
 }
 

@@ -23,12 +23,13 @@ pub(crate) use lookup::Cache;
 
 use crate::bytecode::instruction::{encoded, for_each_instruction};
 use crate::bytecode::operand::{In, Jump, Out};
-use crate::bytecode::{Delimiter, Opcode};
+use crate::bytecode::{Delimiter, Opcode, pairs};
 use crate::raw::code::Ip;
-use crate::raw::dispatch::Table;
+use crate::raw::dispatch::{Table, align_function};
 use crate::raw::stack::{Frame, Link};
 use crate::raw::value::Value;
 use crate::{Machine, Stop};
+use std::marker::PhantomData;
 
 pub(crate) type Handler = fn(Ip, Frame, &mut Machine, &Table) -> Exit;
 
@@ -90,8 +91,23 @@ impl Default for Pending {
     }
 }
 
+/// What runs when an instruction goes straight on: the next by the table, or the second of a pair.
+trait Follow {
+    fn follow(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Step;
+}
+
+struct Dispatch;
+
+impl Follow for Dispatch {
+    #[inline(always)]
+    fn follow(ip: Ip, frame: Frame, _: &mut Machine, table: &Table) -> Step {
+        Step { handler: table.handler(ip), ip, frame }
+    }
+}
+
 /// The state of one instruction's handler.
-struct Run<'m> {
+struct Run<'m, F> {
+    following: PhantomData<F>,
     ip: Ip,
     /// The instruction after this one.
     next: Ip,
@@ -100,7 +116,7 @@ struct Run<'m> {
     table: &'m Table,
 }
 
-impl Run<'_> {
+impl<F: Follow> Run<'_, F> {
     #[inline(always)]
     fn get(&self, register: &In) -> Value {
         self.frame.get(register.0.into())
@@ -126,14 +142,14 @@ impl Run<'_> {
     }
 
     #[inline(always)]
-    fn proceed(&self) -> Step {
-        self.go(self.next, self.frame)
+    fn proceed(self) -> Step {
+        F::follow(self.next, self.frame, self.machine, self.table)
     }
 
     /// Writes the result and proceeds.
     #[inline(always)]
-    fn finish(&self, result: &Out, value: Value) -> Step {
-        self.set(result, value);
+    fn finish(self, result: &Out, value: impl FnOnce(&Self) -> Value) -> Step {
+        self.set(result, value(&self));
         self.proceed()
     }
 
@@ -147,10 +163,7 @@ impl Run<'_> {
     fn release(self, value: Value) -> Step {
         let Some(object) = value.release() else { return self.proceed() };
         self.machine.pending.value = object.value();
-        divert!(self.next, self.frame => |machine, ip, frame| {
-            machine.free(machine.pending.value.as_object());
-            (ip, frame)
-        })
+        Step { handler: free_pending, ip: self.next, frame: self.frame }
     }
 
     /// Fills the free list for objects of a size, and runs this instruction again.
@@ -177,6 +190,7 @@ macro_rules! divert {
         }
         #[inline(never)]
         fn handler(ip: Ip, frame: Frame, machine: &mut $crate::Machine, table: &Table) -> Exit {
+            $crate::raw::dispatch::align_function();
             Step::at(apart(machine, ip, frame), table).take(machine, table)
         }
         Step { handler, ip: $ip, frame: $frame }
@@ -184,22 +198,102 @@ macro_rules! divert {
 }
 use divert;
 
+/// Frees the pending object and goes on. Most are small and take nothing else with them, which needs no call.
+#[inline(never)]
+fn free_pending(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
+    align_function();
+    if machine.free_alone(machine.pending.value.as_object()) {
+        Dispatch::follow(ip, frame, machine, table)
+    } else {
+        divert!(ip, frame => |machine, ip, frame| {
+            machine.free(machine.pending.value.as_object());
+            (ip, frame)
+        })
+    }
+    .take(machine, table)
+}
+
+macro_rules! handler {
+    ($name:ident, $step:ty) => {
+        pub fn $name(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
+            align_function();
+            <$step>::follow(ip, frame, machine, table).take(machine, table)
+        }
+    };
+}
+
 macro_rules! handlers {
     ($(#[doc = $meaning:literal] $name:ident { $($field:ident: $kind:ty),* } => $handler:path;)*) => {
+        /// Each instruction as a type, with what follows it.
+        mod steps {
+            use super::*;
+            $(
+                pub struct $name<F>(PhantomData<F>);
+
+                impl<F: Follow> Follow for $name<F> {
+                    #[inline(always)]
+                    fn follow(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Step {
+                        let encoded::$name { $($field),* } = ip.operands();
+                        let next = ip.offset(Opcode::$name.size() as isize);
+                        $handler(Run { following: PhantomData::<F>, ip, next, frame, machine, table } $(, $field)*)
+                    }
+                }
+            )*
+        }
+
         /// The handlers proper, under the names of their instructions so that profiles read well.
         #[allow(non_snake_case)]
-        mod handler {
+        mod single {
             use super::*;
-            $(pub fn $name(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
-                let encoded::$name { $($field),* } = ip.operands();
-                let next = ip.offset(Opcode::$name.size() as isize);
-                $handler(Run { ip, next, frame, machine, table } $(, $field)*).take(machine, table)
-            })*
+            $(handler!($name, steps::$name<Dispatch>);)*
         }
-        static HANDLERS: [Handler; Opcode::ALL.len()] = [$(handler::$name),*];
+        const SINGLES: [Handler; Opcode::ALL.len()] = [$(single::$name),*];
     };
 }
 for_each_instruction!(handlers);
+
+#[cfg(threaded)]
+#[allow(non_snake_case)]
+mod paired {
+    use super::*;
+
+    macro_rules! pairs {
+        ([$($first:ident)*] $seconds:tt) => {
+            $(pairs!($first $seconds);)*
+            pub const HANDLERS: &[Handler] = [$($first::HANDLERS),*].as_flattened();
+        };
+        ($first:ident [$($second:ident)*]) => {
+            mod $first {
+                use super::super::*;
+                $(handler!($second, steps::$first<steps::$second<Dispatch>>);)*
+                pub const HANDLERS: [Handler; [$(Opcode::$second),*].len()] = [$($second),*];
+            }
+        };
+    }
+    crate::bytecode::pairs::for_each_pair!(pairs);
+}
+
+/// The handler of just the first instruction that a number stands for.
+const fn single_handler(number: usize) -> Handler {
+    match pairs::opcodes(number) {
+        Some((opcode, _)) => SINGLES[opcode as usize],
+        None => halted,
+    }
+}
+
+static HANDLERS: [Handler; pairs::COUNT] = {
+    let (mut handlers, mut number) = ([halted as Handler; pairs::COUNT], 0);
+    while number < pairs::COUNT {
+        // A loop gains little from pairs, and they would double the time of a debug build.
+        handlers[number] = match number.checked_sub(SINGLES.len()) {
+            #[cfg(threaded)]
+            Some(pair) => paired::HANDLERS[pair],
+            _ => single_handler(number),
+        };
+        number += 1;
+    }
+    handlers
+};
 
 impl Machine {
     /// Calls a function on a stack of its own, whose operations go straight to the host.

@@ -1,15 +1,15 @@
 //! Arithmetic. An Int `n` is the word `2n + 1`, so the processor's overflow flag is exactly Int's.
 
-use super::{Run, Step, divert};
+use super::{Follow, Run, Step, divert};
 use crate::Stop;
 use crate::bytecode::operand::{In, Number, Out, Small, Word};
 use crate::bytecode::shape;
 use crate::raw::value::Value;
 
 #[inline(always)]
-fn checked(run: Run, result: &Out, word: Option<i64>) -> Step {
+fn checked(run: Run<impl Follow>, result: &Out, word: Option<i64>) -> Step {
     match word {
-        Some(word) => run.finish(result, Value(word)),
+        Some(word) => run.finish(result, |_| Value(word)),
         None => {
             divert!(run.ip, run.frame => |machine, ip, frame| machine.fail_at(ip, frame, Stop::overflow()))
         }
@@ -17,37 +17,37 @@ fn checked(run: Run, result: &Out, word: Option<i64>) -> Step {
 }
 
 #[inline(always)]
-pub(super) fn add(run: Run, result: &Out, left: &In, right: &In) -> Step {
+pub(super) fn add(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
     let sum = (run.get(left).0 - 1).checked_add(run.get(right).0);
     checked(run, result, sum)
 }
 
 #[inline(always)]
-pub(super) fn subtract(run: Run, result: &Out, left: &In, right: &In) -> Step {
+pub(super) fn subtract(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
     let difference = run.get(left).0.checked_sub(run.get(right).0 - 1);
     checked(run, result, difference)
 }
 
 #[inline(always)]
-pub(super) fn multiply(run: Run, result: &Out, left: &In, right: &In) -> Step {
+pub(super) fn multiply(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
     let product = (run.get(left).0 - 1).checked_mul(run.get(right).as_int());
     checked(run, result, product.map(|product| product + 1))
 }
 
 #[inline(always)]
-pub(super) fn add_small(run: Run, result: &Out, left: &In, twice: &Word) -> Step {
+pub(super) fn add_small(run: Run<impl Follow>, result: &Out, left: &In, twice: &Word) -> Step {
     let sum = run.get(left).0.checked_add(twice.0.into());
     checked(run, result, sum)
 }
 
 #[inline(always)]
-pub(super) fn multiply_small(run: Run, result: &Out, left: &In, factor: &Number) -> Step {
+pub(super) fn multiply_small(run: Run<impl Follow>, result: &Out, left: &In, factor: &Number) -> Step {
     let product = (run.get(left).0 - 1).checked_mul(factor.0.into());
     checked(run, result, product.map(|product| product + 1))
 }
 
 #[inline(always)]
-pub(super) fn absolute(run: Run, result: &Out, value: &In) -> Step {
+pub(super) fn absolute(run: Run<impl Follow>, result: &Out, value: &In) -> Step {
     let doubled = (run.get(value).0 - 1).checked_abs();
     checked(run, result, doubled.map(|doubled| doubled + 1))
 }
@@ -64,7 +64,7 @@ fn floor_division(left: i64, right: i64) -> Option<(i64, i64)> {
 }
 
 #[inline(always)]
-fn divided(run: Run, result: &Out, left: &In, right: i64, part: fn((i64, i64)) -> i64) -> Step {
+fn divided(run: Run<impl Follow>, result: &Out, left: &In, right: i64, part: fn((i64, i64)) -> i64) -> Step {
     match floor_division(run.get(left).as_int(), right).map(part) {
         Some(number) => checked(run, result, number.checked_mul(2).map(|doubled| doubled + 1)),
         None => divert!(run.ip, run.frame => |machine, ip, frame| {
@@ -74,55 +74,55 @@ fn divided(run: Run, result: &Out, left: &In, right: i64, part: fn((i64, i64)) -
 }
 
 #[inline(always)]
-pub(super) fn divide(run: Run, result: &Out, left: &In, right: &In) -> Step {
+pub(super) fn divide(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
     let right = run.get(right).as_int();
     divided(run, result, left, right, |parts| parts.0)
 }
 
 #[inline(always)]
-pub(super) fn remainder(run: Run, result: &Out, left: &In, right: &In) -> Step {
+pub(super) fn remainder(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
     let right = run.get(right).as_int();
     divided(run, result, left, right, |parts| parts.1)
 }
 
 #[inline(always)]
-pub(super) fn divide_small(run: Run, result: &Out, left: &In, divisor: &Number) -> Step {
+pub(super) fn divide_small(run: Run<impl Follow>, result: &Out, left: &In, divisor: &Number) -> Step {
     divided(run, result, left, divisor.0.into(), |parts| parts.0)
 }
 
 #[inline(always)]
-pub(super) fn remainder_small(run: Run, result: &Out, left: &In, divisor: &Number) -> Step {
+pub(super) fn remainder_small(run: Run<impl Follow>, result: &Out, left: &In, divisor: &Number) -> Step {
     divided(run, result, left, divisor.0.into(), |parts| parts.1)
 }
 
 #[inline(always)]
-pub(super) fn shift_right_small(run: Run, result: &Out, left: &In, places: &Small) -> Step {
-    run.finish(result, Value(run.get(left).0.wrapping_shr(places.0.into()) | 1))
+pub(super) fn shift_right_small(run: Run<impl Follow>, result: &Out, left: &In, places: &Small) -> Step {
+    run.finish(result, |run| Value(run.get(left).0.wrapping_shr(places.0.into()) | 1))
 }
 
 #[inline(always)]
-pub(super) fn and_small(run: Run, result: &Out, left: &In, word: &Word) -> Step {
-    run.finish(result, Value(run.get(left).0 & i64::from(word.0)))
+pub(super) fn and_small(run: Run<impl Follow>, result: &Out, left: &In, word: &Word) -> Step {
+    run.finish(result, |run| Value(run.get(left).0 & i64::from(word.0)))
 }
 
 #[inline(always)]
-pub(super) fn and(run: Run, result: &Out, left: &In, right: &In) -> Step {
-    run.finish(result, Value(run.get(left).0 & run.get(right).0))
+pub(super) fn and(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
+    run.finish(result, |run| Value(run.get(left).0 & run.get(right).0))
 }
 
 #[inline(always)]
-pub(super) fn or(run: Run, result: &Out, left: &In, right: &In) -> Step {
-    run.finish(result, Value(run.get(left).0 | run.get(right).0))
+pub(super) fn or(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
+    run.finish(result, |run| Value(run.get(left).0 | run.get(right).0))
 }
 
 #[inline(always)]
-pub(super) fn xor(run: Run, result: &Out, left: &In, right: &In) -> Step {
-    run.finish(result, Value((run.get(left).0 ^ run.get(right).0) | 1))
+pub(super) fn xor(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
+    run.finish(result, |run| Value((run.get(left).0 ^ run.get(right).0) | 1))
 }
 
 #[inline(always)]
 fn float(
-    run: Run,
+    run: Run<impl Follow>,
     result: &Out,
     operands: [&In; 2],
     releases: &Small,
@@ -139,25 +139,25 @@ fn float(
             run.machine.heap.free_small(unused, 1);
         }
     }
-    run.finish(result, boxed.value())
+    run.finish(result, |_| boxed.value())
 }
 
 #[inline(always)]
-pub(super) fn float_add(run: Run, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
+pub(super) fn float_add(run: Run<impl Follow>, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
     float(run, result, [left, right], releases, |left, right| left + right)
 }
 
 #[inline(always)]
-pub(super) fn float_subtract(run: Run, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
+pub(super) fn float_subtract(run: Run<impl Follow>, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
     float(run, result, [left, right], releases, |left, right| left - right)
 }
 
 #[inline(always)]
-pub(super) fn float_multiply(run: Run, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
+pub(super) fn float_multiply(run: Run<impl Follow>, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
     float(run, result, [left, right], releases, |left, right| left * right)
 }
 
 #[inline(always)]
-pub(super) fn float_divide(run: Run, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
+pub(super) fn float_divide(run: Run<impl Follow>, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
     float(run, result, [left, right], releases, |left, right| left / right)
 }

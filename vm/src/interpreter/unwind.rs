@@ -3,7 +3,7 @@
 //! A `try` costs nothing until something is raised: its call is marked, and raising looks for the mark.
 
 use super::calls::return_from;
-use super::{Place, Run, Step, divert};
+use super::{Follow, Place, Run, Step, divert};
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{In, Return, Shape};
 use crate::bytecode::{ClauseKind, Delimiter, ENVIRONMENT, Opcode, ShapeId, shape};
@@ -13,18 +13,18 @@ use crate::raw::value::Value;
 use crate::{Borrowed, Cause, Machine, Owned, Stop, Style};
 
 #[inline(always)]
-pub(super) fn raise(run: Run, exception: &In) -> Step {
+pub(super) fn raise(run: Run<impl Follow>, exception: &In) -> Step {
     run.machine.pending.value = run.get(exception);
     divert!(run.ip, run.frame => |machine, ip, frame| machine.raise(machine.pending.value, frame, Some(ip)))
 }
 
 #[inline(always)]
-pub(super) fn catch(run: Run, _: &Shape) -> Step {
+pub(super) fn catch(run: Run<impl Follow>, _: &Shape) -> Step {
     run.proceed()
 }
 
 #[inline(always)]
-pub(super) fn kill(run: Run, signal: &In) -> Step {
+pub(super) fn kill(run: Run<impl Follow>, signal: &In) -> Step {
     run.machine.pending.value = run.get(signal);
     divert!(run.ip, run.frame => |machine, _, frame| {
         let signal = Owned(machine.pending.value);
@@ -39,7 +39,7 @@ pub(super) fn kill(run: Run, signal: &In) -> Step {
 }
 
 #[inline(always)]
-pub(super) fn unreachable(run: Run) -> Step {
+pub(super) fn unreachable(run: Run<impl Follow>) -> Step {
     divert!(run.ip, run.frame => |machine, ip, frame| {
         machine.fail_at(ip, frame, Stop::fault("internal error: unreachable code was reached"))
     })

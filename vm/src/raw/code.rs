@@ -77,12 +77,12 @@ impl Ip {
         unsafe { &*self.offset(units).0.cast::<T>() }
     }
 
-    /// The number of the instruction's opcode.
+    /// The number of the instruction's opcode, or of its pair.
     #[inline(always)]
     pub fn opcode(self) -> usize {
         let opcode = usize::from(*self.read::<u16>(0));
         // SAFETY: verified.
-        unsafe { std::hint::assert_unchecked(opcode < Opcode::ALL.len()) };
+        unsafe { std::hint::assert_unchecked(opcode < crate::bytecode::pairs::COUNT) };
         opcode
     }
 

@@ -4,14 +4,14 @@
 //! handler that looks at what is wanted, so a run that nobody interrupts pays nothing for the possibility.
 
 use super::code::Ip;
-use crate::bytecode::Opcode;
+use crate::bytecode::pairs;
 use crate::interpreter::Handler;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
-pub(crate) struct Table([AtomicPtr<()>; Opcode::ALL.len()]);
+pub(crate) struct Table([AtomicPtr<()>; pairs::COUNT]);
 
 impl Table {
-    pub fn new(handlers: &[Handler; Opcode::ALL.len()]) -> Self {
+    pub fn new(handlers: &[Handler; pairs::COUNT]) -> Self {
         Self(handlers.map(|handler| AtomicPtr::new(handler as *mut ())))
     }
 
@@ -25,5 +25,16 @@ impl Table {
         for (entry, handler) in self.0.iter().zip(handlers) {
             entry.store(handler as *mut (), Ordering::Relaxed);
         }
+    }
+}
+
+/// Makes the function that this is inlined in start on a cache line, which stable Rust has no attribute for.
+/// Handlers that share a line confuse the branch predictor, and a tight loop then takes twice as long.
+#[inline(always)]
+pub(crate) fn align_function() {
+    // SAFETY: the directive raises the alignment of the function's own section, and adds at most one `nop`.
+    #[cfg(all(threaded, target_arch = "x86_64", target_os = "linux"))]
+    unsafe {
+        std::arch::asm!(".p2align 6, , 1", options(nomem, nostack, preserves_flags));
     }
 }

@@ -62,7 +62,10 @@ impl Value {
     pub fn as_object(self) -> Object {
         debug_assert!(self.is_object() && self.0 != 0, "{self:x?} is not an object");
         // SAFETY: typed; and no object is at address zero.
-        let object = Object(unsafe { NonNull::new_unchecked(self.0 as usize as *mut Header) });
+        let object = Object(unsafe {
+            std::hint::assert_unchecked(self.0 != 0);
+            NonNull::new_unchecked(self.0 as usize as *mut Header)
+        });
         debug_assert!(object.count() != 0, "{self:x?} has been freed");
         object
     }
