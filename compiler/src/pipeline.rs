@@ -162,11 +162,14 @@ impl<'a> Compiler<'a> {
             typing: &self.typing,
             decisions: &self.decisions,
             natives: self.natives,
+            first_domain: self.slots.domain_count,
         };
         let (mut lowered, unit) = (lower::lower(checked, &self.unset, exports), self.tables());
         lowered.program.operations = unit.operations.clone();
         if options.optimises {
-            optimise::optimise(&mut lowered.program, options.is_whole_program);
+            // Narrowing inside a clause has to happen in the clause's own context.
+            let may_inline_clauses = options.is_whole_program && !lowered.program.has_logic_variables;
+            optimise::optimise(&mut lowered.program, may_inline_clauses);
         }
         (lowered, unit)
     }
@@ -181,7 +184,8 @@ impl<'a> Compiler<'a> {
     /// every unit that this gives, in order.
     pub fn compile(&mut self, exports: &[GlobalId], options: Options) -> Result<Compiled, Box<Diagnostic>> {
         let (lower::Lowered { mut program, cancel_effects }, mut unit) = self.core(exports, options);
-        counting::insert(&mut program, self.natives, options.optimises && options.is_whole_program);
+        let may_borrow = options.optimises && options.is_whole_program && !program.has_logic_variables;
+        counting::insert(&mut program, self.natives, may_borrow);
         let globals: Vec<_> =
             self.unset.extract_if(.., |global| program.initialisers.contains_key(global)).collect();
         let mut exports = emit::emit(program, &globals, &mut self.slots, &mut unit)?;
@@ -230,11 +234,16 @@ impl<'a> Compiler<'a> {
                 raises: raises.collect(),
             }
         });
-        let own = ["Env", "bindings"].map(|name| Operation { name: name.into(), ..Operation::default() });
+        let own = ["Env"].map(|name| Operation { name: name.into(), ..Operation::default() });
         Unit {
             shapes: shape::builtin().into_iter().chain(declared).collect(),
             operations: own.into_iter().chain(operations).collect(),
             natives: self.natives,
+            data_types: if names.has_logic_variables {
+                lower::data_types(names, &self.typing)
+            } else {
+                Vec::new()
+            },
             ..Unit::default()
         }
     }

@@ -53,6 +53,14 @@ impl Machine {
                     remaining = (left, right);
                     Some(Ordering::Equal)
                 }
+                (View::Variable, _) | (_, View::Variable) => {
+                    (left, right) = (self.resolve(left)?, self.resolve(right)?);
+                    match [left, right].into_iter().find(|side| side.0.is_variable()) {
+                        Some(_) if left.0 == right.0 => Some(Ordering::Equal),
+                        Some(unbound) => return Err(Stop::unbound(unbound)),
+                        None => continue,
+                    }
+                }
                 _ => return Err(Stop::fault("functions cannot be compared")),
             };
             if ordering != Some(Ordering::Equal) {

@@ -8,7 +8,9 @@
 pub mod bytecode;
 mod collections;
 mod compare;
+mod domains;
 mod interpreter;
+mod logic;
 mod machine;
 mod native;
 mod objects;
@@ -21,6 +23,7 @@ mod tree;
 
 pub use collections::Contents;
 pub use interpreter::Interrupt;
+pub use logic::Unification;
 pub use machine::{Limits, Machine, Statistics};
 pub use native::{Call, HostFunction, Native, NativeResult};
 pub use raw::value::{Borrowed, INT_MAX, INT_MIN, Owned, View};

@@ -59,7 +59,7 @@ pub struct Machine {
     pub(crate) statistics: Statistics,
     /// Objects whose last reference is gone, and whose fields are still to be released.
     pub(crate) dying: Vec<Object>,
-    /// What a failing native function has let go of.
+    /// What a native function has let go of while other values were borrowed.
     pub(crate) abandoned: RefCell<Vec<Value>>,
     /// `cancel` clauses that are due, each with its state.
     pub(crate) cancels: VecDeque<(Value, Value)>,
@@ -77,6 +77,9 @@ pub struct Machine {
     pub(crate) hosts: Vec<Option<HostFunction>>,
     /// Host functions by name, until a unit declares their operation.
     unbound_hosts: Vec<(String, HostFunction)>,
+    pub(crate) domains: RefCell<crate::domains::Domains>,
+    /// How many logic variables have been made.
+    pub(crate) variable_count: Cell<u64>,
     pub(crate) report: Box<dyn FnMut(&str)>,
     pub(crate) escape: Escape,
     /// What the host has to do when the program ends.
@@ -110,6 +113,8 @@ impl Machine {
             units: Vec::new(),
             hosts: Vec::new(),
             unbound_hosts: Vec::new(),
+            domains: RefCell::default(),
+            variable_count: Cell::new(0),
             report: Box::new(|_| {}),
             escape: Box::new(|_, _| {}),
             finishers: Vec::new(),
@@ -128,6 +133,7 @@ impl Machine {
         let frames = unit.functions.iter().map(|function| function.register_count as usize * 8);
         self.largest_frame = frames.fold(self.largest_frame, usize::max);
         self.natives = unit.natives;
+        unit.domains.iter().for_each(|domain| self.domains.get_mut().declare(domain));
         self.hosts.resize_with(unit.operations.len(), || None);
         self.units.push(unit.clone());
         self.bind_hosts();
@@ -271,6 +277,10 @@ impl Machine {
 
     pub(crate) fn operations(&self) -> &[Operation] {
         self.units.last().map_or(&[], |unit| &unit.operations)
+    }
+
+    pub(crate) fn data_types(&self) -> &[crate::bytecode::DataType] {
+        self.units.last().map_or(&[], |unit| &unit.data_types)
     }
 
     /// The unit that holds an instruction, and the instruction's index there.

@@ -72,6 +72,12 @@ impl Call<'_> {
         self.machine.release(value);
     }
 
+    /// Frees what the functions on logic variables have let go of.
+    #[inline]
+    pub fn tidy(&mut self) {
+        self.machine.release_abandoned();
+    }
+
     /// See [`Machine::append_lists`].
     pub fn append_lists(&mut self, front: Owned, back: Owned) -> NativeResult {
         self.machine.append_lists(front, back)

@@ -197,7 +197,7 @@ impl Machine {
     }
 
     pub fn release_abandoned(&mut self) {
-        for value in self.abandoned.take() {
+        while let Some(value) = self.abandoned.get_mut().pop() {
             self.release_value(value);
         }
     }

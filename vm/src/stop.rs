@@ -73,6 +73,13 @@ impl Stop {
         stop
     }
 
+    #[cold]
+    pub(crate) fn unbound(variable: crate::Borrowed<'_>) -> Self {
+        let mut stop = Self::fault("an unbound logic variable reached a native function");
+        stop.0.value = Some(variable.share());
+        stop
+    }
+
     pub fn cause(&self) -> &Cause {
         &self.0.cause
     }

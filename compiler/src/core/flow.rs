@@ -1,8 +1,8 @@
 //! Facts about the flow of control and data, for the passes over the core language.
 
 use super::{
-    Atom, Block, BlockId, Computation, Constant, ConstantId, Exit, Function, FunctionId, Program, Test,
-    Variable,
+    ArmKey, Atom, Block, BlockId, Computation, Constant, ConstantId, Exit, Function, FunctionId, Program,
+    Test, Variable,
 };
 use crate::graph;
 use crate::table::{Id, Table};
@@ -35,6 +35,36 @@ impl Function {
             .values_mut()
             .flat_map(|block| block.exit.targets_mut())
             .for_each(|target| *target = numbers[*target]);
+    }
+
+    /// Gives each way out of a branch or a match a block of its own.
+    pub fn split_edges(&mut self) {
+        let edges = self.edge_counts();
+        for block in self.blocks.ids() {
+            if matches!(self.blocks[block].exit, Exit::Jump(..)) {
+                continue;
+            }
+            let (mut exit, location) = (
+                std::mem::replace(&mut self.blocks[block].exit, Exit::Unreachable),
+                self.blocks[block].location,
+            );
+            // Taking an object apart tests it for free, so those arms go first, and the last arm needs no test.
+            if let Exit::Match(_, arms, _) = &mut exit {
+                arms.sort_by_key(|arm| matches!(arm.key, ArmKey::Immediate(_)));
+            }
+            for target in exit.targets_mut().filter(|target| edges[**target] > 1) {
+                let parameters: Vec<_> = self.blocks[*target]
+                    .parameters
+                    .clone()
+                    .into_iter()
+                    .map(|own| self.add_like(own))
+                    .collect();
+                let jump = Exit::Jump(*target, parameters.iter().copied().map(Atom::Variable).collect());
+                *target = self.add_block(parameters, jump, location);
+            }
+            self.blocks[block].exit = exit;
+        }
+        self.sort_blocks();
     }
 
     /// Takes a block out, and leaves an empty one.

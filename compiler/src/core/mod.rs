@@ -40,11 +40,24 @@ pub struct Program {
     /// The function that computes each top-level `let`, if this program runs it.
     pub initialisers: HashMap<GlobalId, FunctionId>,
     /// Every clause that the program has for each operation.
-    pub clauses: HashMap<OperationId, Vec<(ClauseKind, FunctionId)>>,
+    pub clauses: HashMap<OperationId, Vec<Clause>>,
+    pub has_cancel: bool,
+    pub has_logic_variables: bool,
+    /// The type of each `exists` variable.
+    pub domains: Vec<segue_vm::bytecode::Domain>,
     /// By their numbers.
     pub operations: Vec<segue_vm::bytecode::Operation>,
     /// The closures that the host may call.
     pub exports: Vec<ConstantId>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Clause {
+    pub kind: ClauseKind,
+    pub function: FunctionId,
+    pub effect: crate::names::EffectId,
+    /// The handler or the runner that it stands in.
+    pub table: Span,
 }
 
 #[derive(Clone, Debug)]
@@ -161,6 +174,13 @@ pub enum Computation {
     ArrayLength,
     ArrayGet,
     ArraySet,
+    /// What a logic variable is bound to, after the function has narrowed it if need be. Any other value as it is.
+    Force(FunctionId),
+    /// Whether the handler of an operation, or the catcher of an exception's shape, is outside the search.
+    LeavesSearch {
+        is_exception: bool,
+        number: u32,
+    },
     /// The rest come from reference counting. This one puts an atom in a variable, with a new reference if
     /// the variable is owned.
     Share,
@@ -298,6 +318,7 @@ impl Computation {
     pub fn function(self) -> Option<FunctionId> {
         match self {
             Self::Close(function)
+            | Self::Force(function)
             | Self::Call(function)
             | Self::Try(function, _)
             | Self::Enter(_, function) => Some(function),

@@ -97,6 +97,7 @@ impl Printer<'_> {
                     self.program.catches[catches].iter().map(|&shape| self.shape(shape)).collect();
                 format!("try[{}] {}", caught.join(", "), self.name(function))
             }
+            Computation::Force(_) => "force".to_owned(),
             Computation::Apply { .. } => "apply".to_owned(),
             Computation::Native(native) => format!("native {}", self.tables.natives[native as usize].name),
             Computation::Perform(operation) => format!("perform {}", self.operation(operation)),

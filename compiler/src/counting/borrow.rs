@@ -7,8 +7,7 @@
 use super::Conventions;
 use crate::core::flow::Item;
 use crate::core::{
-    ArmKey, Atom, ClauseKind, Computation, Constant, Delimiter, Exit, Function, FunctionId, Ownership,
-    Program, Variable,
+    ArmKey, Atom, ClauseKind, Computation, Constant, Exit, Function, FunctionId, Ownership, Program, Variable,
 };
 use crate::table::Table;
 use hashbrown::HashSet;
@@ -74,12 +73,10 @@ pub fn follow(function: &Function, parameters: &[Ownership]) -> Table<Variable, 
 
 pub(super) fn choose_parameters(program: &Program, order: &[FunctionId], conventions: &mut Conventions<'_>) {
     let statements = || order.iter().flat_map(|&id| program.functions[id].statements());
-    let has_cancel = statements().any(|statement| {
-        matches!(statement.computation, Computation::Enter(Delimiter::Runner | Delimiter::Kernel, _))
-            && statement.arguments.last() != Some(&Atom::UNIT)
-    });
     // Which of two dropped resumptions is cancelled first would show even across a quiet function.
-    if has_cancel && program.clauses.values().flatten().any(|clause| clause.0 == ClauseKind::Capturing) {
+    if program.has_cancel
+        && program.clauses.values().flatten().any(|clause| clause.kind == ClauseKind::Capturing)
+    {
         return;
     }
     let mut callers = Table::filled(Vec::new(), program.functions.len());
@@ -106,7 +103,9 @@ pub(super) fn choose_parameters(program: &Program, order: &[FunctionId], convent
     }
 
     let mut cycles = Table::filled(0, program.functions.len());
-    let components = crate::graph::components(order.iter().map(|id| id.0), |id| callers[FunctionId(id)].iter().map(|caller| caller.0).collect());
+    let components = crate::graph::components(order.iter().map(|id| id.0), |id| {
+        callers[FunctionId(id)].iter().map(|caller| caller.0).collect()
+    });
     for (number, component) in components.into_iter().enumerate() {
         component.into_iter().for_each(|id| cycles[FunctionId(id)] = number);
     }
@@ -139,7 +138,7 @@ fn loud_functions(
         Computation::Perform(operation) => {
             let clauses = program.clauses.get(&operation).map_or(&[][..], Vec::as_slice);
             program.operations[operation as usize].is_host
-                || clauses.iter().any(|clause| clause.0 != ClauseKind::Abortive)
+                || clauses.iter().any(|clause| clause.kind != ClauseKind::Abortive)
         }
         Computation::Native(native) => conventions.natives[native as usize].takes != 0,
         Computation::Apply { .. }
@@ -164,7 +163,12 @@ fn loud_functions(
 }
 
 /// The borrowed parameters, its own and its callees', that a function's code shows have to be owned.
-fn must_own(id: FunctionId, function: &Function, cycles: &Table<FunctionId, usize>, conventions: &Conventions<'_>) -> Vec<(FunctionId, usize)> {
+fn must_own(
+    id: FunctionId,
+    function: &Function,
+    cycles: &Table<FunctionId, usize>,
+    conventions: &Conventions<'_>,
+) -> Vec<(FunctionId, usize)> {
     let sources = follow(function, &conventions.parameters[id]);
     let source = |atom: Atom| atom.variable().and_then(|variable| sources[variable]).unwrap_or_default();
     let is_owned = |atom: Atom| {

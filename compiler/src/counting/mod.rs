@@ -24,7 +24,7 @@ const MAX_OPENED_FIELDS: u32 = 6;
 /// Adds counting to the functions that the program reaches.
 pub fn insert(program: &mut Program, natives: &[Native], may_borrow: bool) {
     let order: Vec<_> = functions(&program.reachable(|_| Vec::new())).collect();
-    order.iter().for_each(|&id| split_edges(&mut program.functions[id]));
+    order.iter().for_each(|&id| program.functions[id].split_edges());
     let mut conventions =
         Conventions { parameters: Table::filled(Vec::new(), program.functions.len()), natives };
     for &id in &order {
@@ -72,36 +72,6 @@ impl Conventions<'_> {
             _ => Ownership::Owned,
         }
     }
-}
-
-/// Gives each way out of a branch or a match a block of its own, where its releases can go.
-fn split_edges(function: &mut Function) {
-    let edges = function.edge_counts();
-    for block in function.blocks.ids() {
-        if matches!(function.blocks[block].exit, Exit::Jump(..)) {
-            continue;
-        }
-        let (mut exit, location) = (
-            std::mem::replace(&mut function.blocks[block].exit, Exit::Unreachable),
-            function.blocks[block].location,
-        );
-        // Taking an object apart tests it for free, so those arms go first, and the last arm needs no test.
-        if let Exit::Match(_, arms, _) = &mut exit {
-            arms.sort_by_key(|arm| matches!(arm.key, ArmKey::Immediate(_)));
-        }
-        for target in exit.targets_mut().filter(|target| edges[**target] > 1) {
-            let parameters: Vec<_> = function.blocks[*target]
-                .parameters
-                .clone()
-                .into_iter()
-                .map(|own| function.add_like(own))
-                .collect();
-            let jump = Exit::Jump(*target, parameters.iter().copied().map(Atom::Variable).collect());
-            *target = function.add_block(parameters, jump, location);
-        }
-        function.blocks[block].exit = exit;
-    }
-    function.sort_blocks();
 }
 
 struct Counter<'c> {

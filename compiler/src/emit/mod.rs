@@ -15,11 +15,12 @@ use crate::table::Table;
 use hashbrown::HashMap;
 use segue_vm::bytecode::{Static, StaticField, Unit};
 
-/// The static slots of all the units so far.
+/// What all the units so far have numbered.
 #[derive(Default)]
 pub struct Slots {
     pub globals: HashMap<GlobalId, u32>,
     count: u32,
+    pub domain_count: usize,
 }
 
 /// What instructions refer to by number.
@@ -80,7 +81,8 @@ pub fn emit(
         assembler.add(unit, &program, &function, code);
     }
     assembler.link(unit);
-    unit.maps = maps.chunks;
+    slots.domain_count += program.domains.len();
+    (unit.maps, unit.domains) = (maps.chunks, program.domains);
     let exports = program.exports.iter().map(|&export| numbers.constants[export]).collect();
     slots.count += unit.statics.len() as u32;
     Ok(exports)

@@ -4,7 +4,9 @@ use super::writer::Writer;
 use crate::core::{Arithmetic, Atom, Computation, Ownership, Statement};
 use crate::registers::{Point, small_operand};
 use segue_vm::bytecode::Instruction::{self, *};
-use segue_vm::bytecode::operand::{Layout, Native, Number, Operation, Return, Shape, Slot, Small, Word};
+use segue_vm::bytecode::operand::{
+    Layout, Native, Number, Operation, Return, Shape, Slot, Small, Word, inverse,
+};
 use segue_vm::bytecode::shape;
 
 impl Writer<'_> {
@@ -44,6 +46,12 @@ impl Writer<'_> {
             | Computation::Apply { .. }
             | Computation::Enter(..)
             | Computation::Perform(_) => self.call(statement, point),
+            Computation::Force(_) => self.call(statement, point),
+            Computation::LeavesSearch { is_exception, number } => LeavesSearch {
+                result: self.output(register),
+                is_exception: Small(is_exception.into()),
+                number: Number(number),
+            },
             Computation::Try(_, catches) => {
                 let call = self.call(statement, point);
                 let catches = self.program.catches[catches]
@@ -120,9 +128,13 @@ impl Writer<'_> {
                 Arithmetic::Divide if is_power => {
                     ShiftRightSmall { result, left, places: Small(constant.trailing_zeros() as u16) }
                 }
-                Arithmetic::Divide => DivideSmall { result, left, divisor: number },
+                Arithmetic::Divide => {
+                    DivideSmall { result, left, divisor: number, inverse: inverse(number.0) }
+                }
                 Arithmetic::Remainder if is_power => AndSmall { result, left, word: Word(2 * constant - 1) },
-                Arithmetic::Remainder => RemainderSmall { result, left, divisor: number },
+                Arithmetic::Remainder => {
+                    RemainderSmall { result, left, divisor: number, inverse: inverse(number.0) }
+                }
                 _ => AndSmall { result, left, word: Word(2 * constant + 1) },
             };
         }
@@ -222,6 +234,9 @@ impl Writer<'_> {
                     4 => Call4 { entry, arguments: self.inputs(operands), back },
                     _ => Call0 { entry, arguments: [], back },
                 }
+            }
+            Computation::Force(narrow) => {
+                Force { narrow: self.entry(narrow), value: self.input(operands[0]), back }
             }
             Computation::Perform(operation) => match (Operation(operation), operands.len()) {
                 (operation, 0) => Perform0 { arguments: [], operation, back },

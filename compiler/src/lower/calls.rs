@@ -211,6 +211,17 @@ impl<'a> Lowerer<'_, 'a> {
             "array::length" => Computation::ArrayLength,
             "array::get" => Computation::ArrayGet,
             "array::set" => Computation::ArraySet,
+            "narrowing::has_variables" => return Atom::bool(self.names.has_logic_variables),
+            "narrowing::in_store" => return self.apply_inside(Delimiter::Store, arguments, &[], span),
+            "narrowing::outside_search" => {
+                let logic = crate::types::prelude_effect(self.names, "Logic");
+                return self.apply_inside(
+                    Delimiter::Mask,
+                    arguments,
+                    &logic.map_or([Atom::UNIT; 2], |logic| self.mask_operands(logic)),
+                    span,
+                );
+            }
             "panic" => {
                 self.native(&name, arguments, Ownership::Scalar, span);
                 self.exit(Exit::Unreachable, span);
@@ -220,6 +231,16 @@ impl<'a> Lowerer<'_, 'a> {
         };
         let value = self.emit(computation, arguments, ownership, span);
         if let Computation::SetState(_) = computation { Atom::UNIT } else { value }
+    }
+
+    /// Calls a closure of no parameters inside a delimiter.
+    fn apply_inside(&mut self, delimiter: Delimiter, closure: Atoms, operands: &[Atom], span: Span) -> Atom {
+        let (function, _) = self.nested(span, |lowerer| {
+            let closure = lowerer.parameter(Ownership::Owned);
+            let value = lowerer.emit(APPLY, [closure], Ownership::Owned, span);
+            lowerer.deliver(value, Destination::Return, span);
+        });
+        self.enter(delimiter, (function, closure), operands, Ownership::Owned, span)
     }
 
     fn construct(

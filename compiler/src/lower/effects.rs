@@ -74,17 +74,19 @@ impl<'a> Lowerer<'_, 'a> {
     ) -> Atom {
         let mut fields = vec![on_return];
         for clause in clauses {
-            let Some(operation) =
-                self.names.operation(clause.operation.id).map(|operation| operation.number())
-            else {
-                continue;
-            };
+            let Some(declared) = self.names.operation(clause.operation.id) else { continue };
+            let (operation, effect) = (declared.number(), self.names.operations[declared].effect);
             let (name, mut kind) = (format!("clause {}", clause.operation.name.text), ClauseKind::Capturing);
             let (function, captures) =
                 self.nested_as(name.into(), clause.span, |lowerer| kind = write(lowerer, clause, operation));
             self.program.functions[function].is_in_place =
                 matches!(kind, ClauseKind::Cooperation | ClauseKind::InPlace);
-            self.program.clauses.entry(operation).or_default().push((kind, function));
+            self.program.clauses.entry(operation).or_default().push(crate::core::Clause {
+                kind,
+                function,
+                effect,
+                table: span,
+            });
             fields.extend([
                 Atom::int(kind.key(operation)),
                 self.emit(Computation::Close(function), captures, Ownership::Owned, span),
@@ -120,7 +122,7 @@ impl<'a> Lowerer<'_, 'a> {
         self.exit(Exit::Abandon(operation, rest), span);
     }
 
-    fn enter(
+    pub(super) fn enter(
         &mut self,
         delimiter: Delimiter,
         body: (FunctionId, crate::core::Atoms),
@@ -165,28 +167,27 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     pub(super) fn mask(&mut self, path: &Path<'a>, body: Expression<'a>, span: Span) -> Atom {
-        let Some(effect) = self.names.effect(path.id).map(|effect| &self.names.effects[effect]) else {
-            return Atom::UNIT;
-        };
+        let Some(effect) = self.names.effect(path.id) else { return Atom::UNIT };
         let (ownership, body) =
             (self.ownership(body.id), self.nested(span, |lowerer| lowerer.send(body, Destination::Return)));
-        if let EffectKind::Exception(payload) = effect.kind {
-            return self.enter(
+        match self.names.effects[effect].kind {
+            EffectKind::Exception(payload) => self.enter(
                 Delimiter::MaskException,
                 body,
                 &[Atom::int(payload.shape().into())],
                 ownership,
                 span,
-            );
+            ),
+            _ => self.enter(Delimiter::Mask, body, &self.mask_operands(effect), ownership, span),
         }
-        let first = effect.operations.first().map_or(0, |operation| operation.number());
-        self.enter(
-            Delimiter::Mask,
-            body,
-            &[Atom::int(first.into()), Atom::int(effect.operations.len() as i64)],
-            ownership,
-            span,
-        )
+    }
+
+    pub(super) fn mask_operands(&self, effect: crate::names::EffectId) -> [Atom; 2] {
+        let operations = &self.names.effects[effect].operations;
+        [
+            Atom::int(operations.first().map_or(0, |first| first.number()).into()),
+            Atom::int(operations.len() as i64),
+        ]
     }
 
     pub(super) fn using(&mut self, using: &Using<'a>, destination: Destination, span: Span) {
@@ -255,6 +256,7 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     fn cancel(&mut self, clause: &FinalClause<'a>) -> Atom {
+        self.program.has_cancel = true;
         match &self.typing.cancel_effects[&clause.body.id] {
             Some(effects) => self.cancel_effects.extend(effects),
             None => self.has_open_cancel = true,

@@ -147,7 +147,7 @@ impl<'a> Lowerer<'_, 'a> {
                 Statement::Expression(expression) => drop(self.value(expression)),
                 Statement::Let(binding) => self.local_let(binding),
                 Statement::Functions(functions) => self.local_group(functions),
-                Statement::Exists(span, _) => self.exit(Exit::Unreachable, span),
+                Statement::Exists(span, unknowns) => self.exists(unknowns, span),
             }
         }
         None
@@ -228,7 +228,10 @@ impl<'a> Lowerer<'_, 'a> {
                 Operator::Pair => {
                     self.emit(Computation::Construct(shape::PAIRED), operands, ownership, link.span)
                 }
-                Operator::Unify => self.native("unify", operands, ownership, link.span),
+                Operator::Unify => {
+                    let unify = self.narrowing("unify")?;
+                    self.emit(Computation::Call(unify), operands, ownership, link.span)
+                }
                 operator => self.arithmetic(operator, is_float, operands, link.span),
             };
         }

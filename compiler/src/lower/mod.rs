@@ -8,7 +8,10 @@ mod calls;
 mod effects;
 mod expressions;
 mod functions;
+mod logic;
 mod patterns;
+
+pub use logic::data_types;
 
 use crate::core::{Atom, Computation, Constant, Exit, Function, FunctionId, Ownership, Program};
 use crate::matches::Decisions;
@@ -30,6 +33,8 @@ pub struct Checked<'c, 'a> {
     pub typing: &'c Typing<'a>,
     pub decisions: &'c Decisions<'a>,
     pub natives: &'static [Native],
+    /// How many `exists` variables earlier units have numbered.
+    pub first_domain: usize,
 }
 
 pub struct Lowered {
@@ -52,6 +57,7 @@ pub fn lower(checked: Checked<'_, '_>, unset: &[GlobalId], exports: &[GlobalId])
             .enumerate()
             .map(|(index, native)| (native.name, index as u32))
             .collect(),
+        first_domain: checked.first_domain,
         program: Program::default(),
         code: Builder::default(),
         unset: unset.iter().copied().collect(),
@@ -72,8 +78,13 @@ pub fn lower(checked: Checked<'_, '_>, unset: &[GlobalId], exports: &[GlobalId])
         .iter()
         .map(|&global| lowerer.export(|lowerer| lowerer.global_value(global, Span::default())))
         .collect();
+    let helpers = lowerer.logic_helpers();
     while let Some((global, function)) = lowerer.queue.pop() {
         lowerer.global(global, function);
+    }
+    if let Some(helpers) = helpers {
+        lowerer.program.has_logic_variables = true;
+        lowerer.instrument(helpers);
     }
     let start = lowerer.export(|lowerer| {
         for &global in unset {
@@ -96,6 +107,7 @@ struct Lowerer<'c, 'a> {
     typing: &'c Typing<'a>,
     decisions: &'c Decisions<'a>,
     natives: HashMap<&'static str, u32>,
+    first_domain: usize,
     program: Program,
     /// The function that is being written.
     code: Builder,

@@ -204,7 +204,7 @@ impl<'a> Body<'_, 'a> {
                 functions.iter().for_each(|named| self.function(&named.function));
             }
             Statement::Exists(_, unknowns) => {
-                self.resolver.names.has_logic_variables = true;
+                self.resolver.require_narrowing(true);
                 for unknown in unknowns {
                     self.resolver.type_expression(self.module, &unknown.annotation);
                     self.binder(unknown.pattern, group);
@@ -253,6 +253,9 @@ impl<'a> Body<'_, 'a> {
             ExpressionKind::List(list) => {
                 let needs = (!list.items.is_empty(), list.rest.is_none());
                 self.list(list.constructors, expression.span, needs, Wanted::Any(Namespace::Value));
+            }
+            ExpressionKind::Chain(_, [link]) if link.operator == crate::syntax::ast::Operator::Unify => {
+                self.resolver.require_narrowing(false)
             }
             ExpressionKind::Mask(effect, _) => self.path(effect, Wanted::Any(Namespace::Effect)),
             ExpressionKind::Elab(None, _) => {

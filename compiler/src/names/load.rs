@@ -47,6 +47,8 @@ impl<'a> Resolver<'a> {
 
     /// Adds a module for [`Self::add_entries`]. It finds other modules in the folder of `path`.
     pub fn add_interactive(&mut self, path: &Path) -> ModuleId {
+        // Code from one entry may be given the logic variables of a later one.
+        self.require_narrowing(true);
         let file = self.add_source(path, "", false);
         self.names.modules.push(Module { file, allows_redeclaring: true, ..Module::default() })
     }
@@ -202,6 +204,17 @@ impl<'a> Resolver<'a> {
         };
         self.demand(global);
         Some(global)
+    }
+
+    /// Demands what `=:=` needs, and if there `are_variables` all that those do.
+    pub(super) fn require_narrowing(&mut self, are_variables: bool) {
+        self.names.has_logic_variables |= are_variables;
+        self.names.narrowing = self.library_module("narrowing");
+        for name in
+            ["unify"].into_iter().chain(super::NARROWING_HELPERS.into_iter().filter(|_| are_variables))
+        {
+            self.require("narrowing", name);
+        }
     }
 
     /// Demands all that a library module declares.

@@ -265,7 +265,12 @@ pub struct Names<'a> {
     pub has_logic_variables: bool,
     /// Whether any code has a `follows`.
     pub has_follows: bool,
+    /// The library's module behind `exists` and `=:=`, once either is used.
+    pub narrowing: Option<ModuleId>,
 }
+
+/// The functions of that module that the compiler calls wherever a program with `exists` looks at a value.
+pub const NARROWING_HELPERS: [&str; 5] = ["force", "ground", "settle", "append", "reverse_onto"];
 
 impl ModuleId {
     const BUILTIN: Self = Self(0);

@@ -56,7 +56,7 @@ impl Optimiser<'_> {
         Facts { size: size(function), is_recursive: function.statements().any(is_self_call), ignores_context }
     }
 
-    fn ignores_context(&self, statement: &Statement) -> bool {
+    pub(super) fn ignores_context(&self, statement: &Statement) -> bool {
         use Computation::*;
         match statement.computation {
             Call(callee) => self.facts[callee].is_some_and(|facts| facts.ignores_context),
@@ -106,8 +106,8 @@ impl Optimiser<'_> {
         let fit = all
             .iter()
             .take(4 * MAX_GUARDS)
-            .filter(|&&(kind, clause)| self.can_inline_clause(operation, kind, clause));
-        let chosen: Vec<_> = fit.map(|clause| clause.1).take(MAX_GUARDS).collect();
+            .filter(|clause| self.can_inline_clause(operation, clause.kind, clause.function));
+        let chosen: Vec<_> = fit.map(|clause| clause.function).take(MAX_GUARDS).collect();
         let is_only = all.len() == 1 && !self.program.operations[operation as usize].is_host;
         (chosen, is_only)
     }

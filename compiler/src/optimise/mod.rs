@@ -10,7 +10,9 @@ mod fields;
 mod fold;
 mod inline;
 mod joins;
+mod promote;
 mod simplify;
+mod unbox;
 
 use crate::core::flow::{Item, functions};
 use crate::core::{Computation, Function, FunctionId, Program};
@@ -24,7 +26,7 @@ const MAX_INLINING_ROUNDS: usize = 5;
 pub fn optimise(program: &mut Program, has_every_clause: bool) {
     let order = program.reachable(|computation| match computation {
         Computation::Perform(operation) => {
-            program.clauses.get(&operation).into_iter().flatten().map(|clause| clause.1).collect()
+            program.clauses.get(&operation).into_iter().flatten().map(|clause| clause.function).collect()
         }
         Computation::LoadGlobal(global) => program.initialisers.get(&global).copied().into_iter().collect(),
         _ => Vec::new(),
@@ -65,6 +67,9 @@ impl Optimiser<'_> {
             }
             self.clean(id, function);
         }
+        if self.promote_states(function) {
+            self.clean(id, function);
+        }
         if self.unroll(id, function) {
             self.clean(id, function);
         }
@@ -77,7 +82,7 @@ impl Optimiser<'_> {
             is_changed |= joins::make_loops(id, function);
             if function.blocks.len() > 1 {
                 is_changed |= joins::drop_constant_parameters(function);
-                is_changed |= joins::unbox_parameters(self.program, function);
+                is_changed |= unbox::parameters(self.program, function);
                 is_changed |= fields::merge(function);
             }
             is_changed |= dead::remove(function);

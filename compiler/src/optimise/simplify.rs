@@ -27,6 +27,7 @@ impl Optimiser<'_> {
             can_be_skipped: function.blocks.values().map(only_leaves).collect(),
             replacements: Table::filled(None, function.variables.len()),
             constructions: Constructions::new(),
+            numbers: HashSet::new(),
             is_changed: false,
             optimiser: self,
             function,
@@ -50,6 +51,8 @@ struct Sweep<'s, 'p> {
     can_be_skipped: Table<BlockId, bool>,
     replacements: Table<Variable, Option<Atom>>,
     constructions: Constructions,
+    /// In a program with logic variables, the results of arithmetic, which are never one.
+    numbers: HashSet<Variable>,
     is_changed: bool,
 }
 
@@ -105,6 +108,7 @@ impl Sweep<'_, '_> {
         let value = match statement.computation {
             Computation::Int(operation) => {
                 statement.arguments.iter().for_each(|&argument| self.learn_scalar(argument));
+                self.numbers.extend(self.optimiser.program.has_logic_variables.then_some(statement.result));
                 fold::arithmetic(operation, &statement.arguments)
             }
             Computation::Construct(_) | Computation::Close(_) => {
@@ -131,6 +135,11 @@ impl Sweep<'_, '_> {
                     }
                     _ => None,
                 }
+            }),
+            Computation::Force(_) => Some(statement.arguments[0]).filter(|&atom| {
+                atom.variable().is_none_or(|variable| {
+                    self.constructions.contains_key(&variable) || self.numbers.contains(&variable)
+                })
             }),
             Computation::Alias => Some(statement.arguments[0]).filter(|&atom| self.function.is_scalar(atom)),
             _ => None,

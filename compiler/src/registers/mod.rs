@@ -4,6 +4,7 @@
 //! gets the lowest free one. Low registers keep frames small, since a call's window starts above the highest
 //! that is live. A value that is passed to a join point tries for its parameter's register, which saves the move.
 
+mod layout;
 mod set;
 
 pub use set::Maps;
@@ -110,6 +111,7 @@ fn load_immediates(function: &mut Function) {
 
 /// Allocates the registers of a function that has its reference counts, and whose blocks are sorted.
 pub fn allocate(function: &mut Function, maps: &mut Maps) -> Allocation {
+    layout::arrange(function);
     load_immediates(function);
     let mut allocator = Allocator {
         function,
@@ -206,7 +208,10 @@ impl Allocator<'_> {
         };
 
         self.start(id);
-        let (wishful, others): (Vec<_>, Vec<_>) = block.parameters.iter().partition(|&&parameter| self.registers[parameter].or(self.wish(parameter)).is_some());
+        let (wishful, others): (Vec<_>, Vec<_>) = block
+            .parameters
+            .iter()
+            .partition(|&&parameter| self.registers[parameter].or(self.wish(parameter)).is_some());
         wishful.into_iter().chain(others).for_each(|parameter| self.occupy(parameter, None));
         block.parameters.iter().for_each(|&parameter| {
             if is_unused(self, parameter) {

@@ -9,6 +9,7 @@ mod heap;
 mod int;
 mod list;
 mod map;
+mod narrowing;
 mod prelude;
 mod sort;
 mod string;
@@ -27,6 +28,7 @@ pub fn natives() -> &'static [Native] {
             int::NATIVES,
             list::NATIVES,
             map::NATIVES,
+            narrowing::NATIVES,
             sort::NATIVES,
             string::NATIVES,
         ]

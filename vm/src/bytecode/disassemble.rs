@@ -31,6 +31,7 @@ impl Unit {
             Operand::Small(number) => number.to_string(),
             Operand::Number(number) => number.to_string(),
             Operand::Word(word) if word & 1 == 1 => format!("#{}", word >> 1),
+            Operand::Word(word) if word & 0xff != 0b010 => format!("#{}.5", (word - 1) >> 1),
             Operand::Word(word) => self.shape_name((word >> 8) as u32).to_owned(),
             Operand::Jump(distance) => {
                 format!("@{}", index as i64 + i64::from(distance) - i64::from(function.entry))
@@ -73,6 +74,13 @@ impl Display for Unit {
                 if let Instruction::CallNative { function, .. } = instruction {
                     operands
                         .truncate(2 + self.natives.get(function.0 as usize).map_or(0, |native| native.arity));
+                }
+                match (instruction, &mut operands[..]) {
+                    (Instruction::AddSmall { .. }, [.., Operand::Word(twice)]) => *twice += 1,
+                    (Instruction::DivideSmall { .. } | Instruction::RemainderSmall { .. }, _) => {
+                        operands.truncate(3)
+                    }
+                    _ => {}
                 }
                 let operands: Vec<_> =
                     operands.into_iter().map(|operand| self.operand_text(operand, function, index)).collect();

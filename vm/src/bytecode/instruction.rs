@@ -53,10 +53,10 @@ macro_rules! for_each_instruction {
             AddSmall { result: Out, left: In, twice: Word } => numbers::add_small;
             /// Multiplies by a constant.
             MultiplySmall { result: Out, left: In, factor: Number } => numbers::multiply_small;
-            /// Divides by a positive constant.
-            DivideSmall { result: Out, left: In, divisor: Number } => numbers::divide_small;
-            /// The remainder by a positive constant.
-            RemainderSmall { result: Out, left: In, divisor: Number } => numbers::remainder_small;
+            /// Divides by a constant that is no power of two, by multiplying with its `inverse`.
+            DivideSmall { result: Out, left: In, divisor: Number, inverse: Long } => numbers::divide_small;
+            /// The remainder by such a constant.
+            RemainderSmall { result: Out, left: In, divisor: Number, inverse: Long } => numbers::remainder_small;
             /// Divides by a power of two.
             ShiftRightSmall { result: Out, left: In, places: Small } => numbers::shift_right_small;
             /// Bitwise and with a constant.
@@ -263,6 +263,10 @@ macro_rules! for_each_instruction {
             Catch { exception: Shape } => unwind::catch;
             /// Unwinds the runner whose kernel code is running, with the signal as its result.
             Kill { signal: In } => unwind::kill;
+            /// Gives what a logic variable is bound to; if it is unbound, calls `narrow` with it. Any other value moves.
+            Force { narrow: Entry, value: In, back: Return } => searches::force;
+            /// Whether the handler of an operation, or the catcher of an exception, is outside the innermost search.
+            LeavesSearch { result: Out, is_exception: Small, number: Number } => searches::leaves_search;
             /// Faults. The types say that it never runs.
             Unreachable {} => unwind::unreachable;
         }

@@ -17,10 +17,8 @@ pub type OperationId = u32;
 
 /// The operation that stands for all of `Env`: its handler is the runner whose kernel code is running.
 pub const ENVIRONMENT: OperationId = 0;
-/// The operation whose handler is the innermost store of logic variables.
-pub const BINDINGS: OperationId = 1;
 /// The number of the first operation that a program declares.
-pub const FIRST_OPERATION: OperationId = 2;
+pub const FIRST_OPERATION: OperationId = 1;
 /// Operations and shapes are numbered below this.
 pub const MAX_IDENTITIES: usize = 1 << 23;
 
@@ -43,6 +41,30 @@ pub struct Unit {
     /// Every operation so far, those of earlier units too.
     pub operations: Vec<Operation>,
     pub natives: &'static [Native],
+    /// The type of each `exists` variable. They are numbered on from those of earlier units.
+    pub domains: Vec<Domain>,
+    /// Every declared type so far, if the program has logic variables.
+    pub data_types: Vec<DataType>,
+}
+
+/// The type of a logic variable.
+#[derive(Clone, Debug)]
+pub enum Domain {
+    Int,
+    /// A type variable of generic code.
+    Unknown,
+    /// In a [`DataType`], one of its own parameters.
+    Parameter(u32),
+    Tuple(Vec<Domain>),
+    /// One of the unit's `data_types`, with its arguments.
+    Data(u32, Vec<Domain>),
+}
+
+#[derive(Clone, Debug)]
+pub struct DataType {
+    pub name: Arc<str>,
+    /// The constructors in the order that narrowing tries them, each with its fields. `None` if it may not.
+    pub cases: Option<Vec<(ShapeId, Vec<Domain>)>>,
 }
 
 #[derive(Clone, Debug)]

@@ -153,6 +153,12 @@ impl<T: Field, const N: usize> Field for [T; N] {
     }
 }
 
+/// For a divisor that is no power of two: the number whose product with any `n` below 2^63, shifted right by 64
+/// and the divisor's logarithm, is `n / divisor` (Granlund and Montgomery, 1994).
+pub const fn inverse(divisor: u32) -> Long {
+    Long(((1_u128 << (64 + divisor.ilog2())) / divisor as u128 + 1) as i64)
+}
+
 /// The outcomes of a structural comparison, as bits, so that an operand can hold a set of them.
 pub mod outcome {
     pub const LESS: u16 = 1;

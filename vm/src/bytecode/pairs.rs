@@ -15,7 +15,7 @@ macro_rules! for_each_pair {
             [
                 Move Move2 Share Release Load PeekStatic LoadStatic Add Subtract Multiply AddSmall RemainderSmall
                 IfEqual IfNotEqual IfLess IfNotLess IfEqualSmall IfNotEqualSmall IfLessSmall IfNotLessSmall
-                Make2 Peek2 Peek3 Take1 Take2 Take3 GetState SetState GetCaptured
+                Make2 Peek2 Peek3 Take1 Take2 Take3 GetState SetState Force
             ]
             [
                 Move Share Release Load LoadStatic Add Subtract Multiply AddSmall Goto IfEqual IfNotEqual IfLess

@@ -179,10 +179,12 @@ impl Unit {
             }
             Perform0 { .. } | Perform1 { .. } | Perform2 { .. } => in_window(registers),
             Apply0 { .. } | Apply1 { .. } | Apply2 { .. } | Apply3 { .. } => in_window(registers - 1),
-            DivideSmall { divisor, .. } | RemainderSmall { divisor, .. } => {
-                require(divisor.0 != 0, "a divisor is zero")
-            }
+            DivideSmall { divisor, inverse, .. } | RemainderSmall { divisor, inverse, .. } => require(
+                divisor.0 > 2 && inverse == super::operand::inverse(divisor.0),
+                "a divisor has the wrong inverse",
+            ),
             Allocate { count, .. } => require(count.0 != 0, "an object is empty"),
+            Force { .. } => require(parameters == 1, "a call has the wrong arity").and(in_window(1)),
             Leave {} => Err("only the machine may leave a segment".to_owned()),
             _ => Ok(()),
         }

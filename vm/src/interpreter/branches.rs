@@ -47,7 +47,13 @@ comparisons! {
 }
 
 #[inline(always)]
-pub(super) fn if_order(run: Run<impl Follow>, left: &In, right: &In, outcomes: &Small, target: &Jump) -> Step {
+pub(super) fn if_order(
+    run: Run<impl Follow>,
+    left: &In,
+    right: &In,
+    outcomes: &Small,
+    target: &Jump,
+) -> Step {
     let (left, right) = (run.get(left), run.get(right));
     if left.is_int() && right.is_int() {
         return branch(run, outcome::of(Some(left.0.cmp(&right.0))) & outcomes.0 != 0, target);

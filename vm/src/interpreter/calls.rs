@@ -12,6 +12,11 @@ use crate::{Call, Machine, Native};
 /// A waiting segment may be this much larger than four times its frames.
 const MAX_IDLE_BYTES: usize = 2048;
 
+#[inline(always)]
+pub(super) fn is_oversized(segment: Link<Segment>, top: Frame) -> bool {
+    segment.capacity() > MAX_IDLE_BYTES + 4 * segment.depth_of(top)
+}
+
 /// Writes the arguments into a frame. They are all read first, since the frame may lie over them.
 #[inline(always)]
 pub(super) fn pass<const N: usize>(run: &Run<impl Follow>, arguments: &[In; N], frame: Frame) -> Frame {
@@ -23,7 +28,11 @@ pub(super) fn pass<const N: usize>(run: &Run<impl Follow>, arguments: &[In; N], 
 
 /// Makes the frame of a call that returns to the next instruction.
 #[inline(always)]
-pub(super) fn push_frame<const N: usize>(run: &Run<impl Follow>, arguments: &[In; N], back: &Return) -> Frame {
+pub(super) fn push_frame<const N: usize>(
+    run: &Run<impl Follow>,
+    arguments: &[In; N],
+    back: &Return,
+) -> Frame {
     let frame = pass(run, arguments, run.frame.above(back.window as usize));
     frame.set_return_address(run.next);
     frame
@@ -40,27 +49,37 @@ pub(super) fn return_from(frame: Frame, value: Value) -> Place {
 }
 
 #[inline(always)]
-fn start(run: Run<impl Follow>, entry: &Entry, frame: Frame) -> Step {
+fn start_function(run: Run<impl Follow>, entry: &Entry, frame: Frame) -> Step {
     let entry = run.ip.offset(entry.0 as isize);
     if frame.above(entry.frame_size()) <= run.machine.limit {
         return run.go(entry, frame);
     }
-    divert!(entry, frame => |machine, entry, frame| match machine.make_room(frame, entry.frame_size()) {
+    divert!(entry, frame => start)
+}
+
+/// Starts a function whose parameters are all in `frame`.
+pub(super) fn start(machine: &mut Machine, entry: Ip, frame: Frame) -> Place {
+    match machine.make_room(frame, entry.frame_size()) {
         Some(frame) => (entry, frame),
         None => machine.fail_at(entry, frame, machine.out_of_memory()),
-    })
+    }
 }
 
 #[inline(always)]
-pub(super) fn call<const N: usize>(run: Run<impl Follow>, entry: &Entry, arguments: &[In; N], back: &Return) -> Step {
+pub(super) fn call<const N: usize>(
+    run: Run<impl Follow>,
+    entry: &Entry,
+    arguments: &[In; N],
+    back: &Return,
+) -> Step {
     let frame = push_frame(&run, arguments, back);
-    start(run, entry, frame)
+    start_function(run, entry, frame)
 }
 
 #[inline(always)]
 pub(super) fn tail_call<const N: usize>(run: Run<impl Follow>, entry: &Entry, arguments: &[In; N]) -> Step {
     let frame = pass(&run, arguments, run.frame);
-    start(run, entry, frame)
+    start_function(run, entry, frame)
 }
 
 /// The start of a closure's code.
@@ -94,7 +113,13 @@ fn start_value(run: Run<impl Follow>, callee: Value, keeps: bool, count: usize, 
         return run.go(entry, frame);
     }
     let pending = &mut run.machine.pending;
-    (pending.value, pending.keeps, pending.count) = (callee, keeps, count);
+    pending.value = callee;
+    if count == 1 && closure.shape() == shape::CONTINUATION && !keeps && closure.is_unique() {
+        return divert!(lean run.ip, frame => |machine, _, frame| {
+            machine.resume_last(super::Continuation(machine.pending.value.as_object()), frame)
+        });
+    }
+    (pending.keeps, pending.count) = (keeps, count);
     divert!(run.ip, frame => |machine, _, frame| {
         machine.apply(frame, machine.pending.count, machine.pending.value, machine.pending.keeps)
     })
@@ -114,7 +139,13 @@ pub(super) fn apply<const N: usize>(
 }
 
 #[inline(always)]
-pub(super) fn apply_many(run: Run<impl Follow>, callee: &In, keeps: &Small, count: &Number, back: &Return) -> Step {
+pub(super) fn apply_many(
+    run: Run<impl Follow>,
+    callee: &In,
+    keeps: &Small,
+    count: &Number,
+    back: &Return,
+) -> Step {
     let callee = run.get(callee);
     let frame = push_frame(&run, &[], back);
     start_value(run, callee, keeps.0 != 0, count.0 as usize, frame)
@@ -212,7 +243,7 @@ impl Machine {
     #[inline(always)]
     pub(super) fn park(&self, segment: Link<Segment>, top: Frame) {
         segment.top.set(top);
-        if segment.capacity() > MAX_IDLE_BYTES + 4 * segment.depth_of(top) {
+        if is_oversized(segment, top) {
             self.shrink(segment);
         }
     }

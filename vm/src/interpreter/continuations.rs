@@ -4,7 +4,7 @@
 //! its last reference, change a few links whatever its size. Resuming it through any other reference copies it.
 
 use super::Place;
-use super::calls::{entry_of, return_from};
+use super::calls::{entry_of, is_oversized, return_from, share_captures};
 use crate::bytecode::operand::Return;
 use crate::bytecode::shape;
 use crate::raw::code::Ip;
@@ -59,69 +59,116 @@ impl Machine {
         count: usize,
         from: Frame,
     ) -> Place {
+        let (bottom, entry) = (handler.delimited(), entry_of(clause));
+        let frame = bottom.parent.get().top.get();
+        if frame.above(entry.frame_size()) <= bottom.parent.get().limit()
+            && !clause.is_large()
+            && !is_oversized(self.segment, from)
+            && let Some(continuation) = self.heap.pop(shape::layout(shape::CONTINUATION, 2), 2)
+        {
+            self.segment.top.set(from);
+            self.cut(bottom, Continuation(continuation));
+            frame.copy_registers(from, count);
+            frame.set(count, continuation.value());
+            share_captures(clause, clause.small_size(), frame, count + 1);
+            return (entry, frame);
+        }
+        self.capture_in_general(handler, clause, count, from)
+    }
+
+    #[inline(never)]
+    fn capture_in_general(
+        &mut self,
+        handler: Link<Context>,
+        clause: Object,
+        count: usize,
+        from: Frame,
+    ) -> Place {
         let Some(frame) = self.clause_frame(handler, clause, (count, 1), from) else {
             return self.fail_from(from, self.out_of_memory());
         };
-        let (top, bottom) = (self.segment, handler.segment.get());
-        self.park(top, from);
+        self.park(self.segment, from);
         let continuation = self.allocate_small(shape::CONTINUATION, 2);
-        continuation.set_field(0, top.to_word());
-        continuation.set_field(1, bottom.to_word());
+        self.cut(handler.delimited(), Continuation(continuation));
         frame.set(count, continuation.value());
-
-        self.context = handler.outer.get();
-        bottom.outer_stamp.set(self.context.stamp.get());
-        self.segment = bottom.parent.get();
-        self.limit = self.segment.limit();
-        self.statistics.continuations_captured += 1;
         (entry_of(clause), frame)
+    }
+
+    /// Moves the segments from the running one down to `bottom` into a new continuation.
+    #[inline(always)]
+    fn cut(&mut self, bottom: Link<Segment>, continuation: Continuation) {
+        let (parent, outer) = (bottom.parent.get(), bottom.context().outer.get());
+        continuation.set_top(self.segment);
+        continuation.0.set_field(1, bottom.to_word());
+        bottom.outer_stamp.set(outer.stamp.get());
+        (self.segment, self.context, self.limit) = (parent, outer, parent.limit());
+        self.statistics.continuations_captured += 1;
     }
 
     /// Calls a resumption whose argument is in `frame`.
     #[inline(always)]
     pub(super) fn resume(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Place {
-        let chain = match continuation.segments() {
-            Some(chain) if !keeps && continuation.0.is_unique() => {
-                self.heap.free_small(continuation.0, 2);
-                chain
-            }
-            _ => match self.resume_shared(continuation, keeps, frame) {
-                Some(chain) => chain,
-                None => return super::HALT,
-            },
-        };
-        let (top, bottom) = chain;
+        if !keeps && continuation.0.is_unique() {
+            self.resume_last(continuation, frame)
+        } else {
+            self.resume_shared(continuation, keeps, frame)
+        }
+    }
+
+    /// Calls a resumption through its last reference.
+    #[inline(always)]
+    pub(super) fn resume_last(&mut self, continuation: Continuation, frame: Frame) -> Place {
+        let Some(chain) = continuation.segments() else { return self.resume_spent(continuation, frame) };
+        self.heap.free_small(continuation.0, 2);
+        let bottom = chain.1;
+        if bottom.context().is_crossed.get() && bottom.outer_stamp.get() != self.context.stamp.get() {
+            return self.attach_elsewhere(chain.0, bottom, frame);
+        }
+        self.attach(chain, frame)
+    }
+
+    #[cold]
+    fn resume_spent(&mut self, continuation: Continuation, frame: Frame) -> Place {
+        self.resume_shared(continuation, false, frame)
+    }
+
+    /// Puts a chain on top of the running segment, and returns to it the value in `frame`.
+    #[inline(always)]
+    fn attach(&mut self, (top, bottom): Chain, frame: Frame) -> Place {
+        let (resumed, value) = (top.top.get(), frame.get(0));
         self.segment.top.set(frame);
         bottom.parent.set(self.segment);
         bottom.context().outer.set(self.context);
-        if bottom.context().is_crossed.get() && bottom.outer_stamp.get() != self.context.stamp.get() {
-            self.forget_lookups(chain);
-        }
-        let resumed = top.top.get();
         (self.segment, self.limit, self.context) = (top, top.limit(), resumed.saved_context());
-        return_from(resumed, frame.get(0))
+        return_from(resumed, value)
     }
 
+    /// Attaches a chain whose cached lookups may be wrong here.
     #[inline(never)]
-    fn forget_lookups(&mut self, chain: Chain) {
-        for segment in each_segment(chain) {
+    fn attach_elsewhere(&mut self, top: Link<Segment>, bottom: Link<Segment>, frame: Frame) -> Place {
+        for segment in each_segment((top, bottom)) {
             self.restamp(segment.context());
             segment.kernels().for_each(|kernel| self.restamp(kernel));
         }
+        self.attach((top, bottom), frame)
     }
 
-    /// The segments to run for a continuation that is still wanted. `None` if the run has failed.
-    #[inline(never)]
-    fn resume_shared(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Option<Chain> {
-        let chain = self.copy_or_move(continuation);
+    /// Calls a resumption that is still wanted.
+    #[inline(always)]
+    fn resume_shared(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Place {
+        let copied = self.copy_or_move(continuation);
+        let is_moved = continuation.segments().is_none();
         if !keeps {
             self.release_value(continuation.0.value());
         }
-        let failed = |stop| {
-            self.release_value(frame.get(0));
-            self.fail_from(frame, stop)
-        };
-        chain.map_err(failed).ok()
+        match copied {
+            Ok((top, bottom)) if is_moved => self.attach_elsewhere(top, bottom, frame),
+            Ok(chain) => self.attach(chain, frame),
+            Err(stop) => {
+                self.release_value(frame.get(0));
+                self.fail_from(frame, stop)
+            }
+        }
     }
 
     #[inline(always)]
@@ -131,7 +178,9 @@ impl Machine {
             stop.0.related = self.trace_entries(Ip::from_word(continuation.0.field(1))).into_iter().next();
             return Err(stop);
         };
-        if let Some(resource) = each_segment(chain).find(|segment| segment.cancel.get() != Value::UNIT) {
+        if chain.0 != chain.1
+            && let Some(resource) = each_segment(chain).find(|segment| segment.cancel.get() != Value::UNIT)
+        {
             // The bottom is a handler's segment, so the `using` is in the chain as well.
             continuation.0.set_field(1, resource.parent.get().top.get().return_address().to_word());
             continuation.set_top(Link::NONE);
@@ -147,7 +196,9 @@ impl Machine {
                     .for_each(|segment| self.pool.give(segment.twin.get(), &self.heap));
                 return Err(self.out_of_memory());
             };
-            twin.set_kernel_count(segment.kernels().count(), &self.heap);
+            if segment.kernels().len() != 0 {
+                twin.set_kernel_count(segment.kernels().len(), &self.heap);
+            }
             segment.twin.set(twin);
         }
         for segment in each_segment(chain) {

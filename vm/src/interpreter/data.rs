@@ -70,7 +70,12 @@ pub(super) fn store_static(run: Run<impl Follow>, slot: &Slot, value: &In) -> St
 }
 
 #[inline(always)]
-pub(super) fn make<const N: usize>(run: Run<impl Follow>, result: &Out, layout: &Layout, fields: &[In; N]) -> Step {
+pub(super) fn make<const N: usize>(
+    run: Run<impl Follow>,
+    result: &Out,
+    layout: &Layout,
+    fields: &[In; N],
+) -> Step {
     let Some(object) = run.machine.heap.pop(layout.0, N) else { return run.refill(N) };
     for (index, field) in fields.iter().enumerate() {
         object.set_field(index, run.get(field));
@@ -79,7 +84,12 @@ pub(super) fn make<const N: usize>(run: Run<impl Follow>, result: &Out, layout: 
 }
 
 #[inline(always)]
-pub(super) fn close<const N: usize>(run: Run<impl Follow>, result: &Out, entry: &Entry, captures: &[In; N]) -> Step {
+pub(super) fn close<const N: usize>(
+    run: Run<impl Follow>,
+    result: &Out,
+    entry: &Entry,
+    captures: &[In; N],
+) -> Step {
     let Some(object) = run.machine.heap.pop(shape::layout(shape::CLOSURE, 1 + N), 1 + N) else {
         return run.refill(1 + N);
     };

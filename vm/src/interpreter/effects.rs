@@ -3,7 +3,7 @@
 use super::branches::branch;
 use super::calls::{entry_of, push_frame, return_from, share_captures};
 use super::lookup::Found;
-use super::{Follow, Place, Run, Step, divert};
+use super::{Follow, Pending, Place, Run, Step, divert};
 use crate::bytecode::operand::{Entry, In, Jump, Number, Operation, Out, Return};
 use crate::bytecode::{ClauseKind, OperationId};
 use crate::raw::stack::{Context, Frame, Link};
@@ -12,12 +12,16 @@ use crate::{Call, Machine, Stop};
 
 /// Goes on with the operation's handler. If that is not in the cache, finds it and starts the instruction again.
 #[inline(always)]
-fn with_handler<F: Follow>(run: Run<F>, operation: &Operation, then: impl FnOnce(Run<F>, Found) -> Step) -> Step {
+fn with_handler<F: Follow>(
+    run: Run<F>,
+    operation: &Operation,
+    then: impl FnOnce(Run<F>, Found) -> Step,
+) -> Step {
     if let Some(&found) = run.machine.cache.get(run.machine.context, operation.0) {
         return then(run, found);
     }
     run.machine.pending.count = operation.0 as usize;
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    divert!(lean run.ip, run.frame => |machine, ip, frame| {
         machine.search(machine.context, machine.pending.count as OperationId);
         (ip, frame)
     })
@@ -33,17 +37,27 @@ fn clause_context(found: &Found) -> Link<Context> {
 fn start_operation(run: Run<impl Follow>, operation: &Operation, count: usize, frame: Frame) -> Step {
     let machine = &mut *run.machine;
     frame.save_context(machine.context);
-    if let Some(found) = machine.cache.get(machine.context, operation.0)
-        && matches!(found.kind, ClauseKind::Cooperation | ClauseKind::InPlace)
-        && let clause = found.clause.as_object()
-        && !clause.is_large()
-        && frame.above(entry_of(clause).frame_size()) <= machine.limit
-    {
-        machine.context = clause_context(found);
-        share_captures(clause, clause.small_size(), frame, count);
-        return run.go(entry_of(clause), frame);
-    }
     machine.pending.count = count;
+    match machine.cache.get(machine.context, operation.0) {
+        Some(found) if found.kind == ClauseKind::Capturing => {
+            (machine.pending.value, machine.pending.other) = (found.clause, found.context.to_word());
+            return divert!(lean run.next, frame => |machine, _, frame| {
+                let Pending { value: clause, other: handler, count, .. } = machine.pending;
+                machine.capture(Link::from_word(handler), clause.as_object(), count, frame)
+            });
+        }
+        Some(found)
+            if matches!(found.kind, ClauseKind::Cooperation | ClauseKind::InPlace)
+                && let clause = found.clause.as_object()
+                && !clause.is_large()
+                && frame.above(entry_of(clause).frame_size()) <= machine.limit =>
+        {
+            machine.context = clause_context(found);
+            share_captures(clause, clause.small_size(), frame, count);
+            return run.go(entry_of(clause), frame);
+        }
+        _ => {}
+    }
     divert!(run.next, frame => |machine, next, frame| machine.perform(next.performed(), machine.pending.count, frame))
 }
 
@@ -59,7 +73,12 @@ pub(super) fn perform<const N: usize>(
 }
 
 #[inline(always)]
-pub(super) fn perform_many(run: Run<impl Follow>, count: &Number, operation: &Operation, back: &Return) -> Step {
+pub(super) fn perform_many(
+    run: Run<impl Follow>,
+    count: &Number,
+    operation: &Operation,
+    back: &Return,
+) -> Step {
     let frame = push_frame(&run, &[], back);
     start_operation(run, operation, count.0 as usize, frame)
 }
@@ -98,18 +117,30 @@ pub(super) fn set_state(run: Run<impl Follow>, operation: &Operation, value: &In
 
 #[inline(always)]
 pub(super) fn take_state(run: Run<impl Follow>, result: &Out, operation: &Operation) -> Step {
-    with_handler(run, operation, |run, found| run.finish(result, |_| found.context.state.replace(Value::TAKEN)))
+    with_handler(run, operation, |run, found| {
+        run.finish(result, |_| found.context.state.replace(Value::TAKEN))
+    })
 }
 
 #[inline(always)]
-pub(super) fn get_captured(run: Run<impl Follow>, result: &Out, operation: &Operation, index: &Number) -> Step {
+pub(super) fn get_captured(
+    run: Run<impl Follow>,
+    result: &Out,
+    operation: &Operation,
+    index: &Number,
+) -> Step {
     with_handler(run, operation, |run, found| {
         run.finish(result, |_| found.clause.as_object().field(1 + index.0 as usize).retain())
     })
 }
 
 #[inline(always)]
-pub(super) fn if_not_clause(run: Run<impl Follow>, operation: &Operation, entry: &Entry, target: &Jump) -> Step {
+pub(super) fn if_not_clause(
+    run: Run<impl Follow>,
+    operation: &Operation,
+    entry: &Entry,
+    target: &Jump,
+) -> Step {
     with_handler(run, operation, |run, found| {
         let expected = run.ip.offset(entry.0 as isize);
         branch(run, found.clause.object().is_none_or(|clause| entry_of(clause) != expected), target)
@@ -121,14 +152,14 @@ impl Machine {
     #[inline(always)]
     fn perform(&mut self, operation: OperationId, count: usize, frame: Frame) -> Place {
         let found = self.find(self.context, operation);
-        match found.kind {
-            ClauseKind::Cooperation | ClauseKind::InPlace => {
-                self.context = clause_context(&found);
-                self.start_closure(frame, count, found.clause.as_object())
-            }
-            ClauseKind::Capturing => self.capture(found.context, found.clause.as_object(), count, frame),
-            ClauseKind::Abortive => self.abort(found.context, found.clause.as_object(), count, frame),
-            ClauseKind::Host => self.call_host(operation, count, frame),
+        let Some(clause) = found.clause.object() else { return self.call_host(operation, count, frame) };
+        if found.kind == ClauseKind::Capturing {
+            self.capture(found.context, clause, count, frame)
+        } else if found.kind == ClauseKind::Abortive {
+            self.abort(found.context, clause, count, frame)
+        } else {
+            self.context = clause_context(&found);
+            self.start_closure(frame, count, clause)
         }
     }
 
@@ -142,7 +173,7 @@ impl Machine {
         (count, gap): (usize, usize),
         from: Frame,
     ) -> Option<Frame> {
-        let parent = handler.segment.get().parent.get();
+        let parent = handler.delimited().parent.get();
         let (mut frame, size) = (parent.top.get(), entry_of(clause).frame_size());
         if frame.above(size) > parent.limit() {
             frame = self.grow(parent, frame, size)?;
@@ -154,14 +185,14 @@ impl Machine {
     }
 
     /// Unwinds a handler, and starts a closure in place of its `handle`.
-    #[inline(never)]
+    #[inline(always)]
     fn abort(&mut self, handler: Link<Context>, clause: Object, count: usize, from: Frame) -> Place {
         let Some(frame) = self.clause_frame(handler, clause, (count, 0), from) else {
             return self.fail_from(from, self.out_of_memory());
         };
         let entry = entry_of(clause);
         self.context = handler.outer.get();
-        self.unwind_segments(from, handler.segment.get().parent.get());
+        self.unwind_segments(from, handler.delimited().parent.get());
         (entry, frame)
     }
 

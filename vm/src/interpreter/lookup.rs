@@ -8,7 +8,7 @@
 //! again. Copies get new stamps too.
 
 use crate::Machine;
-use crate::bytecode::{BINDINGS, ClauseKind, Delimiter, ENVIRONMENT, MAX_IDENTITIES, OperationId};
+use crate::bytecode::{ClauseKind, Delimiter, ENVIRONMENT, MAX_IDENTITIES, OperationId};
 use crate::raw::stack::{Context, Link};
 use crate::raw::value::Value;
 
@@ -35,10 +35,17 @@ impl Cache {
         Self([Found { key: 0, clause: Value::UNIT, context: Link::NONE, kind: ClauseKind::Host }; CACHE_SIZE])
     }
 
+    /// A lookup's key, and the entry where it would be.
+    #[inline(always)]
+    fn entry(&self, from: Link<Context>, operation: OperationId) -> (u64, &Found) {
+        let key = from.stamp.get().wrapping_add(operation.into());
+        (key, &self.0[key as usize % CACHE_SIZE])
+    }
+
     #[inline(always)]
     pub fn get(&self, from: Link<Context>, operation: OperationId) -> Option<&Found> {
-        let key = from.stamp.get().wrapping_add(operation.into());
-        Some(&self.0[key as usize % CACHE_SIZE]).filter(|found| found.key == key)
+        let (key, found) = self.entry(from, operation);
+        (found.key == key).then_some(found)
     }
 
     #[inline(always)]
@@ -67,11 +74,12 @@ fn in_table(context: Link<Context>, operation: OperationId) -> Option<Found> {
 #[inline(always)]
 fn handled_by(context: Link<Context>, operation: OperationId) -> Option<Found> {
     let itself = |kind| Found { key: 0, clause: Value::UNIT, context, kind };
+    if context.delimiter.get() == Delimiter::Handler {
+        return in_table(context, operation);
+    }
     match context.delimiter.get() {
-        Delimiter::Handler => in_table(context, operation),
         Delimiter::Runner => context.segment.get().kernels().find_map(|kernel| in_table(kernel, operation)),
         Delimiter::Kernel if operation == ENVIRONMENT => Some(itself(ClauseKind::Cooperation)),
-        Delimiter::Store if operation == BINDINGS => Some(itself(ClauseKind::Cooperation)),
         Delimiter::Root => Some(itself(ClauseKind::Host)),
         _ => None,
     }
@@ -93,7 +101,7 @@ impl Machine {
     #[inline(always)]
     pub(super) fn find(&mut self, from: Link<Context>, operation: OperationId) -> Found {
         match self.cache.get(from, operation) {
-            Some(found) => *found,
+            Some(&Found { key, clause, context, kind }) => Found { key, clause, context, kind },
             None => self.search(from, operation),
         }
     }
@@ -101,13 +109,18 @@ impl Machine {
     /// Finds a handler that is not in the cache, and puts it there.
     #[inline(always)]
     pub(super) fn search(&mut self, from: Link<Context>, operation: OperationId) -> Found {
-        let found = handled_by(from, operation).unwrap_or_else(|| self.search_outside(from, operation));
+        let Some(found) = handled_by(from, operation) else {
+            self.search_outside(from, operation);
+            // Reading it back, field by field, is quicker than a result that is passed through memory.
+            let Found { key, clause, context, kind } = *self.cache.entry(from, operation).1;
+            return Found { key, clause, context, kind };
+        };
         self.cache.put(from, operation, found);
         found
     }
 
     #[inline(never)]
-    fn search_outside(&mut self, from: Link<Context>, operation: OperationId) -> Found {
+    fn search_outside(&mut self, from: Link<Context>, operation: OperationId) {
         let (mut context, mut masked, mut has_met_mask, mut distance) = (from, 0_usize, false, 0_usize);
         let found = loop {
             if masks(context, operation) {
@@ -137,6 +150,6 @@ impl Machine {
                 }
             }
         }
-        found
+        self.cache.put(from, operation, found);
     }
 }

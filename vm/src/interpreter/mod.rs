@@ -14,6 +14,7 @@ mod effects;
 mod failure;
 mod lookup;
 mod numbers;
+mod searches;
 mod unwind;
 
 pub(crate) use attention::Attention;
@@ -178,12 +179,20 @@ impl<F: Follow> Run<'_, F> {
 }
 
 /// A step that calls a `fn(&mut Machine, Ip, Frame) -> Place` with the given place, and goes on from there.
+///
+/// The function's locals could keep the handler's last call from being a jump, so it stays a function apart. A
+/// `lean` one is a part of its handler instead: it must not pass the address of a local to anything.
 macro_rules! divert {
-    ($ip:expr, $frame:expr => $function:expr) => {{
+    (lean $ip:expr, $frame:expr => $function:expr) => {
+        divert!(always; $ip, $frame => $function)
+    };
+    ($ip:expr, $frame:expr => $function:expr) => {
+        divert!(never; $ip, $frame => $function)
+    };
+    ($inline:ident; $ip:expr, $frame:expr => $function:expr) => {{
         use $crate::interpreter::{Exit, Place, Step};
         use $crate::raw::{code::Ip, dispatch::Table, stack::Frame};
-        // The function's locals would keep the handler's last call from being a jump, so it stays apart.
-        #[inline(never)]
+        #[inline($inline)]
         fn apart(machine: &mut $crate::Machine, ip: Ip, frame: Frame) -> Place {
             let function: fn(&mut $crate::Machine, Ip, Frame) -> Place = $function;
             function(machine, ip, frame)

@@ -2,7 +2,7 @@
 
 use super::{Follow, Run, Step, divert};
 use crate::Stop;
-use crate::bytecode::operand::{In, Number, Out, Small, Word};
+use crate::bytecode::operand::{In, Long, Number, Out, Small, Word};
 use crate::bytecode::shape;
 use crate::raw::value::Value;
 
@@ -85,14 +85,37 @@ pub(super) fn remainder(run: Run<impl Follow>, result: &Out, left: &In, right: &
     divided(run, result, left, right, |parts| parts.1)
 }
 
+/// The quotient rounded down. For a negative `n` that is the complement of the quotient of its complement.
 #[inline(always)]
-pub(super) fn divide_small(run: Run<impl Follow>, result: &Out, left: &In, divisor: &Number) -> Step {
-    divided(run, result, left, divisor.0.into(), |parts| parts.0)
+fn small_quotient(number: i64, divisor: &Number, inverse: &Long) -> i64 {
+    let sign = number >> 63;
+    let high = ((u128::from((number ^ sign) as u64) * u128::from(inverse.0 as u64)) >> 64) as u64;
+    (high >> (divisor.0 | 1).ilog2()) as i64 ^ sign
 }
 
 #[inline(always)]
-pub(super) fn remainder_small(run: Run<impl Follow>, result: &Out, left: &In, divisor: &Number) -> Step {
-    divided(run, result, left, divisor.0.into(), |parts| parts.1)
+pub(super) fn divide_small(
+    run: Run<impl Follow>,
+    result: &Out,
+    left: &In,
+    divisor: &Number,
+    inverse: &Long,
+) -> Step {
+    run.finish(result, |run| Value::int(small_quotient(run.get(left).as_int(), divisor, inverse)))
+}
+
+#[inline(always)]
+pub(super) fn remainder_small(
+    run: Run<impl Follow>,
+    result: &Out,
+    left: &In,
+    divisor: &Number,
+    inverse: &Long,
+) -> Step {
+    let number = run.get(left).as_int();
+    run.finish(result, |_| {
+        Value::int(number - small_quotient(number, divisor, inverse) * i64::from(divisor.0))
+    })
 }
 
 #[inline(always)]
@@ -143,21 +166,45 @@ fn float(
 }
 
 #[inline(always)]
-pub(super) fn float_add(run: Run<impl Follow>, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
+pub(super) fn float_add(
+    run: Run<impl Follow>,
+    result: &Out,
+    left: &In,
+    right: &In,
+    releases: &Small,
+) -> Step {
     float(run, result, [left, right], releases, |left, right| left + right)
 }
 
 #[inline(always)]
-pub(super) fn float_subtract(run: Run<impl Follow>, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
+pub(super) fn float_subtract(
+    run: Run<impl Follow>,
+    result: &Out,
+    left: &In,
+    right: &In,
+    releases: &Small,
+) -> Step {
     float(run, result, [left, right], releases, |left, right| left - right)
 }
 
 #[inline(always)]
-pub(super) fn float_multiply(run: Run<impl Follow>, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
+pub(super) fn float_multiply(
+    run: Run<impl Follow>,
+    result: &Out,
+    left: &In,
+    right: &In,
+    releases: &Small,
+) -> Step {
     float(run, result, [left, right], releases, |left, right| left * right)
 }
 
 #[inline(always)]
-pub(super) fn float_divide(run: Run<impl Follow>, result: &Out, left: &In, right: &In, releases: &Small) -> Step {
+pub(super) fn float_divide(
+    run: Run<impl Follow>,
+    result: &Out,
+    left: &In,
+    right: &In,
+    releases: &Small,
+) -> Step {
     float(run, result, [left, right], releases, |left, right| left / right)
 }

@@ -219,6 +219,15 @@ pub(crate) struct Segment {
     kernels: Cell<NonNull<Context>>,
 }
 
+impl Link<Context> {
+    /// The segment whose body has this context, which is no kernel of a runner.
+    #[inline(always)]
+    pub fn delimited(self) -> Link<Segment> {
+        debug_assert!(self.segment.get().context() == self);
+        Link(self.0.cast())
+    }
+}
+
 impl Link<Segment> {
     /// The context of the segment's body.
     #[inline(always)]
@@ -227,7 +236,7 @@ impl Link<Segment> {
     }
 
     #[inline(always)]
-    pub fn kernels(self) -> impl DoubleEndedIterator<Item = Link<Context>> {
+    pub fn kernels(self) -> impl ExactSizeIterator<Item = Link<Context>> {
         let first = self.kernels.get();
         // SAFETY: `set_kernel_count` allocated that many.
         (0..self.context.kernel_count.get() as usize).map(move |index| Link(unsafe { first.add(index) }))

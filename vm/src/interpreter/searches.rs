@@ -1,0 +1,49 @@
+//! Where logic variables meet the rest of the machine. Only a program with `exists` gets here.
+
+use super::calls::start;
+use super::{Follow, Run, Step, divert};
+use crate::bytecode::Opcode;
+use crate::bytecode::instruction::encoded;
+use crate::bytecode::operand::{Entry, In, Number, Out, Return, Small};
+use crate::logic::store_around;
+use crate::raw::value::Value;
+use crate::{Borrowed, View};
+
+#[inline(always)]
+pub(super) fn force(run: Run<impl Follow>, _: &Entry, value: &In, back: &Return) -> Step {
+    let value = run.get(value);
+    if !value.is_variable() {
+        return run.finish(&{ back.result }, |_| value);
+    }
+    divert!(run.ip, run.frame => |machine, ip, frame| {
+        let encoded::Force { narrow, value, back } = ip.operands();
+        let next = ip.offset(Opcode::Force.size() as isize);
+        let value = match machine.resolve(Borrowed::new(frame.get(value.0.into()))) {
+            Ok(value) if !matches!(value.view(), View::Variable) => {
+                frame.set({ back.result }.0.into(), value.share().0);
+                return (next, frame);
+            }
+            Ok(variable) => variable.0,
+            Err(stop) => return machine.fail_at(ip, frame, stop),
+        };
+        let callee = frame.above(back.window as usize);
+        callee.set(0, value);
+        callee.set_return_address(next);
+        start(machine, ip.offset(narrow.0 as isize), callee)
+    })
+}
+
+#[inline(always)]
+pub(super) fn leaves_search(run: Run<impl Follow>, _: &Out, _: &Small, _: &Number) -> Step {
+    divert!(run.ip, run.frame => |machine, ip, frame| {
+        let encoded::LeavesSearch { result, is_exception, number } = ip.operands();
+        let own = store_around(machine.context);
+        let receiver = match (own, is_exception.0) {
+            (None, _) => None,
+            (_, 0) => Some(machine.find(machine.context, number.0).context),
+            _ => machine.find_catcher(number.0, frame).map(|catcher| catcher.context),
+        };
+        frame.set(result.0.into(), Value(crate::bytecode::Immediate::from_bool(own != receiver.and_then(store_around)).word()));
+        (ip.offset(Opcode::LeavesSearch.size() as isize), frame)
+    })
+}
