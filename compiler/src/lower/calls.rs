@@ -200,7 +200,11 @@ impl<'a> Lowerer<'_, 'a> {
         let function = direct.and_then(|direct| self.typing.types.as_function(self.typing.of(direct.0)));
         let computation = match name.as_str() {
             "getenv" => Computation::GetState(ENVIRONMENT),
-            "setenv" => Computation::SetState(ENVIRONMENT),
+            // It writes no register, so its result must never be released.
+            "setenv" => {
+                self.emit(Computation::SetState(ENVIRONMENT), arguments, Ownership::Scalar, span);
+                return Atom::UNIT;
+            }
             "_take_state" => Computation::TakeState(ENVIRONMENT),
             "abs" if function.is_some_and(|function| self.typing.types.is(function.result, DataId::INT)) => {
                 Computation::Int(Arithmetic::Absolute)
@@ -229,8 +233,7 @@ impl<'a> Lowerer<'_, 'a> {
             }
             _ => return self.native(&name, arguments, ownership, span),
         };
-        let value = self.emit(computation, arguments, ownership, span);
-        if let Computation::SetState(_) = computation { Atom::UNIT } else { value }
+        self.emit(computation, arguments, ownership, span)
     }
 
     /// Calls a closure of no parameters inside a delimiter.
