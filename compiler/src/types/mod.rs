@@ -74,6 +74,8 @@ pub struct Typing<'a> {
     /// The effects that are masked anywhere, and those that elaborations use without their operations saying so.
     masked: Vec<(EffectId, Span)>,
     unmaskable: HashMap<EffectId, Span>,
+    /// The effects that are twice in the row of a `cancel` clause.
+    twice_in_cancel: HashMap<EffectId, Span>,
 }
 
 /// The parameters of a type or an effect.
@@ -147,6 +149,7 @@ impl<'a> Typing<'a> {
         };
         checker.declarations();
         checker.globals(globals, entries);
+        checker.check_masks_in_cancels();
         checker.check_masks();
         checker.diagnostics
     }

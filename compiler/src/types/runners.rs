@@ -247,6 +247,19 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
+    /// Reports the `cancel` clauses that have an effect twice, if the program masks that effect.
+    pub(super) fn check_masks_in_cancels(&mut self) {
+        for (effect, mask) in self.typing.masked.clone() {
+            let Some(clause) = self.typing.twice_in_cancel.remove(&effect) else { continue };
+            let name = self.names.effects[effect].name.text;
+            let diagnostic = Diagnostic::error(format!("unhandled effect `{name}`"))
+                .label(clause, "this may need a second handler of it")
+                .label(mask, "it is masked here")
+                .note("a `cancel` clause has only the host's one handler of each effect");
+            self.error(diagnostic.hint("put a handler of it around the `mask`, inside the clause"));
+        }
+    }
+
     /// A `cancel` clause runs wherever its runner happens to be dropped, where only the host is sure to be.
     fn cancel(&mut self, clause: &FinalClause<'a>) {
         let first_deferred = self.deferred.len();
@@ -261,7 +274,10 @@ impl<'a> Checker<'_, 'a> {
         unused.extend(prelude_effect(self.names, "IoError"));
         let used = self.typing.types.row(row);
         for (index, label) in used.labels.iter().enumerate() {
-            if !unused.contains(&label.effect) || self.typing.needs_second_handler(&used.labels, index) {
+            // The `mask` that would reach a second handler may be in a caller, which is checked later.
+            if used.labels[..index].iter().any(|earlier| earlier.effect == label.effect) {
+                self.typing.twice_in_cancel.entry(label.effect).or_insert(clause.span);
+            } else if !unused.contains(&label.effect) {
                 let diagnostic = self
                     .unhandled(label, clause.span)
                     .note("a `cancel` clause may use only the host's effects");
