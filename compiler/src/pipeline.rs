@@ -197,6 +197,19 @@ impl<'a> Compiler<'a> {
         })
     }
 
+    /// Compiles as [`Self::compile`] does, and then forgets the unit, so that one checked program can be
+    /// compiled in several ways for several machines.
+    pub fn compile_apart(
+        &mut self,
+        exports: &[GlobalId],
+        options: Options,
+    ) -> Result<Compiled, Box<Diagnostic>> {
+        let before = (self.unset.clone(), self.slots.clone());
+        let compiled = self.compile(exports, options);
+        (self.unset, self.slots) = before;
+        compiled
+    }
+
     /// A unit with no code, which describes every shape and operation.
     fn tables(&self) -> Unit {
         let names = self.names();

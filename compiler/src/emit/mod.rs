@@ -16,7 +16,7 @@ use hashbrown::HashMap;
 use segue_vm::bytecode::{Static, StaticField, Unit};
 
 /// What all the units so far have numbered.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Slots {
     pub globals: HashMap<GlobalId, u32>,
     count: u32,
