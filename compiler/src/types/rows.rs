@@ -121,6 +121,14 @@ impl<'a> Checker<'_, 'a> {
             self.types()
                 .unify(rest, ambient.tail)
                 .and_then(|()| self.fit_with_same_tail(&row, &self.typing.types.row(fit.ambient), fit.site))
+        } else if self.comes_from_state(&row, &ambient) {
+            let outside = ambient.labels.iter().filter(|label| !self.is_environment(label.effect));
+            let outside: Vec<_> = outside.map(|label| (label.applied, label.origin)).collect();
+            let outside = self.types().extend(outside.into_iter(), ambient.tail);
+            self.types().unify(fit.row, outside).and_then(|()| {
+                let types = &self.typing.types;
+                self.fit_with_same_tail(&types.row(fit.row), &types.row(fit.ambient), fit.site)
+            })
         } else {
             self.types().unify(fit.row, fit.ambient)
         };
@@ -129,6 +137,20 @@ impl<'a> Checker<'_, 'a> {
             Ok(()) => {}
             Err(mismatch) => self.report_fit(*mismatch, fit.site, (fit.row, fit.ambient), fit.boundary),
         }
+    }
+
+    /// Whether kernel code calls something that its own state holds. Were that to see the state too, its type would
+    /// contain itself, so it gets the effects of the kernel code without `Env`.
+    fn comes_from_state(&mut self, row: &Row, ambient: &Row) -> bool {
+        let states: Arguments = ambient
+            .labels
+            .iter()
+            .filter(|label| self.is_environment(label.effect))
+            .map(|label| label.applied)
+            .collect();
+        matches!(self.typing.types.get(row.tail), Type::Variable { .. })
+            && !row.labels.iter().any(|label| self.is_environment(label.effect))
+            && states.into_iter().any(|state| !self.types().all(state, &mut |id, _| id != row.tail))
     }
 
     fn fit_with_same_tail(&mut self, row: &Row, ambient: &Row, site: Site<'a>) -> Unified<'a> {
