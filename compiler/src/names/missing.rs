@@ -187,8 +187,13 @@ impl<'a> Resolver<'a> {
             _ => {
                 let exports =
                     if self.is_worth_suggesting() { self.names.exports(module) } else { Vec::new() };
+                let hides_library = !self.names.modules[module].is_library
+                    && self.library_names(module).any(|other| other == module_name);
                 let hint = match nearest(name.text, exports.iter().map(|export| export.0)) {
                     Some(near) => format!("did you mean `{near}`?"),
+                    None if hides_library => format!(
+                        "this `{module_name}` is the program's own, and hides the library's; rename it to use both"
+                    ),
                     None => "check the spelling, and that it is declared `pub`".to_owned(),
                 };
                 let noun = wanted.map_or("name", Wanted::noun);
