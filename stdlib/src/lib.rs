@@ -27,6 +27,7 @@ modules! {
     "generator",
     "heap",
     "int",
+    "json",
     "list",
     "loop",
     "map",

@@ -7,6 +7,7 @@ mod array;
 mod float;
 mod heap;
 mod int;
+mod json;
 mod list;
 mod map;
 mod narrowing;
@@ -26,6 +27,7 @@ pub fn natives() -> &'static [Native] {
             float::NATIVES,
             heap::NATIVES,
             int::NATIVES,
+            json::NATIVES,
             list::NATIVES,
             map::NATIVES,
             narrowing::NATIVES,

@@ -1,0 +1,52 @@
+//! The compiler reads a library function only when a program uses it, so these tests go through them all.
+
+use segue_stdlib::{MODULES, natives};
+use std::process::Command;
+
+/// The rest of a module from each line that starts in one of these ways.
+fn declarations(text: &'static str, starts: &[&'static str]) -> Vec<&'static str> {
+    let from = |start| text.match_indices(start).map(|(offset, start)| &text[offset + start.len()..]);
+    starts.iter().copied().flat_map(from).collect()
+}
+
+fn name(declaration: &str) -> &str {
+    declaration.split(['(', ':', ' ']).next().unwrap()
+}
+
+#[test]
+fn every_public_function_compiles() {
+    let mut program = "fn main() {\n".to_owned();
+    for (module, text) in MODULES.iter().filter(|module| module.0 != "prelude" && !module.0.contains('/')) {
+        for declaration in declarations(text, &["\npub fn ", "\npub native fn ", "\npub let "]) {
+            program += &format!("    let _ = [{module}::{}];\n", name(declaration));
+        }
+    }
+    assert!(program.lines().count() > 300);
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, program + "}").unwrap();
+    let done =
+        Command::new(env!("CARGO_BIN_EXE_segue")).args(["run", "-O0"]).arg(file.path()).output().unwrap();
+    assert!(done.status.success(), "{}", String::from_utf8_lossy(&done.stderr));
+}
+
+#[test]
+fn every_native_function_has_the_arity_that_it_is_declared_with() {
+    let mut checked = 0;
+    for (module, text) in MODULES {
+        for declaration in declarations(text, &["\npub native fn ", "\nnative fn "]) {
+            let path = format!("{module}::{}", name(declaration));
+            // Those that are instructions have no entry.
+            if let Some(native) =
+                natives().iter().find(|native| native.name == path.trim_start_matches("prelude::"))
+            {
+                assert_eq!(
+                    declaration.split(';').next().unwrap().matches(": ").count(),
+                    native.arity,
+                    "{path}"
+                );
+                checked += 1;
+            }
+        }
+    }
+    assert!(checked > 100);
+}
