@@ -26,10 +26,12 @@ const MIN_ENTRIES: usize = 4;
 pub struct Place(pub u64);
 
 impl Place {
+    #[inline(always)]
     fn index(self) -> usize {
         (self.0 & 15) as usize
     }
 
+    #[inline(always)]
     fn below(self) -> Self {
         Self(self.0 >> 4)
     }
@@ -69,6 +71,7 @@ impl Node {
         Self(self.0.field(self.slot(index)).as_object())
     }
 
+    #[inline(always)]
     fn entry<'a>(self, index: usize) -> (Borrowed<'a>, Borrowed<'a>) {
         (self.key(index.min(self.len() - 1)), Borrowed::new(self.0.field(self.slot(index))))
     }
@@ -227,11 +230,15 @@ impl Machine {
         Ok((Value::int(number), is_exact && is_whole))
     }
 
-    /// The place of a key, and whether it is there.
-    #[inline]
-    pub fn find_key<'a>(&'a self, tree: Tree<'a>, key: Borrowed<'a>) -> Result<(Place, bool), Stop> {
+    /// The place of a key, and its value if it is there.
+    #[inline(always)]
+    pub fn find_key<'a>(
+        &'a self,
+        tree: Tree<'a>,
+        key: Borrowed<'a>,
+    ) -> Result<(Place, Option<Borrowed<'a>>), Stop> {
         let (prefix, is_exact) = self.prefix(key)?;
-        let Some(mut node) = tree.root() else { return Ok((Place::default(), false)) };
+        let Some(mut node) = tree.root() else { return Ok((Place::default(), None)) };
         let (mut place, mut shift) = (0, 0);
         loop {
             let mut upper = node.upper_bound(prefix);
@@ -240,7 +247,8 @@ impl Machine {
                 (upper, is_there) = self.break_tie(node, upper, prefix, key)?;
             }
             if node.is_leaf() {
-                return Ok((Place(place | ((upper - usize::from(is_there)) as u64) << shift), is_there));
+                let index = upper - usize::from(is_there);
+                return Ok((Place(place | (index as u64) << shift), is_there.then(|| node.entry(index).1)));
             }
             (node, place, shift) = (node.child(upper - 1), place | (upper as u64 - 1) << shift, shift + 4);
         }
@@ -292,7 +300,7 @@ impl Machine {
     }
 
     /// Puts another value at a place. Gives the tree, and the value that was there.
-    #[inline]
+    #[inline(always)]
     pub fn exchange(&self, tree: Owned, mut place: Place, value: Owned) -> Result<(Owned, Owned), Stop> {
         if tree.borrow().tree()?.root().is_none() {
             return Ok((tree, value));

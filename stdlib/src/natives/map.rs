@@ -1,7 +1,7 @@
 //! The modules `map` and `set`. In Segue a place is an Int, which is negative where there is no entry.
 
 use segue_vm::bytecode::shape;
-use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Place, Stop};
+use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Place, Stop, View};
 
 pub const NATIVES: &[Native] = &[
     Native::new("map::empty", 0, |call| Ok(call.empty_tree(shape::MAP))),
@@ -19,15 +19,7 @@ pub const NATIVES: &[Native] = &[
     Native::new("map::at_or_after", 2, |call| nearest(call, false)),
     Native::new("map::at_or_before", 2, |call| nearest(call, true)),
     Native::new("map::between", 3, between),
-    Native::new("map::_find", 2, |call| {
-        let (place, is_there) = find(call)?;
-        Owned::int(if is_there { place.0 as i64 } else { -1 })
-    }),
-    Native::new("map::_take", 2, |call| {
-        let (place, map) = (place(call)?, call.take(0));
-        Ok(call.data(shape::TUPLE, call.exchange(map, place, Owned::UNIT)?.into()))
-    })
-    .taking(&[0]),
+    Native::new("map::_take", 3, take).taking(&[0, 2]),
     Native::new("map::_put", 3, |call| put(call, place(call)?)).taking(&[0, 2]),
     Native::new("set::empty", 0, |call| Ok(call.empty_tree(shape::SET))),
     Native::new("set::size", 1, size),
@@ -42,9 +34,9 @@ pub const NATIVES: &[Native] = &[
     Native::new("set::_as_map", 1, |call| Ok(call.argument(0).share())),
 ];
 
-#[inline(always)]
 fn find(call: &Call) -> Result<(Place, bool), Stop> {
-    call.find_key(call.argument(0).tree()?, call.argument(1))
+    let (place, value) = call.find_key(call.argument(0).tree()?, call.argument(1))?;
+    Ok((place, value.is_some()))
 }
 
 fn place(call: &Call) -> Result<Place, Stop> {
@@ -61,8 +53,22 @@ fn contains(call: &mut Call) -> NativeResult {
 
 #[inline(always)]
 fn get(call: &Call) -> Result<Option<Owned>, Stop> {
-    let (place, true) = find(call)? else { return Ok(None) };
-    Ok(call.argument(0).tree()?.entry(place).map(|entry| entry.1.share()))
+    Ok(call.find_key(call.argument(0).tree()?, call.argument(1))?.1.map(Borrowed::share))
+}
+
+fn take(call: &mut Call) -> NativeResult {
+    let (place, value) = call.find_key(call.argument(0).tree()?, call.argument(1))?;
+    let index = Owned::int(if value.is_some() { place.0 as i64 } else { -1 })?;
+    let (map, value) = match value.map(Borrowed::view) {
+        None => (call.take(0), call.take(2)),
+        // Nothing is gained by being the only holder of an Int.
+        Some(View::Int(number)) => (call.take(0), Owned::int(number)?),
+        Some(_) => {
+            let map = call.take(0);
+            call.exchange(map, place, Owned::UNIT)?
+        }
+    };
+    Ok(call.data(shape::TUPLE, [map, index, value]))
 }
 
 fn insert(call: &mut Call) -> NativeResult {
