@@ -24,6 +24,7 @@ pub mod source;
 pub mod syntax;
 pub mod table;
 pub mod types;
+pub mod unused;
 
 pub use bumpalo::Bump as Arena;
 pub use pipeline::{Compiled, Compiler, HOST_EFFECTS, Options, with_large_stack};

@@ -10,7 +10,7 @@ use crate::names::{
 };
 use crate::protocols::Protocols;
 use crate::types::Typing;
-use crate::{core, counting, optimise};
+use crate::{core, counting, optimise, unused};
 use bumpalo::Bump;
 use segue_vm::bytecode::{MAX_IDENTITIES, Operation, Shape, Unit, shape};
 
@@ -46,9 +46,15 @@ pub struct Compiled {
     pub cancel_effects: Vec<EffectId>,
 }
 
+/// A clone is a point to go back to: after an error, the compiler that had it is good for no further source.
+#[derive(Clone)]
 pub struct Compiler<'a> {
     pub resolver: Resolver<'a>,
     pub typing: Typing<'a>,
+    /// Off at the REPL, where any name may yet be used.
+    pub warns_of_unused: bool,
+    /// For the profiler, which counts operations: the optimiser leaves each one a `perform`.
+    pub keeps_operations: bool,
     decisions: Decisions<'a>,
     protocols: Protocols,
     natives: &'static [segue_vm::Native],
@@ -68,6 +74,8 @@ impl<'a> Compiler<'a> {
         Self {
             resolver,
             typing,
+            warns_of_unused: true,
+            keeps_operations: false,
             decisions: Decisions::new(),
             protocols: Protocols::default(),
             natives: library.natives,
@@ -124,6 +132,9 @@ impl<'a> Compiler<'a> {
             diagnostics.extend(self.protocols.check(names, &self.typing, &globals));
         }
         if !diagnostics.iter().any(Diagnostic::is_error) {
+            if self.warns_of_unused {
+                diagnostics.extend(unused::warnings(names, &self.typing, |file| !file.is_library));
+            }
             self.unset.extend(globals.iter().filter(|&&global| {
                 matches!(names.globals[global].kind, GlobalKind::Value(_) | GlobalKind::Part(..))
             }));
@@ -168,7 +179,8 @@ impl<'a> Compiler<'a> {
         lowered.program.operations = unit.operations.clone();
         if options.optimises {
             // Narrowing inside a clause has to happen in the clause's own context.
-            let may_inline_clauses = options.is_whole_program && !lowered.program.has_logic_variables;
+            let may_inline_clauses =
+                options.is_whole_program && !lowered.program.has_logic_variables && !self.keeps_operations;
             optimise::optimise(&mut lowered.program, may_inline_clauses);
         }
         (lowered, unit)

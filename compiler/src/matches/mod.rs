@@ -26,6 +26,7 @@ use hashbrown::HashMap;
 /// A value that is matched, or a part of it. The whole is place 0.
 pub type Place = u32;
 
+#[derive(Clone)]
 pub enum Decision<'a> {
     /// No arm matches. A checked program has none of these.
     Fail,
@@ -36,12 +37,14 @@ pub enum Decision<'a> {
     Switch(Place, Vec<Case<'a>>, Option<Box<Decision<'a>>>),
 }
 
+#[derive(Clone)]
 pub struct Leaf {
     pub arm: usize,
     /// Each name of the arm's pattern, with its value.
     pub bindings: Vec<(NodeId, Place)>,
 }
 
+#[derive(Clone)]
 pub struct Case<'a> {
     pub key: Key<'a>,
     /// The place of field 0. The others follow it.

@@ -5,6 +5,7 @@ use super::{ModuleId, Namespace, Resolver, Target};
 use crate::syntax::ast::{NodeId, Path};
 
 /// A place in the source. The resolver fills in the rest when it meets a name there.
+#[derive(Clone)]
 pub struct Cursor {
     pub offset: u32,
     pub module: Option<ModuleId>,

@@ -258,19 +258,15 @@ impl<'a> Resolver<'a> {
     fn enter(&mut self, module: ModuleId, name: Name<'a>, target: Target, is_public: bool) {
         let scope = &mut self.names.modules[module];
         let entries = scope.entries.entry((target.namespace(), name.text)).or_default();
-        let earlier = entries.iter().find(|entry| entry.is_hoisted).map(|entry| entry.target);
-        entries.push(Entry { target, start: name.span.start, is_hoisted: true, is_public });
+        // At the REPL it replaces what earlier inputs declared, and does so from the start of its own input.
+        let input =
+            self.names.sources.file(name.span).filter(|_| scope.allows_redeclaring).map(|file| file.start);
+        let is_rival = |entry: &&Entry| entry.is_hoisted && entry.start >= input.unwrap_or(0);
+        let earlier = entries.iter().find(is_rival).map(|entry| entry.target);
+        entries.push(Entry { target, start: input.unwrap_or(name.span.start), is_hoisted: true, is_public });
         // Elaine's declarations are seen below themselves, so there a later one may hide an earlier one.
-        if let Some(earlier) = earlier.filter(|_| !scope.is_elaine && !scope.allows_redeclaring) {
+        if let Some(earlier) = earlier.filter(|_| !scope.is_elaine) {
             self.report_repeat(name, self.names.name_of(earlier).span, "name");
         }
-    }
-
-    /// Takes back what a module has declared and imported from an offset on.
-    pub fn forget(&mut self, module: ModuleId, from: u32) {
-        let module = &mut self.names.modules[module];
-        module.entries.values_mut().for_each(|entries| entries.retain(|entry| entry.start < from));
-        module.imports.retain(|import| import.span.start < from);
-        module.mentions.retain(|mention| mention.1.start < from);
     }
 }

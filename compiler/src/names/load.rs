@@ -4,7 +4,7 @@ use super::{GlobalId, GlobalKind, Module, ModuleId, Namespace, Resolver, Target,
 use crate::diagnostic::Diagnostic;
 use crate::graph;
 use crate::source::{self, SourceFile, Span};
-use crate::syntax::ast::{DeclarationKind, Entry, Name};
+use crate::syntax::ast::{DeclarationKind, Name};
 use crate::table::Table;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -45,24 +45,12 @@ impl<'a> Resolver<'a> {
         Some(module)
     }
 
-    /// Adds a module for [`Self::add_entries`]. It finds other modules in the folder of `path`.
-    pub fn add_interactive(&mut self, path: &Path) -> ModuleId {
-        // Code from one entry may be given the logic variables of a later one.
-        self.require_narrowing(true);
-        let file = self.add_source(path, "", false);
-        self.names.modules.push(Module { file, allows_redeclaring: true, ..Module::default() })
-    }
-
-    /// Parses text as the REPL reads it. The caller declares what it wants of that.
-    pub fn parse_entries(&mut self, path: &Path, text: &str) -> &'a [Entry<'a>] {
-        let Some(file) = self.add_source(path, text, false) else { return &[] };
-        let errors = self.diagnostics.len();
-        let entries = self.parser.entries(self.arena.alloc_str(text), file.start, &mut self.diagnostics);
-        self.is_incomplete |= self.diagnostics.len() > errors;
-        entries
-    }
-
-    fn add_source(&mut self, path: &Path, text: &str, is_library: bool) -> Option<Arc<SourceFile>> {
+    pub(super) fn add_source(
+        &mut self,
+        path: &Path,
+        text: &str,
+        is_library: bool,
+    ) -> Option<Arc<SourceFile>> {
         let file = self.names.sources.add(path, text, is_library);
         if file.is_none() {
             self.fail(

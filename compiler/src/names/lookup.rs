@@ -159,6 +159,29 @@ impl<'a> Names<'a> {
         })
     }
 
+    /// What a module itself declares `pub`.
+    pub fn public_in(&self, module: ModuleId) -> impl Iterator<Item = Target> {
+        self.modules[module]
+            .entries
+            .values()
+            .flatten()
+            .filter(|entry| entry.is_public)
+            .map(|entry| entry.target)
+    }
+
+    /// What an import brings into scope.
+    pub fn brought_by(&self, import: &Import<'a>) -> Vec<Target> {
+        let names = match import.name {
+            Some(name) => NAMESPACES.map(|namespace| (namespace, name.text)).to_vec(),
+            None => self.exports(import.module).iter().map(|found| (found.1.namespace(), found.0)).collect(),
+        };
+        // A function may hide a constructor or an operation, which patterns and clauses still see.
+        let wanted = names.into_iter().flat_map(|(namespace, name)| {
+            [Wanted::Any(namespace), Wanted::Constructor, Wanted::Operation].map(|wanted| (wanted, name))
+        });
+        wanted.filter_map(|(wanted, name)| self.through(import, wanted, name, &mut HashSet::new())).collect()
+    }
+
     /// All that unqualified names, locals aside, mean at an offset in a module.
     pub fn all_visible(&self, module: ModuleId, offset: u32) -> Vec<(&'a str, Target)> {
         self.collect(self.modules.ids(), |namespace, name| self.visible(module, offset, namespace, name))

@@ -6,6 +6,7 @@
 mod bodies;
 mod cursor;
 mod declare;
+mod interactive;
 mod load;
 mod lookup;
 mod missing;
@@ -105,7 +106,7 @@ impl Target {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Module<'a> {
     pub name: &'a str,
     /// The module that a `mod` stands in.
@@ -147,6 +148,7 @@ pub struct Import<'a> {
     pub is_public: bool,
 }
 
+#[derive(Clone)]
 pub struct Global<'a> {
     pub name: Name<'a>,
     pub module: ModuleId,
@@ -185,6 +187,7 @@ impl<'a> GlobalKind<'a> {
     }
 }
 
+#[derive(Clone)]
 pub struct Data<'a> {
     pub declaration: &'a ast::TypeDeclaration<'a>,
     pub module: ModuleId,
@@ -193,6 +196,7 @@ pub struct Data<'a> {
     pub is_enumeration: bool,
 }
 
+#[derive(Clone)]
 pub struct Constructor<'a> {
     pub declaration: &'a ast::Constructor<'a>,
     /// `None` for an exception or a signal.
@@ -205,6 +209,7 @@ impl Constructor<'_> {
     }
 }
 
+#[derive(Clone)]
 pub struct Effect<'a> {
     pub name: Name<'a>,
     pub module: ModuleId,
@@ -221,21 +226,25 @@ pub enum EffectKind {
     Signal(ConstructorId),
 }
 
+#[derive(Clone)]
 pub struct Operation<'a> {
     pub signature: &'a ast::Signature<'a>,
     pub effect: EffectId,
 }
 
+#[derive(Clone)]
 pub struct Protocol<'a> {
     pub name: Name<'a>,
     pub body: &'a ast::Protocol<'a>,
 }
 
+#[derive(Clone)]
 pub struct Theory<'a> {
     pub name: Name<'a>,
     pub equations: Vec<GlobalId>,
 }
 
+#[derive(Clone)]
 pub struct ImplicitElab {
     pub keyword: Span,
     /// The locals that it can see.
@@ -243,7 +252,7 @@ pub struct ImplicitElab {
 }
 
 /// Everything that has been declared, and what every name refers to.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Names<'a> {
     pub sources: Sources,
     pub modules: Table<ModuleId, Module<'a>>,
@@ -352,6 +361,7 @@ enum Work<'a> {
 }
 
 /// Builds [`Names`], a file or an entry of the REPL at a time.
+#[derive(Clone)]
 pub struct Resolver<'a> {
     pub names: Names<'a>,
     pub diagnostics: Vec<Diagnostic>,

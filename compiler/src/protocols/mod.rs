@@ -64,7 +64,7 @@ impl AutomatonId {
 const MAX_WORK: usize = 4_000_000;
 
 /// What earlier checks of a growing program have accepted.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Protocols {
     globals: Vec<GlobalId>,
     declarations: usize,

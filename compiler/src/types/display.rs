@@ -108,8 +108,18 @@ impl<'p, 'a> Printer<'p, 'a> {
 
     fn write_applied(&mut self, head: Head, mut arguments: &[TypeId], text: &mut String) {
         let (name, module) = self.head_name(head);
-        if self.heads.get(name).is_some_and(|same| same.len() > 1) && !module.is_empty() {
+        let same = self.heads.get(name).map_or(&[][..], Vec::as_slice);
+        let replaces = |&other: &Head| match (head, other) {
+            (Head::Data(own), Head::Data(later)) => own < later && self.head_name(other).1.is_empty(),
+            (Head::Effect(own), Head::Effect(later)) => own < later && self.head_name(other).1.is_empty(),
+            _ => false,
+        };
+        let is_builtin = matches!(head, Head::Data(data) if data < crate::names::DataId::LIST);
+        if same.len() > 1 && !module.is_empty() {
             text.extend([module, "::"]);
+        } else if !is_builtin && same.iter().any(replaces) {
+            // The REPL lets a name be declared again.
+            text.push_str("(earlier) ");
         }
         match (head, arguments) {
             (Head::Tuple, _) => self.write_list("(", arguments, &[], ")", text),

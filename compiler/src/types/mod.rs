@@ -41,7 +41,7 @@ use hashbrown::{HashMap, HashSet};
 use store::{Arguments, Substitution};
 
 /// What the checker has found out. Later stages and the tools read it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Typing<'a> {
     pub types: Types<'a>,
     /// The type of each expression and pattern, and of each local by the node that binds it.
@@ -63,6 +63,8 @@ pub struct Typing<'a> {
     pub cancel_effects: HashMap<NodeId, Option<Vec<EffectId>>>,
     /// The effects of computing each entry that is a `let`.
     pub entry_rows: HashMap<GlobalId, TypeId>,
+    /// The fields whose type was found among the names in scope, each with that type or a constructor of it.
+    pub field_owners: Vec<(Span, Target)>,
     /// The effects that the host handles.
     pub host_effects: Vec<EffectId>,
     origins: Table<OriginId, Origin<'a>>,

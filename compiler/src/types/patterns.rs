@@ -256,7 +256,12 @@ impl<'a> Checker<'_, 'a> {
         let listed: Vec<_> =
             candidates.iter().map(|&data| format!("`{}`", names.data[data].declaration.name.text)).collect();
         let diagnostic = match candidates[..] {
-            [only] => return Some(only),
+            [only] => {
+                let constructors = names.data[only].constructors.iter().copied().map(Target::Constructor);
+                let owners = constructors.chain([Target::Type(only)]).map(|owner| (field.span, owner));
+                self.typing.field_owners.extend(owners);
+                return Some(only);
+            }
             [] => {
                 let near = nearest(field.text, self.typing.fields.keys().copied());
                 let hint = near.map_or(

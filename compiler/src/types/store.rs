@@ -113,6 +113,7 @@ pub struct Row {
     pub tail: TypeId,
 }
 
+#[derive(Clone)]
 pub struct Types<'a> {
     pub(super) nodes: Table<TypeId, Type<'a>>,
     arguments: Vec<TypeId>,

@@ -30,6 +30,7 @@ mod grammar {
 }
 
 /// Parses texts into one arena, and numbers the nodes of all of them.
+#[derive(Clone)]
 pub struct Parser<'a> {
     arena: &'a Bump,
     node_count: u32,
@@ -43,6 +44,12 @@ impl<'a> Parser<'a> {
     /// One more than the highest [`NodeId`] so far.
     pub fn node_count(&self) -> usize {
         self.node_count as usize
+    }
+
+    /// Numbers a node that no text stands for.
+    pub fn new_node(&mut self) -> NodeId {
+        self.node_count += 1;
+        NodeId(self.node_count - 1)
     }
 
     /// Parses declarations, leaving out those with errors. `start` is the text's offset among the sources.
@@ -148,8 +155,7 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn id(&mut self) -> NodeId {
-        self.parser.node_count += 1;
-        NodeId(self.parser.node_count - 1)
+        self.parser.new_node()
     }
 
     fn store<T>(&self, value: T) -> &'a T {

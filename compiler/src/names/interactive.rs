@@ -1,0 +1,55 @@
+//! A module that grows by one input at a time, for the REPL.
+
+use super::{GlobalId, GlobalKind, Module, ModuleId, Resolver};
+use crate::syntax::ast::{Binding, Entry, Expression, Function, Name, Pattern, PatternKind};
+use std::path::Path;
+
+/// What traces call an expression that was typed at the prompt.
+const INPUT: &str = "input";
+
+impl<'a> Resolver<'a> {
+    /// Adds a module for what [`Self::parse_entries`] gives. It finds other modules in the folder of `path`.
+    pub fn add_interactive(&mut self, path: &Path) -> ModuleId {
+        // Code from one entry may be given the logic variables of a later one.
+        self.require_narrowing(true);
+        let file = self.add_source(path, "", false);
+        self.names.modules.push(Module { file, allows_redeclaring: true, ..Module::default() })
+    }
+
+    /// Parses text as the REPL reads it. The caller declares what it wants of that.
+    pub fn parse_entries(&mut self, path: &Path, text: &str) -> &'a [Entry<'a>] {
+        let Some(file) = self.add_source(path, text, false) else { return &[] };
+        let errors = self.diagnostics.len();
+        let entries = self.parser.entries(self.arena.alloc_str(text), file.start, &mut self.diagnostics);
+        self.is_incomplete |= self.diagnostics.len() > errors;
+        entries
+    }
+
+    /// Makes the next mention of each file read it again, as a new module.
+    pub fn forget_files(&mut self) {
+        self.loaded_files.clear();
+    }
+
+    /// Lets an interactive module see all that a file's module sees, in place of its own things of those names.
+    pub fn adopt(&mut self, module: ModuleId, file: ModuleId) {
+        let Module { entries, imports, .. } = self.names.modules[file].clone();
+        let module = &mut self.names.modules[module];
+        entries.into_iter().for_each(|(key, entries)| module.entries.entry(key).or_default().extend(entries));
+        module.imports.extend(imports);
+    }
+
+    /// Adds a `let` of an expression, which no name refers to.
+    pub fn add_value(&mut self, module: ModuleId, value: Expression<'a>) -> GlobalId {
+        let span = value.span;
+        let pattern = Pattern { id: self.parser.new_node(), span, kind: PatternKind::Name(INPUT) };
+        let binding =
+            self.arena.alloc(Binding { span, is_recursive: false, pattern, annotation: None, value });
+        self.add_global(module, Name { text: INPUT, span }, GlobalKind::Value(binding))
+    }
+
+    /// Adds a function of no arguments, whose type tells the type and the effects of an expression.
+    pub fn add_thunk(&mut self, module: ModuleId, body: Expression<'a>) -> GlobalId {
+        let function = self.arena.alloc(Function { parameters: &[], result: None, follows: None, body });
+        self.add_global(module, Name { text: INPUT, span: body.span }, GlobalKind::Function(function, None))
+    }
+}
