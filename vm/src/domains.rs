@@ -47,6 +47,12 @@ impl Domains {
         self.declared.push(id);
     }
 
+    /// Takes back the last `count` that were declared, and frees the numbers of the data types from `first_type` on.
+    pub fn forget(&mut self, count: usize, first_type: usize) {
+        self.declared.truncate(self.declared.len() - count);
+        self.ids.retain(|(head, _), _| !matches!(*head, Head::Data(data) if data as usize >= first_type));
+    }
+
     pub fn declared(&self, number: usize) -> DomainId {
         self.declared[number]
     }

@@ -22,7 +22,7 @@ mod stop;
 mod tree;
 
 pub use collections::Contents;
-pub use interpreter::Interrupt;
+pub use interpreter::{Interrupt, OperationCount, Profile};
 pub use logic::Unification;
 pub use machine::{Limits, Machine, Statistics};
 pub use native::{Call, HostFunction, Native, NativeResult};

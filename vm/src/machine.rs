@@ -1,7 +1,7 @@
 //! The machine's state, and how a host drives it.
 
 use crate::bytecode::{Operation, Shape, ShapeId, Static, StaticField, Unit, shape};
-use crate::interpreter::{Attention, Cache, Interrupt, Pending};
+use crate::interpreter::{Attention, Cache, Interrupt, Pending, Profiler};
 use crate::raw::code::Ip;
 use crate::raw::heap::Heap;
 use crate::raw::stack::{Context, Frame, Link, Pool, Segment};
@@ -85,6 +85,7 @@ pub struct Machine {
     /// What the host has to do when the program ends.
     finishers: Vec<Box<dyn FnOnce() -> Result<(), Stop>>>,
     pub(crate) cache: Cache,
+    pub(crate) profiler: Option<Box<Profiler>>,
 }
 
 impl Machine {
@@ -119,6 +120,7 @@ impl Machine {
             escape: Box::new(|_, _| {}),
             finishers: Vec::new(),
             cache: Cache::new(),
+            profiler: None,
         })
     }
 
@@ -141,6 +143,23 @@ impl Machine {
             self.statics[slot] = self.make_static(&unit, value)?.0;
         }
         Ok(())
+    }
+
+    /// Takes a unit back if it is the last, so that another can take its place. The host must hold no value from it; the
+    /// earlier units cannot, since their slots were filled before it came.
+    pub fn unload(&mut self, unit: &Arc<Unit>) -> Result<(), Stop> {
+        if !self.units.last().is_some_and(|last| Arc::ptr_eq(last, unit)) {
+            return Ok(());
+        }
+        let outcome = self.run_cancels();
+        let outcome = self.release_lets(unit, outcome);
+        for value in self.statics.split_off(unit.first_static as usize) {
+            self.release_value(value);
+        }
+        self.discard_cancels();
+        self.units.pop();
+        self.domains.borrow_mut().forget(unit.domains.len(), self.data_types().len());
+        outcome
     }
 
     fn make_static(&self, unit: &Unit, value: &Static) -> Result<Owned, Stop> {
@@ -235,22 +254,25 @@ impl Machine {
     /// Ends the program: lets go of all that it holds. The `cancel` clauses that this makes due run if it
     /// `may_run`, which it does not after a limit. Nothing can be called afterwards.
     pub fn finish(&mut self, may_run: bool) -> Result<(), Stop> {
-        // Top-level `let`s go newest first, since a clause can use only those that were there before its own.
         let mut outcome = if may_run { self.run_cancels() } else { Ok(()) };
         for unit in self.units.clone().iter().rev().filter(|_| may_run) {
-            for (index, _) in
-                unit.statics.iter().enumerate().rev().filter(|(_, value)| matches!(value, Static::Unset))
-            {
-                let value =
-                    std::mem::replace(&mut self.statics[unit.first_static as usize + index], Value::UNIT);
-                self.release_value(value);
-                if outcome.is_ok() {
-                    outcome = self.run_cancels();
-                }
-            }
+            outcome = self.release_lets(unit, outcome);
         }
         self.clear();
         self.finishers.drain(..).map(|finisher| finisher()).fold(outcome, Result::and)
+    }
+
+    /// Lets go of a unit's top-level `let`s. The `cancel` clauses that this makes due run until something fails.
+    fn release_lets(&mut self, unit: &Unit, mut outcome: Result<(), Stop>) -> Result<(), Stop> {
+        // Newest first, since a clause can use only those that were there before its own.
+        for (index, _) in
+            unit.statics.iter().enumerate().rev().filter(|(_, value)| matches!(value, Static::Unset))
+        {
+            let value = std::mem::replace(&mut self.statics[unit.first_static as usize + index], Value::UNIT);
+            self.release_value(value);
+            outcome = outcome.and_then(|()| self.run_cancels());
+        }
+        outcome
     }
 
     fn clear(&mut self) {

@@ -1,5 +1,6 @@
 //! What happens between instructions, when something asks for it: limits, interrupts and `cancel` clauses.
 
+use super::profile::WATCHING;
 use super::{Exit, HALT, HANDLERS, Handler, Place, Step};
 use crate::raw::code::Ip;
 use crate::raw::dispatch::Table;
@@ -66,7 +67,12 @@ impl Interrupt {
 fn attend(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
     match machine.attend(ip, frame) {
         HALT => Step::at(HALT, table),
-        _ => Step { handler: super::single_handler(ip.opcode()), ip, frame },
+        _ => {
+            if machine.profiler.is_some() {
+                machine.attend_to_profile(ip, frame);
+            }
+            Step { handler: super::single_handler(ip.opcode()), ip, frame }
+        }
     }
     .take(machine, table)
 }
@@ -93,7 +99,7 @@ impl Machine {
     /// Lets instructions run unwatched again, unless there is still something to watch for.
     pub(crate) fn refresh_attention(&self) {
         let attention = &self.attention;
-        attention.table.fill(HANDLERS);
+        attention.table.fill(if self.profiler.is_some() { &WATCHING } else { &HANDLERS }.iter().copied());
         attention.is_requested.store(false, Ordering::SeqCst);
         if self.fuel.get().is_some() || self.has_due_cancels() || self.spend(0).is_err() {
             attention.request();

@@ -43,7 +43,7 @@ impl Machine {
     }
 
     /// Calls `visit` on each return address from `frame` down, with how many times in a row it occurs.
-    fn each_call(&self, mut frame: Frame, mut visit: impl FnMut(Ip, usize)) {
+    pub(super) fn each_call(&self, mut frame: Frame, mut visit: impl FnMut(Ip, usize)) {
         let mut segment = self.segment;
         loop {
             while frame != segment.first_frame() {

@@ -14,6 +14,7 @@ mod effects;
 mod failure;
 mod lookup;
 mod numbers;
+mod profile;
 mod searches;
 mod unwind;
 
@@ -21,6 +22,8 @@ pub(crate) use attention::Attention;
 pub use attention::Interrupt;
 pub(crate) use continuations::Continuation;
 pub(crate) use lookup::Cache;
+pub(crate) use profile::Profiler;
+pub use profile::{OperationCount, Profile};
 
 use crate::bytecode::instruction::{encoded, for_each_instruction};
 use crate::bytecode::operand::{In, Jump, Out};

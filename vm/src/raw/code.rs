@@ -5,7 +5,7 @@ use crate::bytecode::operand::{Operation, Return};
 use crate::bytecode::{Opcode, OperationId, Unit};
 
 /// A pointer to an instruction of a unit that the machine holds, or to the one in [`BOTTOM`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(transparent)]
 pub(crate) struct Ip(*const u16);
 
