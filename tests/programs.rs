@@ -38,7 +38,7 @@ fn main() {
     let read = |path: PathBuf| (name(&path), Program { text: std::fs::read_to_string(&path).unwrap(), path });
     let mut programs: Vec<_> =
         files.into_iter().map(read).filter(|found| found.1.has_expectations()).collect();
-    let scratch = tempfile::tempdir().unwrap();
+    let scratch = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     for (index, page) in pages.iter().enumerate() {
         let blocks = save_blocks(page, &scratch.path().join(index.to_string()));
         programs
@@ -161,6 +161,9 @@ impl Program {
                 format!("expected the output:\n{}", self.lines("out"))
             }
             Some(text) => format!("it never said {text:?}"),
+            None if self.path.starts_with(env!("CARGO_TARGET_TMPDIR")) && errors.contains("warning: unused") => {
+                "an example in the manual has a warning".to_owned()
+            }
             None if !may_leak && !said.contains("objects leaked: 0\n") => "it leaked".to_owned(),
             None => return Ok(()),
         };

@@ -1,9 +1,13 @@
 //! `segue check` and `segue dump`.
 
-use super::{REJECTED, terminal};
-use crate::program::Checked;
+use super::{REJECTED, json, paths, terminal};
+use crate::files::Source;
+use crate::program::{self, Checked, Messages};
 use segue_compiler::Options;
+use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::names::GlobalKind;
+use segue_compiler::source::Span;
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -11,31 +15,72 @@ pub struct Check {
     /// Print the type of each top-level function and `let`
     #[arg(long)]
     types: bool,
-    #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
+    /// Print the messages, and any types, as one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Files, folders, or `-` for standard input
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
 }
+
+/// A definition's name, its type, and where it is.
+type Typed = (String, String, Span);
 
 impl Check {
     pub fn execute(self) -> u8 {
-        let check = |file: &PathBuf| match terminal::load(file, |checked| {
-            Ok(if self.types { types(&checked) } else { String::new() })
-        }) {
-            Some((text, _)) => terminal::print(&text),
-            None => REJECTED,
-        };
-        self.files.iter().map(check).max().unwrap_or(0)
+        let files = self.paths.iter().flat_map(|path| match paths::sources_in(path) {
+            Ok(files) => files.into_iter().map(Ok).collect(),
+            Err(diagnostic) => vec![Err(diagnostic)],
+        });
+        let (mut status, mut seen) = (0, HashSet::new());
+        let (mut diagnostics, mut all_types) = (Vec::new(), Vec::new());
+        for file in files {
+            let (types, mut messages) = match file.and_then(|file| Source::read(&file)) {
+                Ok(source) => {
+                    program::check(&source, |checked| Ok(if self.types { types(&checked) } else { vec![] }))
+                }
+                Err(diagnostic) => (None, Messages { diagnostics: vec![*diagnostic], ..Messages::default() }),
+            };
+            status = status.max(if types.is_some() { 0 } else { REJECTED });
+            // A module that several of the files use would have its messages shown for each.
+            let sources = &messages.sources;
+            let key = |diagnostic: &Diagnostic| {
+                let place = diagnostic.span().and_then(|span| Some((span, sources.file(span)?)));
+                (diagnostic.title.clone(), place.map(|(span, file)| (file.path.clone(), file.range(span))))
+            };
+            messages.diagnostics.retain(|diagnostic| !seen.contains(&key(diagnostic)));
+            seen.extend(messages.diagnostics.iter().map(key));
+            let types = types.into_iter().flatten();
+            if self.json {
+                diagnostics.extend(messages.diagnostics.iter().map(|found| json::diagnostic(found, sources)));
+                all_types.extend(types.map(|(name, known, span)| {
+                    let mut object = json::place(Some(span), sources);
+                    (object["name"], object["type"]) = (name.into(), known.into());
+                    object
+                }));
+            } else {
+                terminal::show_messages(&messages);
+                let lines: String = types.map(|(name, known, _)| format!("{name}: {known}\n")).collect();
+                status = status.max(terminal::print(&lines));
+            }
+        }
+        if self.json {
+            let all = serde_json::json!({ "diagnostics": diagnostics, "types": all_types });
+            status = status.max(terminal::print(&format!("{all}\n")));
+        }
+        status
     }
 }
 
-fn types(checked: &Checked) -> String {
+fn types(checked: &Checked) -> Vec<Typed> {
     let (names, typing) = (checked.compiler.names(), &checked.compiler.typing);
     let own = names.globals.iter().filter(|(_, global)| {
         let is_definition =
             matches!(global.kind, GlobalKind::Function(..) | GlobalKind::Value(_) | GlobalKind::Part(..));
         is_definition && global.name.text != "_" && names.file_module(global.module) == checked.module
     });
-    own.filter_map(|(id, _)| {
-        Some(format!("{}: {}\n", names.qualified_name(id), typing.show(names, typing.globals[id]?)))
+    own.filter_map(|(id, global)| {
+        Some((names.qualified_name(id), typing.show(names, typing.globals[id]?), global.name.span))
     })
     .collect()
 }
@@ -45,7 +90,9 @@ pub struct Dump {
     /// 0 turns the optimiser off
     #[arg(short = 'O', value_name = "LEVEL", default_value_t = 1, value_parser = clap::value_parser!(u8).range(0..=1))]
     optimisation: u8,
+    /// How far to take it
     stage: Stage,
+    /// The program
     file: PathBuf,
 }
 

@@ -1,9 +1,15 @@
 //! The `segue` command. It is public only so that the binary can call it.
 
+mod bench;
 mod check;
+mod doc;
 mod format;
+mod interrupt;
+mod json;
 mod limits;
 mod paths;
+mod profile;
+mod repl;
 mod run;
 mod terminal;
 
@@ -16,12 +22,28 @@ const FAILED: u8 = 1;
 /// A rejected program or bad usage.
 const REJECTED: u8 = 2;
 
+const EXAMPLES: &str = "\
+Examples:
+  segue hello.sg Ada     Run a program with one argument
+  segue check .          Check every program in this folder
+  segue doc list::map    Look up a function of the library
+  segue help run         Show the flags of a command
+
+Exit status: 0; 1 for a fault, a limit or a failed test; 2 for a rejected program or bad usage.";
+
+const COMPLETIONS: &str = "\
+To install them:
+  bash    echo 'source <(segue completions bash)' >> ~/.bashrc
+  zsh     echo 'source <(segue completions zsh)' >> ~/.zshrc
+  fish    segue completions fish > ~/.config/fish/completions/segue.fish";
+
 /// A fast, typed language with effect handlers
 #[derive(Parser)]
 #[command(
     name = "segue",
     version,
-    after_help = "`segue FILE [ARGS]...` is short for `segue run FILE [ARGS]...`."
+    override_usage = "segue <COMMAND>\n       segue [FLAGS OF run] <FILE> [ARGS]...",
+    after_help = EXAMPLES
 )]
 struct Arguments {
     #[command(subcommand)]
@@ -34,10 +56,19 @@ enum Command {
     Run(run::Run),
     /// Check programs without running them
     Check(check::Check),
+    /// Try out expressions and declarations at a prompt
+    Repl(repl::Repl),
     /// Format source files in the one style
     Fmt(format::Format),
+    /// Measure how long a program takes, or compare two
+    Bench(bench::Bench),
+    /// Show the documentation of the library, or of your own files
+    Doc(doc::Doc),
     /// Show what the compiler makes of a program
     Dump(check::Dump),
+    /// Print a script that lets a shell complete these commands
+    #[command(after_help = COMPLETIONS)]
+    Completions { shell: clap_complete::Shell },
 }
 
 pub fn main() -> ExitCode {
@@ -48,9 +79,19 @@ pub fn main() -> ExitCode {
     ExitCode::from(match Arguments::parse_from(words).command {
         Command::Run(run) => run.execute(),
         Command::Check(check) => check.execute(),
+        Command::Repl(repl) => repl.execute(),
         Command::Fmt(format) => format.execute(),
+        Command::Bench(bench) => bench.execute(),
+        Command::Doc(doc) => doc.execute(),
         Command::Dump(dump) => dump.execute(),
+        Command::Completions { shell } => completions(shell),
     })
+}
+
+fn completions(shell: clap_complete::Shell) -> u8 {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "segue", &mut script);
+    terminal::print(&String::from_utf8_lossy(&script))
 }
 
 /// Whether a first argument is a program, or a flag of `run`. Any other word is left to be a misspelt command.

@@ -1,12 +1,14 @@
 //! `segue run`.
 
 use super::limits::LimitFlags;
-use super::{FAILED, REJECTED, terminal};
+use super::{FAILED, REJECTED, interrupt, profile, terminal};
 use crate::{Compiler, Error, ErrorKind, Host, Instance, StandardEffect, Statistics};
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::source::Sources;
 use std::ffi::OsString;
-use std::path::Path;
+use std::io::BufReader;
+use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct Run {
@@ -16,6 +18,12 @@ pub struct Run {
     /// Print counts of continuations, memory and leaks on standard error
     #[arg(long)]
     stats: bool,
+    /// Print where the time and the operations go, and draw a flame graph in a new file, NAME.profile.svg
+    #[arg(long)]
+    profile: bool,
+    /// As --profile, with the flame graph in this file
+    #[arg(long, value_name = "FILE.svg", value_parser = PathBufValueParser::new().try_map(image_path))]
+    flame_graph: Option<PathBuf>,
     #[command(flatten)]
     limits: LimitFlags,
     /// Refuse a program that may use this effect of the host
@@ -25,14 +33,16 @@ pub struct Run {
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
     /// The program (`-` reads it from standard input), then its arguments
-    #[arg(required = true, trailing_var_arg = true, value_names = ["FILE", "ARGS"], num_args = 1..)]
+    #[arg(required = true, trailing_var_arg = true, value_names = ["FILE", "ARGS"], num_args = 1.., value_hint = clap::ValueHint::FilePath)]
     command: Vec<OsString>,
 }
 
 impl Run {
     pub fn execute(self) -> u8 {
         let Some((file, arguments)) = self.command.split_first() else { return REJECTED };
-        let program = match Compiler::new().optimise(self.optimisation > 0).compile_command(Path::new(file)) {
+        let is_profiled = self.profile || self.flame_graph.is_some();
+        let compiler = Compiler::new().optimise(self.optimisation > 0).profiled(is_profiled);
+        let program = match compiler.compile_command(Path::new(file)) {
             Ok(program) => program,
             Err(error) => return report(&error),
         };
@@ -42,13 +52,21 @@ impl Run {
             .filter(|effect| self.deny.iter().all(|denied| denied != effect.name()))
             .fold(Host::new(), Host::allow)
             .limits(self.limits.limits())
-            .standard_console()
+            .standard_console(BufReader::new(interrupt::Input))
             .arguments(arguments.iter().map(|argument| argument.to_string_lossy()));
         let host = self.seed.into_iter().fold(host, Host::seed);
         let mut instance = match Instance::new(&program, host) {
             Ok(instance) => instance,
             Err(error) => return report(&error),
         };
+        if is_profiled && let Err(error) = instance.machine().start_profile() {
+            terminal::complain(
+                &Diagnostic::error(format!("cannot start the profiler: {error}")),
+                program.sources(),
+            );
+            return FAILED;
+        }
+        let is_interrupted = interrupt::stop_on_interrupt(instance.interrupt());
         let ran = instance.run().err();
         // Output that could not be written fails a second time.
         let closed = instance
@@ -56,7 +74,7 @@ impl Run {
             .err()
             .filter(|late| ran.as_ref().is_none_or(|first| first.to_string() != late.to_string()));
         // A later failure is not hidden by an `exit(0)`.
-        let status = ran
+        let mut status = ran
             .iter()
             .chain(&closed)
             .map(report)
@@ -64,12 +82,27 @@ impl Run {
         if self.stats {
             terminal::tell(&statistics(instance.statistics()));
         }
+        if is_profiled {
+            let (profile, graph) = (instance.machine().take_profile(), self.flame_graph.as_deref());
+            status = status.max(profile::report(&profile, program.sources(), Path::new(file), graph));
+        }
+        if is_interrupted() {
+            // This closes the files that the program has open.
+            drop(instance);
+            interrupt::die();
+        }
         status
     }
 }
 
+/// A forgotten value must not make a program the file to be replaced.
+fn image_path(path: PathBuf) -> Result<PathBuf, &'static str> {
+    let is_image = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
+    if is_image { Ok(path) } else { Err("the name has to end in `.svg`") }
+}
+
 /// Shows an error, and gives the exit status for it.
-fn report(error: &Error) -> u8 {
+pub fn report(error: &Error) -> u8 {
     if let ErrorKind::Unhandled(effect) = error.kind() {
         let diagnostic = Diagnostic::error(format!("the program may use `{effect}`, which is denied"))
             .hint("`segue check --types` shows which functions have it");

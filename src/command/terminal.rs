@@ -62,3 +62,33 @@ pub fn load<T: Send>(
     show_messages(&messages);
     Some((result?, messages.sources))
 }
+
+/// Lays out rows as indented columns, those that `is_numeric` accepts to the right.
+pub fn table(rows: &[Vec<String>], is_numeric: impl Fn(usize) -> bool) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, width))| {
+            let padding = " ".repeat(width - cell.chars().count());
+            if is_numeric(column) { format!("  {padding}{cell}") } else { format!("  {cell}{padding}") }
+        });
+        format!("{}\n", cells.collect::<String>().trim_end())
+    };
+    rows.iter().map(line).collect()
+}
+
+/// A time to three digits.
+pub fn duration(time: std::time::Duration) -> String {
+    let (number, unit) = match time.as_secs_f64() {
+        seconds @ 1.0.. => (seconds, "s"),
+        seconds @ 0.001.. => (seconds * 1e3, "ms"),
+        seconds => (seconds * 1e6, "µs"),
+    };
+    let decimals = [10.0, 100.0].iter().filter(|&&bound| number < bound && number > 0.0).count();
+    format!("{number:.decimals$} {unit}")
+}
+
+/// A number with commas between its thousands.
+pub fn grouped(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}

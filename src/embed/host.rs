@@ -110,8 +110,8 @@ impl Host {
     }
 
     /// The command prints the result of `main` even where the program may not use `Console`.
-    pub(crate) fn standard_console(self) -> Self {
-        Self { console: Some(Console::standard()), ..self }
+    pub(crate) fn standard_console(self, input: impl BufRead + 'static) -> Self {
+        Self { console: Some(Console::standard_with(Box::new(input))), ..self }
     }
 
     pub(super) fn take_console(&mut self) -> Console {

@@ -169,6 +169,10 @@ impl Instance {
         }
     }
 
+    pub(crate) fn machine(&mut self) -> &mut Machine {
+        &mut self.machine
+    }
+
     fn require(&self, effects: &[String], subject: &str) -> Result<(), Error> {
         let missing = effects.iter().find(|effect| !self.provided.contains(effect));
         missing.map_or(Ok(()), |effect| Err(unhandled(effect, subject)))

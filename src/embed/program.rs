@@ -17,6 +17,7 @@ pub struct Compiler {
     host_effects: Vec<String>,
     exports: Option<Vec<String>>,
     is_plain: bool,
+    is_profiled: bool,
 }
 
 /// A checked and compiled program. Cloning it is cheap, and any thread may make instances of it.
@@ -54,6 +55,11 @@ impl Compiler {
         self
     }
 
+    /// Leaves operations as they are, so that the profiler can count them.
+    pub(crate) fn profiled(self, is_profiled: bool) -> Self {
+        Self { is_profiled, ..self }
+    }
+
     /// Compiles text that may use the library and no other file. Messages call it `name`.
     pub fn compile_source(&self, name: impl AsRef<Path>, text: &str) -> Result<Program, Error> {
         let path = name.as_ref().to_owned();
@@ -72,13 +78,14 @@ impl Compiler {
         self.compile(&Source::read(path).map_err(|diagnostic| rejected(*diagnostic))?, &Disk, true)
     }
 
-    fn compile(
+    pub(crate) fn compile(
         &self,
         source: &Source,
         files: &(dyn Files + Sync),
         needs_main: bool,
     ) -> Result<Program, Error> {
         let build = |checked: Checked| {
+            checked.compiler.keeps_operations = self.is_profiled;
             if needs_main {
                 checked.main()?;
                 // The command passes no values, so it starts sooner without their types.
@@ -114,6 +121,10 @@ impl Program {
     pub fn functions(&self) -> impl Iterator<Item = &str> {
         let exported = self.interface().functions.iter().filter(|(_, function)| function.export.is_ok());
         exported.map(|(name, _)| name.as_str())
+    }
+
+    pub(crate) fn sources(&self) -> &Sources {
+        &self.0.sources
     }
 
     pub(super) fn interface(&self) -> &Interface {

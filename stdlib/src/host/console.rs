@@ -30,11 +30,13 @@ impl Console {
 
     /// The streams of this process.
     pub fn standard() -> Self {
-        let console = Self::new(
-            Box::new(io::BufReader::new(io::stdin())),
-            Box::new(io::stdout()),
-            Box::new(io::stderr()),
-        );
+        Self::standard_with(Box::new(io::BufReader::new(io::stdin())))
+    }
+
+    /// The output streams of this process, with another input. If that fails with `WouldBlock` while it waits,
+    /// an interrupt can end the wait.
+    pub fn standard_with(input: Box<dyn BufRead>) -> Self {
+        let console = Self::new(input, Box::new(io::stdout()), Box::new(io::stderr()));
         console.0.borrow_mut().is_watched = io::stdout().is_terminal();
         console
     }

@@ -72,6 +72,9 @@ impl<R: Read> TextReader<R> {
         let outcome = loop {
             match self.source.read(&mut self.buffer[kept..]) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    machine.spend(0).inspect_err(|_| self.buffer.truncate(kept))?
+                }
                 outcome => break outcome,
             }
         };

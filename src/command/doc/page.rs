@@ -1,0 +1,231 @@
+//! A module's public declarations and their `##` comments, as Markdown.
+
+use segue_compiler::names::{ModuleId, Target};
+use segue_compiler::source::{SourceFile, Span};
+use segue_compiler::syntax::ast::{Declaration, DeclarationKind, Name, PatternKind, TypeBody};
+use segue_compiler::syntax::{Parser, visit};
+use segue_compiler::{Arena, Compiler};
+use std::collections::HashMap;
+
+pub struct Page {
+    pub name: String,
+    pub introduction: String,
+    pub items: Vec<Item>,
+}
+
+#[derive(PartialEq)]
+pub struct Item {
+    /// Its own name, then those of its constructors or operations.
+    pub names: Vec<String>,
+    signature: String,
+    comment: String,
+}
+
+impl Page {
+    /// The page of a file that has passed the checker.
+    pub fn new(name: &str, compiler: &Compiler, module: ModuleId) -> Self {
+        let (names, typing) = (compiler.names(), &compiler.typing);
+        let mut page = Self { name: name.to_owned(), introduction: String::new(), items: Vec::new() };
+        let Some(file) = &names.modules[module].file else { return page };
+        let types = names
+            .globals
+            .iter()
+            .filter_map(|(id, global)| Some((global.name.span, typing.show(names, typing.globals[id]?))));
+        let mut reader =
+            Reader { compiler, file, types: &types.collect(), items: Vec::new(), opened: Vec::new() };
+        // The resolver reads a library file piecemeal, and keeps no tree of the whole.
+        let arena = Arena::new();
+        reader
+            .declarations(Parser::new(&arena).file(&file.text, file.start, &mut Vec::new()).declarations, "");
+        (page.introduction, page.items) = (file.documentation().unwrap_or_default(), reader.items);
+        page
+    }
+
+    /// The first paragraph of the introduction, in one line.
+    pub fn summary(&self) -> String {
+        self.introduction.split("\n\n").next().unwrap_or("").replace('\n', " ")
+    }
+
+    pub fn markdown(&self) -> String {
+        let parts = [format!("# `{}`", self.name), self.introduction.clone()];
+        paragraphs(parts.into_iter().chain(self.items.iter().map(Item::markdown))) + "\n"
+    }
+}
+
+impl Item {
+    pub fn markdown(&self) -> String {
+        // A string in a theory may hold a fence of its own.
+        let longest = self.signature.split(|character| character != '`').map(str::len).max().unwrap_or(0);
+        let fence = "`".repeat(longest.max(2) + 1);
+        let code = format!("{fence}sg\n{}\n{fence}", self.signature);
+        paragraphs([format!("## `{}`", self.names[0]), code, self.comment.clone()])
+    }
+}
+
+fn paragraphs(parts: impl IntoIterator<Item = String>) -> String {
+    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
+}
+
+struct Reader<'r, 'a> {
+    compiler: &'r Compiler<'a>,
+    file: &'r SourceFile,
+    /// The type of each global, by the span of its name.
+    types: &'r HashMap<Span, String>,
+    items: Vec<Item>,
+    /// The modules that are being read for a `pub use`, one for the sake of another.
+    opened: Vec<ModuleId>,
+}
+
+impl Reader<'_, '_> {
+    /// The text from a name on to an offset, with the indentation of the name's line taken off its later lines.
+    fn text(&self, start: u32, end: u32) -> String {
+        let range = self.file.range(Span { start, end });
+        let line =
+            &self.file.text[self.file.line_starts()[self.file.line_of(range.start)] as usize..range.start];
+        let indent = &line[..line.len() - line.trim_start().len()];
+        self.file.text[range].trim_end().trim_end_matches(';').replace(&format!("\n{indent}"), "\n")
+    }
+
+    fn comment(&self, name: Name) -> String {
+        self.compiler.names().sources.documentation(name.span).unwrap_or_default()
+    }
+
+    fn is_hidden(&self, name: Name) -> bool {
+        self.file.is_library && name.text.starts_with('_')
+    }
+
+    fn typed(&self, keyword: &str, name: Name) -> String {
+        format!("{keyword} {}: {}", name.text, self.types.get(&name.span).map_or("?", String::as_str))
+    }
+
+    fn add(&mut self, prefix: &str, name: Name, signature: String, members: &[(Name, Span)]) {
+        if !self.is_hidden(name) {
+            let names = [name].into_iter().chain(members.iter().map(|member| member.0));
+            let names = names.map(|name| format!("{prefix}{}", name.text)).collect();
+            self.items.push(Item { names, signature, comment: self.comment(name) });
+        }
+    }
+
+    /// Adds a type or an effect, with each of its constructors or operations under its comment.
+    fn add_with_members(
+        &mut self,
+        prefix: &str,
+        (keyword, name, parameters): (&str, Name, &[Name]),
+        members: Vec<(Name, Span)>,
+    ) {
+        let members: Vec<_> = members.into_iter().filter(|member| !self.is_hidden(member.0)).collect();
+        let parameters: Vec<_> = parameters.iter().map(|parameter| parameter.text).collect();
+        let mut signature = format!("{keyword} {}", name.text);
+        if !parameters.is_empty() {
+            signature += &format!("[{}]", parameters.join(", "));
+        }
+        let mut lines = Vec::new();
+        for &(member, span) in &members {
+            lines.extend(self.comment(member).lines().map(|line| format!("## {line}").trim_end().to_owned()));
+            lines.push(self.text(span.start, span.end) + if keyword == "effect" { "" } else { "," });
+        }
+        if !lines.is_empty() {
+            signature += &format!(" {{\n    {}\n}}", lines.join("\n").replace('\n', "\n    "));
+        }
+        self.add(prefix, name, signature, &members);
+    }
+
+    /// Adds what a `pub use` passes on from a private `mod`, which has no page to look at. Says whether it did.
+    fn add_passed_on(&mut self, declaration: Span, prefix: &str) -> bool {
+        let names = self.compiler.names();
+        let imports = names.modules.values().flat_map(|module| &module.imports);
+        let imports: Vec<_> = imports.filter(|import| declaration.contains(import.span.start)).collect();
+        let Some(id) = imports.first().map(|import| import.module) else { return false };
+        let module = &names.modules[id];
+        let is_private = module
+            .parent
+            .is_some_and(|parent| names.public_in(parent).all(|other| other != Target::Module(id)));
+        let Some(file) = module.file.as_ref().filter(|_| is_private && !self.opened.contains(&id)) else {
+            return false;
+        };
+        let opened = [&self.opened[..], &[id]].concat();
+        let mut reader =
+            Reader { compiler: self.compiler, file, types: self.types, items: Vec::new(), opened };
+        reader.declarations(module.declarations, prefix);
+        let is_imported = |own: &String| {
+            imports
+                .iter()
+                .any(|import| import.name.is_none_or(|name| own.strip_prefix(prefix) == Some(name.text)))
+        };
+        reader.items.retain(|item| item.names.iter().any(is_imported) && !self.items.contains(item));
+        self.items.append(&mut reader.items);
+        true
+    }
+
+    fn declarations(&mut self, declarations: &[Declaration], prefix: &str) {
+        for declaration in declarations.iter().filter(|declaration| declaration.is_public) {
+            if matches!(declaration.kind, DeclarationKind::Use(_))
+                && self.add_passed_on(declaration.span, prefix)
+            {
+                continue;
+            }
+            let from_name = |keyword: &str, name: Name, end| {
+                (name.span, format!("{keyword} {}", self.text(name.span.start, end)))
+            };
+            let end = declaration.span.end;
+            let (span, signature) = match declaration.kind {
+                DeclarationKind::Function(named) if named.function.is_fully_annotated() => {
+                    from_name("fn", named.name, named.function.body.span.start)
+                }
+                DeclarationKind::Function(named) => {
+                    let (span, written) = from_name("fn", named.name, named.function.body.span.start);
+                    (span, format!("{written}\n{}", self.typed("#", named.name)))
+                }
+                DeclarationKind::Native(native) => from_name("fn", native.name, end),
+                DeclarationKind::Exception(payload) => from_name("exception", payload.name, end),
+                DeclarationKind::Signal(payload) => from_name("signal", payload.name, end),
+                DeclarationKind::Protocol(name, _) => from_name("protocol", name, end),
+                DeclarationKind::Theory(name, _) => from_name("theory", name, end),
+                DeclarationKind::Type(data) => match data.body {
+                    TypeBody::Alias(_) => from_name("type", data.name, end),
+                    TypeBody::Constructors(all) if !data.is_opaque => {
+                        let members =
+                            all.iter().map(|constructor| (constructor.name, constructor.span)).collect();
+                        self.add_with_members(prefix, ("type", data.name, data.parameters), members);
+                        continue;
+                    }
+                    _ => {
+                        self.add_with_members(
+                            prefix,
+                            ("opaque type", data.name, data.parameters),
+                            Vec::new(),
+                        );
+                        continue;
+                    }
+                },
+                DeclarationKind::Effect(effect) => {
+                    let members = effect.operations.iter().map(|operation| (operation.name, operation.span));
+                    self.add_with_members(
+                        prefix,
+                        ("effect", effect.name, effect.parameters),
+                        members.collect(),
+                    );
+                    continue;
+                }
+                DeclarationKind::Let(binding) => {
+                    visit::patterns(binding.pattern, &mut |pattern| {
+                        if let PatternKind::Name(text) = pattern.kind {
+                            let name = Name { text, span: pattern.span };
+                            self.add(prefix, name, self.typed("let", name), &[]);
+                        }
+                    });
+                    continue;
+                }
+                DeclarationKind::Module(name, inner) => {
+                    self.add(prefix, name, format!("mod {}", name.text), &[]);
+                    self.declarations(inner, &format!("{prefix}{}::", name.text));
+                    continue;
+                }
+                DeclarationKind::Use(import) => from_name("pub use", import.path[0], end),
+                DeclarationKind::Test(_) => continue,
+            };
+            let file = self.file;
+            self.add(prefix, Name { text: &file.text[file.range(span)], span }, signature, &[]);
+        }
+    }
+}

@@ -1,0 +1,145 @@
+use crate::{Folder, Outcome};
+use std::io::{BufRead, BufReader, Write};
+
+fn repl(input: &str) -> Outcome {
+    Folder::with(&[]).feed("repl", input)
+}
+
+#[test]
+fn shows_values_with_their_types() {
+    repl("1 + 2\nlet (a, b) = (1.5, [\"s\"])\nfn twice(x) { [x, x] }\nprintln(\"hi\")\n\n# nothing\ntwice(a)")
+        .exits(0)
+        .prints("3 : Int\na: Float = 1.5\nb: List[String] = [\"s\"]\ntwice: fn(a) List[a]\nhi\n[1.5, 1.5] : List[Float]\n");
+}
+
+#[test]
+fn effects_run_once() {
+    repl("let x = { println(\"once\"); 2 }\nx * x\nx\n").prints("once\nx: Int = 2\n4 : Int\n2 : Int\n");
+}
+
+#[test]
+fn shares_its_input_with_read_line() {
+    repl("let line = read_line()\r\nnot code\r\n1\r\n")
+        .prints("line: Maybe[String] = Just(\"not code\")\n1 : Int\n");
+}
+
+#[test]
+fn an_input_goes_on_until_it_is_whole() {
+    repl("fn f(x) {\n\n  x + # )\n  1\n}\nlet y =\n  f(1) *\n  3\nuse list\nsum([y])\n\"a\nb\"\n1 +\n\n2\n(")
+        .prints("f: fn(Int) Int\ny: Int = 6\n6 : Int\n\"a\\nb\" : String\n2 : Int\n")
+        .says("expected an expression");
+}
+
+#[test]
+fn an_input_that_fails_defines_nothing() {
+    let failures = ["1 / 0", "nope", "1 + \"\"", "raise IoError(\"\")", "match 1 { 2 => 3 }", ")"];
+    for failure in failures {
+        let first = "let x = \"old\"\n";
+        let input = format!(
+            "{first}type T {{ T(Int) }} let x = list::reverse([T(1)]); fn f() {{ x }} let y = {failure};\n"
+        );
+        repl(&format!("{input}x\nf()\nT(1)\ntype U {{ U(String) }}\nlist::reverse([U(x)])\n"))
+            .exits(0)
+            .prints("x: String = \"old\"\n\"old\" : String\n[U(\"old\")] : List[U]\n")
+            .says("unknown name `f`")
+            .says("unknown name `T`");
+    }
+}
+
+#[test]
+fn a_limit_ends_only_its_input() {
+    let input = "fn deep(n) { 1 + deep(n) }\nlet x = 1\ndeep(0)\nx\n";
+    for (flags, message) in [("--fuel 10000", "out of fuel"), ("--max-memory 4M", "out of memory")] {
+        Folder::with(&[])
+            .feed(&format!("repl {flags}"), input)
+            .exits(0)
+            .says("x: Int = 1 1 : Int")
+            .says(message);
+    }
+}
+
+#[test]
+fn names_can_be_declared_again() {
+    let first = "fn a() { 1 } fn b() { 1 }\nfn old() { a() }\nfn a() { b() } fn b() { 2 }\n(a(), old())\n";
+    repl(first).says("(2, 1) : (Int, Int)");
+    repl("fn a() { 1 } fn a() { 2 }\n").prints("").says("declared twice");
+    repl("type T { A() }\nlet old = A()\ntype T { B(), A() }\n(old, A())\nold == A()\n")
+        .says("(A(), A()) : ((earlier) T, T)")
+        .says("mismatched types");
+    repl("effect E { e() Int }\nfn f() { e() }\neffect E { e() String }\nhandle[handler { e() { resume(\"\") } }] f()\n")
+        .says("unhandled effect");
+}
+
+#[test]
+fn code_of_different_inputs_works_together() {
+    repl("effect Ask { ask() Int }\nlet sum = fn() { ask() + ask() }\nlet one = handler { ask() { resume(1) } }\n\
+          let held = Just(sum)\nhandle[one] sum()\n\
+          handle[handler { return(x) { [x] } ask() { resume(1) ++ resume(2) } }] match held { Just(f) => f(), _ => 0 }\n")
+    .says("2 : Int [2, 3, 3, 4] : List[Int]");
+}
+
+#[test]
+fn earlier_code_narrows_the_variables_of_later_inputs() {
+    let search = |constructors| format!("type T {{ {constructors} }} search::all(fn() {{ exists x: T; x }})");
+    repl(&format!(
+        "let held = [fn(b) {{ if b {{ 1 }} else {{ 2 }} }}]\n{}; 1 / 0\n{}\n\
+         search::all(fn() {{ exists b: Bool; list::map(held, fn(f) {{ f(b) }}) }})\n",
+        search("A(Bool)"),
+        search("B(), C()"),
+    ))
+    .says("[B(), C()] : List[T] [[2], [1]] : List[List[Int]]");
+}
+
+#[test]
+fn a_held_resource_is_cancelled_once() {
+    let hold = "effect Pause { pause() () }\ntype Held { Done(), Held(fn(()) <Console> Held) }\n\
+                fn hold(name) { handle[handler { return(_) { Done() } pause() { Held(resume) } }] \
+                kernel @ 0 run { pause() } finally { cancel { println(name) } } }\n";
+    let outcome = repl(&format!("{hold}let a = hold(\"kept\")\nlet b = hold(\"undone\"); 1 / 0\n2\n"));
+    assert!(outcome.output.ends_with("undone\n2 : Int\nkept\n"), "{outcome:?}");
+}
+
+#[test]
+fn commands() {
+    repl("effect Ask { ask() Int }\n:type ask() + 1\n:t println(\"no\")\n:t list::length\n:quit\n1\n")
+        .exits(0)
+        .prints("<Ask> Int\n<Console> ()\nfn(List[a]) Int\n");
+    repl(":doc show\n:lod\n:type\n:help\n")
+        .says("show: fn(a) String A value")
+        .says("did you mean `:load`?")
+        .says("write `:type EXPRESSION`")
+        .says(":reload");
+    repl("exit(3)\n1\n").exits(3).prints("");
+}
+
+#[test]
+fn loads_files_whole_or_not_at_all() {
+    let good = "use shape;\nfn private() { area(2) }\nfn main() { println(\"not run\") }";
+    let folder = Folder::with(&[
+        ("in/good.sg", good),
+        ("in/shape.sg", "pub fn area(n) { n * n }"),
+        ("faults.sg", "let text = show(1 / 0);\nfn private() { text }"),
+        ("typo.sg", "fn private() { nope }"),
+    ]);
+    folder
+        .feed(
+            "repl in/good.sg",
+            ":load faults.sg\n:load typo.sg\n:load none.sg\nprivate() + area(3)\nfaults::text\ntext",
+        )
+        .exits(0)
+        .prints("loaded in/good.sg\n13 : Int\n")
+        .says("unknown name `text`");
+}
+
+#[test]
+fn reloading_reads_the_modules_again() {
+    let folder = Folder::with(&[("a.sg", "let x = b::y;"), ("b.sg", "pub let y = 1;")]);
+    let mut child = folder.command("repl a.sg").spawn().unwrap();
+    let (mut input, mut lines) =
+        (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
+    assert_eq!(lines.next().unwrap().unwrap(), "loaded a.sg");
+    folder.write("b.sg", "pub let y = \"new\";");
+    input.write_all(b"x\n:reload\nx\n:quit\n").unwrap();
+    assert_eq!(lines.map(Result::unwrap).collect::<Vec<_>>(), ["1 : Int", "loaded a.sg", "\"new\" : String"]);
+    assert!(child.wait().unwrap().success());
+}
