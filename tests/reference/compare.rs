@@ -1,0 +1,164 @@
+//! Checks a program, and runs it by the evaluator and on the machine in each of its modes.
+
+use crate::behaviour::Ending;
+use crate::evaluator::{Halt, Opinion, Slip, evaluate};
+use segue_compiler::names::{GlobalId, Library, NoFiles};
+use segue_compiler::{Arena, Compiler, Options};
+use segue_vm::bytecode::{Opcode, Unit};
+use segue_vm::{Cause, Limits, Machine, Owned, Stop, Style};
+use std::cell::RefCell;
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::Arc;
+
+/// The evaluator's steps for one program.
+const STEPS: usize = 25_000;
+
+/// A bug that is put in on purpose.
+#[derive(Clone, Copy, Debug)]
+pub enum Plant {
+    Rule(Slip),
+    /// Every instruction of one kind becomes another with the same operands.
+    Instruction(Opcode, Opcode),
+}
+
+pub enum Verdict {
+    Agreed(Opinion),
+    Rejected,
+    Undecided(&'static str),
+    Wrong(String),
+}
+
+/// Gives what `then` makes of a program's `main`, unless the checker refuses it.
+pub fn checked<T>(source: &str, then: impl FnOnce(&mut Compiler, GlobalId) -> T) -> Option<T> {
+    let arena = Arena::new();
+    let library = Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives() };
+    let mut compiler = Compiler::new(&arena, &NoFiles, library);
+    let module = compiler.resolver.add_root(Path::new("program.sg"), source);
+    let main = module.and_then(|module| compiler.global(module, "main"));
+    let is_refused = compiler.check(main.as_slice()).iter().any(|diagnostic| diagnostic.is_error());
+    main.filter(|_| !is_refused).map(|main| then(&mut compiler, main))
+}
+
+pub fn compare(source: &str, plant: Option<Plant>) -> Verdict {
+    let slip = if let Some(Plant::Rule(slip)) = plant { Some(slip) } else { None };
+    let verdict = checked(source, |compiler, main| {
+        match evaluate((compiler.names(), &compiler.typing), main, STEPS, slip) {
+            Ok(opinion) => match run_in_every_mode(compiler, main, &opinion, plant) {
+                Ok(()) => Verdict::Agreed(opinion),
+                Err(problem) => Verdict::Wrong(problem),
+            },
+            Err(Halt::Undecided(why)) => Verdict::Undecided(why),
+            Err(Halt::Stuck(why)) => {
+                Verdict::Wrong(format!("the checker accepts it, and it gets stuck: {why}"))
+            }
+            Err(Halt::Ended(ending)) => Verdict::Wrong(format!("the evaluator ends twice: {ending:?}")),
+        }
+    });
+    verdict.unwrap_or(Verdict::Rejected)
+}
+
+fn run_in_every_mode(
+    compiler: &mut Compiler,
+    main: GlobalId,
+    opinion: &Opinion,
+    plant: Option<Plant>,
+) -> Result<(), String> {
+    let function = compiler.typing.globals[main].and_then(|known| compiler.typing.types.as_function(known));
+    let calls = 1 + usize::from(function.is_some_and(|function| function.parameters.is_empty()));
+    for optimises in [false, true] {
+        let compiled = compiler.compile_apart(&[main], Options { optimises, is_whole_program: true });
+        let mut compiled = compiled.map_err(|error| format!("it does not compile: {}", error.title))?;
+        if let Some(Plant::Instruction(right, wrong)) = plant {
+            replace(&mut compiled.unit, right, wrong);
+        }
+        let unit = Arc::new(compiled.unit);
+        // Fuel changes how the machine dispatches, so only the first optimised run has it. That one ends a loop.
+        for is_stressed in [true, false].into_iter().skip(usize::from(!optimises)) {
+            let fuel = (is_stressed || plant.is_some()).then_some(100 * STEPS as u64);
+            let limits = Limits { fuel, memory: 1 << 28, has_tiny_segments: is_stressed };
+            let run = run(limits, &unit, [compiled.start, compiled.exports[0]], calls);
+            let problem = match &run.ending {
+                Ok(ending) if !is_same(&opinion.ending, ending) => "it ends in another way",
+                Err(_) => "it reaches a limit",
+                _ if !opinion.output.allows(&run.writes) => "it writes something else",
+                _ if run.leaked > 0 => "it leaks",
+                _ => continue,
+            };
+            return Err(format!(
+                "{problem} (optimised: {optimises}, tiny segments: {is_stressed})\nevaluator: {:?} {:?}\nmachine: {run:?}",
+                opinion.ending, opinion.output
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn replace(unit: &mut Unit, right: Opcode, wrong: Opcode) {
+    for function in &unit.functions {
+        let mut index = function.entry as usize;
+        while index < function.end as usize {
+            let opcode = Opcode::ALL[usize::from(unit.code[index])];
+            unit.code[index] = if opcode == right { wrong } else { opcode } as u16;
+            index += opcode.size();
+        }
+    }
+}
+
+/// The evaluator gives only the telling words of a fault's message.
+fn is_same(expected: &Ending, found: &Ending) -> bool {
+    match (expected, found) {
+        (Ending::Fault(words), Ending::Fault(message)) => {
+            message.contains(words) && !message.contains("internal")
+        }
+        _ => expected == found,
+    }
+}
+
+#[derive(Debug)]
+struct Run {
+    ending: Result<Ending, Cause>,
+    writes: Vec<String>,
+    leaked: usize,
+}
+
+fn run(limits: Limits, unit: &Arc<Unit>, [start, main]: [u32; 2], calls: usize) -> Run {
+    let (mut machine, writes) = (Machine::new(limits), Rc::new(RefCell::new(Vec::new())));
+    for (name, end) in [("Console.print", ""), ("Console.println", "\n")] {
+        let writes = writes.clone();
+        machine.provide(
+            name,
+            Box::new(move |call| {
+                writes.borrow_mut().push(format!("{}{end}", call.argument(0).text()?));
+                Ok(Owned::UNIT)
+            }),
+        );
+    }
+    machine.provide(
+        "Process.exit",
+        Box::new(|call| match call.argument(0).int()? {
+            status @ 0..=255 => Err(Stop::new(Cause::Exit(status as i32))),
+            _ => Err(Stop::fault("exit status")),
+        }),
+    );
+    let outcome = machine.load(unit.clone()).and_then(|()| {
+        let nothing = machine.call(machine.slot(start).share(), Vec::new())?;
+        machine.release(nothing);
+        let value = (0..calls)
+            .try_fold(machine.slot(main).share(), |function, _| machine.call(function, Vec::new()))?;
+        let shown = machine.show(value.borrow(), Style::Segue);
+        machine.release(value);
+        shown
+    });
+    let finished = machine.finish(!outcome.as_ref().is_err_and(|stop| stop.cause().is_limit()));
+    let ending = match outcome.and_then(|shown| finished.map(|()| shown)).map_err(|stop| stop.cause().clone())
+    {
+        Ok(shown) => Ok(Ending::Value(shown)),
+        Err(Cause::Fault(message)) => Ok(Ending::Fault(message)),
+        Err(Cause::Exception { shown, .. }) => Ok(Ending::Exception(shown)),
+        Err(Cause::ResumedTwice) => Ok(Ending::ResumedTwice),
+        Err(Cause::Exit(status)) => Ok(Ending::Exit(status.into())),
+        Err(limit) => Err(limit),
+    };
+    Run { ending, writes: writes.take(), leaked: machine.statistics().live_objects }
+}

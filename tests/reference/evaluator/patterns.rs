@@ -1,0 +1,85 @@
+//! Matching values against patterns.
+
+use super::expressions::{literal, truth};
+use super::value::{Scope, Value};
+use super::{Evaluator, Halt, stuck};
+use segue_compiler::syntax::ast::{Operator, Pattern, PatternKind};
+
+impl<'a> Evaluator<'_, 'a> {
+    pub(super) fn bind(
+        &mut self,
+        pattern: Pattern<'a>,
+        value: &Value<'a>,
+        mut scope: Scope<'a>,
+    ) -> Result<Scope<'a>, Halt> {
+        if self.matches(pattern, value, &mut scope)? { Ok(scope) } else { stuck("a binding does not match") }
+    }
+
+    pub(super) fn matches(
+        &mut self,
+        pattern: Pattern<'a>,
+        value: &Value<'a>,
+        scope: &mut Scope<'a>,
+    ) -> Result<bool, Halt> {
+        let parts: Vec<(Pattern, Value)> = match (pattern.kind, value) {
+            (PatternKind::Wildcard, _) => return Ok(true),
+            (PatternKind::Name(_), _) => {
+                *scope = scope.clone().with(pattern.id, value.clone());
+                return Ok(true);
+            }
+            (PatternKind::Literal(written), _) => {
+                return truth(&self.operate(Operator::Equal, literal(written), value.clone())?);
+            }
+            (PatternKind::Tuple(&[inner]), _) => vec![(inner, value.clone())],
+            (PatternKind::Tuple(patterns), Value::Tuple(items)) if patterns.len() == items.len() => {
+                patterns.iter().copied().zip(items.iter().cloned()).collect()
+            }
+            (PatternKind::Constructor(written), Value::Data(own, fields)) => {
+                let wanted = self.names.constructor(written.path.id);
+                if wanted.map(|wanted| self.names.constructors[wanted].data)
+                    != Some(self.names.constructors[*own].data)
+                {
+                    return stuck("a constructor of another type");
+                }
+                if wanted != Some(*own) {
+                    return Ok(false);
+                }
+                let parts = written.fields.iter().enumerate().map(|(place, field)| match field.name {
+                    Some(name) => Ok((field.pattern, self.field(value, name.text)?)),
+                    None if place < fields.len() => Ok((field.pattern, fields[place].clone())),
+                    None => stuck("a pattern with too many fields"),
+                });
+                parts.collect::<Result<_, _>>()?
+            }
+            (PatternKind::List(list), _) => {
+                let name = |own| self.names.constructors[own].declaration.name.text;
+                let cell = |value: &Value<'a>| match value {
+                    Value::Data(own, fields) if name(*own) == "Cons" => {
+                        Ok(Some((fields[0].clone(), fields[1].clone())))
+                    }
+                    Value::Data(own, _) if name(*own) == "Nil" => Ok(None),
+                    _ => stuck("a list pattern against something else"),
+                };
+                let (mut parts, mut rest) = (Vec::new(), value.clone());
+                for &item in list.items {
+                    let Some((head, tail)) = cell(&rest)? else { return Ok(false) };
+                    parts.push((item, head));
+                    rest = tail;
+                }
+                match list.rest {
+                    Some(pattern) => parts.push((pattern, rest)),
+                    None if cell(&rest)?.is_some() => return Ok(false),
+                    None => {}
+                }
+                parts
+            }
+            _ => return stuck("a pattern against a value of another type"),
+        };
+        for (pattern, value) in parts {
+            if !self.matches(pattern, &value, scope)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}

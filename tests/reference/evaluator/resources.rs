@@ -1,0 +1,217 @@
+//! When `cancel` clauses run.
+//!
+//! Unwinding runs them at once. A dropped resumption's have to run before anything else is written, so before
+//! each write the evaluator traces what the rest of the program can still mention, and cancels all else.
+
+use super::value::{Resumption, Scope, Value};
+use super::{Control, Evaluator, Frame, Halt, Running, Slip, Step, stuck};
+use crate::behaviour::Floating;
+use crate::feature::Feature;
+use segue_compiler::names::Target;
+use segue_compiler::syntax::ast::{Expression, ExpressionKind, FinalClause, FinalKind, NodeId};
+use segue_compiler::syntax::visit;
+use std::collections::HashSet;
+use std::rc::Rc;
+
+fn cancel_clause<'a>(running: &Running<'a>) -> Option<&'a FinalClause<'a>> {
+    running.using.finally.iter().find(|clause| matches!(clause.kind, FinalKind::Cancel))
+}
+
+impl<'a> Evaluator<'_, 'a> {
+    /// The locals that an expression mentions, each with its position.
+    pub(super) fn mentions(&mut self, expression: Expression<'a>) -> Rc<[(u32, NodeId)]> {
+        let (names, typing) = (self.names, self.typing);
+        let find = || {
+            let mut found = Vec::new();
+            visit::descendants(expression, &mut |inner| {
+                let named =
+                    matches!(inner.kind, ExpressionKind::Path(_)).then(|| names.named(inner)).flatten();
+                for target in
+                    named.iter().chain(typing.chosen_elaborations.get(&inner.id).into_iter().flatten())
+                {
+                    if let Target::Local(local) = *target {
+                        found.push((inner.span.start, local));
+                    }
+                }
+            });
+            found.into()
+        };
+        self.mentions.entry(expression.id).or_insert_with(find).clone()
+    }
+
+    fn mentioned(&mut self, expression: Expression<'a>, from: u32, scope: &Scope<'a>) -> Vec<Value<'a>> {
+        let mentions = self.mentions(expression);
+        mentions
+            .iter()
+            .filter(|mention| mention.0 >= from)
+            .filter_map(|mention| scope.get(mention.1))
+            .collect()
+    }
+
+    /// The values that a frame may still use.
+    fn held(&mut self, frame: &Frame<'a>) -> Vec<Value<'a>> {
+        match frame {
+            Frame::Pending(pending) | Frame::Try(pending) => {
+                [self.mentioned(pending.expression, pending.position, &pending.scope), pending.values.clone()]
+                    .concat()
+            }
+            Frame::Handle(clauses, scope) => self.mentioned(*clauses, 0, scope),
+            Frame::Using(Running { using, scope, runner, state, .. }) => {
+                let clauses = using.finally.iter().flat_map(|clause| self.mentioned(clause.body, 0, scope));
+                clauses.chain(runner.clone()).chain([state.clone()]).collect()
+            }
+            Frame::Host(waiting) => waiting.clone(),
+            Frame::Mask(_) | Frame::Cooperation { .. } | Frame::Update => Vec::new(),
+        }
+    }
+
+    /// The resumptions with a resource that a frame has yet to make its last call to.
+    fn interrupted(&mut self, frame: &Frame<'a>) -> Vec<Rc<Resumption<'a>>> {
+        if self.owners.is_empty() || !matches!(frame, Frame::Pending(_)) {
+            return Vec::new();
+        }
+        let resumptions = self.held(frame).into_iter().filter_map(|value| match value {
+            Value::Resumption(own) if own.is_last_call && own.holds_resource => Some(own),
+            _ => None,
+        });
+        resumptions.collect()
+    }
+
+    pub(super) fn capture(&mut self, place: usize, is_last_call: bool) -> Result<Value<'a>, Halt> {
+        let frames = self.stack.split_off(place);
+        self.spend(frames.len())?;
+        let holds_resource = frames.iter().any(|frame| match frame {
+            Frame::Using(running) => cancel_clause(running).is_some(),
+            _ => !self.interrupted(frame).is_empty(),
+        });
+        let floating = self.output.floating.last().filter(|_| self.is_floating);
+        let resumption = Rc::new(Resumption {
+            frames: Some(frames).into(),
+            holds_resource,
+            is_last_call,
+            since: floating.map_or(self.output.fixed.len(), |floating| floating.earliest),
+            depth: self.handler_depth(),
+            was_resumed: false.into(),
+        });
+        self.owners.extend(holds_resource.then(|| resumption.clone()));
+        Ok(Value::Resumption(resumption))
+    }
+
+    /// Leaves frames until `depth` remain. The values that are `waiting` are needed afterwards.
+    pub(super) fn unwind(&mut self, depth: usize, waiting: &[Value<'a>]) -> Result<(), Halt> {
+        if self.slips(Slip::OutermostCancelFirst) && depth < self.stack.len() {
+            self.stack[depth..].reverse();
+        }
+        while self.stack.len() > depth {
+            if let Some(Frame::Using(running)) = self.stack.pop() {
+                self.cancel(running, waiting, Feature::CancelByUnwinding)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn cancel(&mut self, running: Running<'a>, waiting: &[Value<'a>], feature: Feature) -> Result<(), Halt> {
+        let Some(clause) = cancel_clause(&running).filter(|_| !running.is_lent) else { return Ok(()) };
+        self.features.add(feature);
+        self.cancel_depth += 1;
+        let outcome = self.run(waiting.to_vec(), |own| own.final_clause(clause, &[], running));
+        self.cancel_depth -= 1;
+        match outcome? {
+            Value::Tuple(items) if items.is_empty() => Ok(()),
+            _ => stuck("a `cancel` clause gave a value"),
+        }
+    }
+
+    pub(super) fn write(&mut self, text: String) -> Step<'a> {
+        match self.output.floating.last_mut().filter(|_| self.is_floating) {
+            Some(floating) => floating.writes.push(text),
+            None => {
+                self.cancel_the_dropped()?;
+                self.output.fixed.push(text);
+            }
+        }
+        Ok(Control::Return(Value::unit()))
+    }
+
+    pub(super) fn cancel_the_dropped(&mut self) -> Result<(), Halt> {
+        loop {
+            self.owners.retain(|owner| owner.frames.borrow().is_some());
+            if self.owners.is_empty() || self.slips(Slip::DroppedResumptionIsNotCancelled) {
+                return Ok(());
+            }
+            let reached = self.trace()?;
+            let mut dropped: Vec<_> = self
+                .owners
+                .extract_if(.., |owner| !reached.contains(&(Rc::as_ptr(owner).addr(), 0)))
+                .collect();
+            if dropped.is_empty() {
+                return Ok(());
+            }
+            // They stay on the list until they are cancelled, since one may be a part of another.
+            self.owners.extend(dropped.iter().cloned());
+            while let Some(resumption) = dropped.pop() {
+                let (earliest, latest) = (resumption.since, self.output.fixed.len());
+                self.output.floating.push(Floating { writes: Vec::new(), earliest, latest });
+                self.is_floating = true;
+                let outcome = self.cancel_all(&resumption);
+                self.is_floating = false;
+                if let Err(Halt::Ended(_)) = outcome {
+                    return Err(Halt::Undecided("the moment of a `cancel` matters"));
+                }
+                outcome?;
+            }
+        }
+    }
+
+    fn cancel_all(&mut self, resumption: &Resumption<'a>) -> Result<(), Halt> {
+        for frame in resumption.frames.take().into_iter().flatten().rev() {
+            for inner in self.interrupted(&frame) {
+                // A clause that is bound not to resume may have given up its resumption before it was suspended.
+                if let Some(floating) = self.output.floating.last_mut() {
+                    floating.earliest = floating.earliest.min(inner.since);
+                }
+                self.cancel_all(&inner)?;
+            }
+            if let Frame::Using(running) = frame {
+                self.cancel(running, &[], Feature::CancelByDropping)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The addresses of all that the rest of the program can reach.
+    fn trace(&mut self) -> Result<HashSet<(usize, u32)>, Halt> {
+        let mut reached = HashSet::new();
+        let mut values: Vec<_> = self.globals.values().filter(|_| !self.has_ended).cloned().collect();
+        let stack = std::mem::take(&mut self.stack);
+        stack.iter().for_each(|frame| values.extend(self.held(frame)));
+        self.stack = stack;
+        while let Some(value) = values.pop() {
+            self.spend(1)?;
+            match &value {
+                Value::Tuple(items) | Value::Data(_, items) | Value::Array(items) | Value::Paired(items)
+                    if reached.insert((Rc::as_ptr(items).addr(), 0)) =>
+                {
+                    values.extend(items.iter().cloned())
+                }
+                Value::Closure(segue_compiler::syntax::ast::Function { body: code, .. }, scope)
+                | Value::Clauses(code, scope)
+                | Value::ByName(code, scope)
+                    if reached.insert((scope.address(), code.id.0 + 1)) =>
+                {
+                    values.extend(self.mentioned(*code, 0, scope))
+                }
+                Value::Resumption(resumption) if reached.insert((Rc::as_ptr(resumption).addr(), 0)) => {
+                    resumption
+                        .frames
+                        .borrow()
+                        .iter()
+                        .flatten()
+                        .for_each(|frame| values.extend(self.held(frame)))
+                }
+                _ => {}
+            }
+        }
+        Ok(reached)
+    }
+}

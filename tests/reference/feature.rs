@@ -1,0 +1,41 @@
+//! What the evaluator notes as it runs, to show that the generated programs reach every rule.
+
+macro_rules! features {
+    ($($name:ident)*) => {
+        #[derive(Clone, Copy, Debug)]
+        pub enum Feature { $($name),* }
+
+        impl Feature {
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+        }
+    };
+}
+
+features! {
+    Closure LocalFunction ManyArguments Guard NamedFields FieldUpdate Pipeline FloatArithmetic
+    StructuralComparison Append Interpolation ArrayUpdate TopLevelLet
+    ReturnClause ClauseResumesLast ClauseNeverResumes ClauseCaptures ResumedAgain
+    ResumedUnderOtherHandlers HandlerShadowed MaskedHandler MaskedCatch Caught
+    Elaborated ImplicitElab ArgumentByName
+    Cooperation PairedRunner KernelBlock StateUpdate HiddenEnvironment RaisedAtTheCall
+    RaisedPastTheRunner FinalReturn FinalRaise Signal RunnerStateCopied
+    CancelByUnwinding CancelByDropping ResumedTwice
+    Fault Exit EscapedException
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Features(u64);
+
+impl Features {
+    pub fn add(&mut self, feature: Feature) {
+        self.0 |= 1 << feature as u64;
+    }
+
+    pub fn add_if(&mut self, condition: bool, feature: Feature) {
+        self.0 |= u64::from(condition) << feature as u64;
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Feature> {
+        Feature::ALL.iter().copied().filter(move |&feature| self.0 >> feature as u64 & 1 == 1)
+    }
+}

@@ -1,0 +1,133 @@
+//! A second opinion: an evaluator that shares nothing with the back end, and programs to compare the two on.
+//! `docs/guarantees.md` says what this shows.
+//!
+//! ```text
+//! SEGUE_SEEDS=0..1000000 cargo test --profile quick --test reference generated
+//! SEGUE_SEEDS=0..100000 cargo test --profile quick --test reference mutants
+//! SEGUE_SHRINK=target/tmp/generated-7.sg cargo test --test reference
+//! ```
+
+mod batch;
+mod behaviour;
+mod compare;
+mod evaluator;
+mod feature;
+mod generator;
+mod mutate;
+mod shrink;
+
+use behaviour::Ending;
+use compare::{Plant, Verdict, compare};
+use evaluator::Slip;
+use feature::Feature;
+use libtest_mimic::{Arguments, Failed, Trial};
+use segue_compiler::with_large_stack;
+use segue_vm::bytecode::Opcode;
+use std::path::Path;
+
+const USUAL_SEEDS: u64 = 2000;
+
+/// None of the wrong instructions can make the machine touch memory that it should not.
+const PLANTS: &[Plant] = &[
+    Plant::Rule(Slip::DivisionRoundsToZero),
+    Plant::Rule(Slip::OutermostCancelFirst),
+    Plant::Rule(Slip::DroppedResumptionIsNotCancelled),
+    Plant::Rule(Slip::SignalAlsoCancels),
+    Plant::Rule(Slip::ResourceIsCopied),
+    Plant::Rule(Slip::ClauseSeesInnerHandlers),
+    Plant::Rule(Slip::MaskHidesNothing),
+    Plant::Instruction(Opcode::Release, Opcode::Retain),
+    Plant::Instruction(Opcode::Add, Opcode::Subtract),
+    Plant::Instruction(Opcode::FloatSubtract, Opcode::FloatAdd),
+];
+
+fn main() {
+    if let Ok(kind) = std::env::var(batch::WORKER) {
+        return with_large_stack(|| if kind == shrink::INPUT { shrink::work() } else { batch::work(&kind) })
+            .unwrap();
+    }
+    if let Some(path) = std::env::var_os("SEGUE_SHRINK") {
+        return println!("{}", shrink::shrink(std::fs::read_to_string(path).unwrap()));
+    }
+    fn trial(name: impl Into<String>, test: impl FnOnce() -> Result<(), Failed> + Send + 'static) -> Trial {
+        Trial::test(name, || with_large_stack(test)?)
+    }
+    let mut trials = vec![
+        trial("generated programs agree", || run_batch("generated", USUAL_SEEDS, 90, Feature::ALL)),
+        trial("mutants are refused or agree", || run_batch("mutants", USUAL_SEEDS / 3, 20, &[])),
+        trial("written programs agree", written),
+        trial("a cancel has only the stated freedom", || {
+            behaviour::allows_only_the_stated_freedom();
+            Ok(())
+        }),
+    ];
+    trials.extend(PLANTS.iter().map(|&plant| trial(format!("planted: {plant:?}"), move || planted(plant))));
+    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+}
+
+/// Runs a batch, and unless it is small, requires that a share of it was compared and exercised some features.
+fn run_batch(kind: &str, usual: u64, least_percent: u64, features: &[Feature]) -> Result<(), Failed> {
+    let seeds = batch::chosen_seeds().unwrap_or(0..usual);
+    let (total, counts) = (seeds.end - seeds.start, batch::run(kind, seeds)?);
+    if total < usual {
+        return Ok(());
+    }
+    if counts.get("agreed").copied().unwrap_or(0) * 100 < total * least_percent {
+        return Err(format!("less than {least_percent}% of the programs were compared").into());
+    }
+    match features.iter().find(|feature| !counts.contains_key(&format!("with {feature:?}"))) {
+        Some(feature) => Err(format!("no program exercised {feature:?}").into()),
+        None => Ok(()),
+    }
+}
+
+fn planted(plant: Plant) -> Result<(), Failed> {
+    let is_wrong = |source: &str, plant| matches!(compare(source, plant), Verdict::Wrong(_));
+    let catches = |source: String| is_wrong(&source, Some(plant)) && !is_wrong(&source, None);
+    let seed =
+        (0..USUAL_SEEDS).find(|&seed| catches(generator::generate(seed))).ok_or("no program noticed")?;
+    println!("{plant:?} is noticed after {} programs", seed + 1);
+    Ok(())
+}
+
+/// The evaluator itself is checked against programs whose output was worked out apart from it.
+fn written() -> Result<(), Failed> {
+    let (root, mut compared) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/programs"), 0);
+    for folder in ["core", "elaborations", "handlers", "runners", "soundness"] {
+        for entry in std::fs::read_dir(root.join(folder))? {
+            let path = entry?.path();
+            let Ok(source) = std::fs::read_to_string(&path) else { continue };
+            let expected: String = source
+                .lines()
+                .filter_map(|line| Some(format!("{}\n", line.strip_prefix("# out: ")?)))
+                .collect();
+            if expected.is_empty()
+                || source.contains("# run:")
+                || path.extension().is_none_or(|end| end != "sg")
+            {
+                continue;
+            }
+            match compare(&source, None) {
+                Verdict::Wrong(problem) => return Err(format!("{}: {problem}", path.display()).into()),
+                Verdict::Agreed(opinion) if opinion.output.floating.is_empty() => {
+                    let mut output = opinion.output.fixed.concat();
+                    if let Ending::Value(shown) = opinion.ending
+                        && shown != "()"
+                    {
+                        output += &format!("{shown}\n");
+                    }
+                    let lines = |text: &str| {
+                        text.lines().filter(|line| !line.is_empty()).collect::<Vec<_>>().join("\n")
+                    };
+                    if lines(&output) != lines(&expected) {
+                        return Err(format!("{}: the evaluator writes\n{output}", path.display()).into());
+                    }
+                    compared += 1;
+                }
+                _ => {}
+            }
+        }
+    }
+    println!("{compared} written programs are compared");
+    if compared < 25 { Err("the evaluator decides too few of them".into()) } else { Ok(()) }
+}

@@ -1,0 +1,167 @@
+//! Damages a well-typed program in ways that a checker with a hole might not notice.
+
+use crate::compare::checked;
+use fastrand::Rng;
+use segue_compiler::names::{GlobalId, GlobalKind};
+use segue_compiler::syntax::ast::{Expression, ExpressionKind, Statement};
+use segue_compiler::syntax::visit;
+use std::ops::Range;
+
+/// Words that may stand in for one another.
+const KINDRED: &[&[&str]] = &[
+    &["Int", "String", "Float", "Bool", "a"],
+    &["Ask", "Choice", "Tell", "Log", "Console", "Oops", "Bad", "Halt"],
+    &["Full", "Gone"],
+    &["raise", "kill"],
+    &["get", "getenv", "ask", "flip", "give_up"],
+    &["put", "setenv", "resume", "echo", "same"],
+    &["handler", "runner"],
+];
+
+/// What is put around an expression, which stands at the `$`.
+const WRAPPERS: &[&str] = &[
+    "(mask[Console] $)",
+    "(mask[Oops] $)",
+    "(mask[Tell] $)",
+    "(mask[Choice] $)",
+    "(mask[Log] $)",
+    "(mask[Ask] $)",
+    "(handle[handler { get() { resume(\"other\") } put(s) { s ++ \"\"; resume(()) } }] $)",
+    "(handle[handler { get() { resume(7) } put(s) { s + 1; resume(()) } }] $)",
+    "(handle[handler { ask() { resume(1); resume(2) } }] $)",
+    "(using runner { ask() { $; 1 } } @ \"other\" run { ask(); $ })",
+    "(kernel @ \"other\" run { $ })",
+    "(kernel @ 7 run { $ } finally { cancel @ s { println(show(s + 1)) } })",
+    "(kernel @ 0 run { panic(\"stop\") } finally { cancel { $; () } })",
+    "(try { $ } catch { Oops(_) => panic(\"caught\") })",
+    "{ let later = fn() { $ }; mask[Console] later() }",
+    "{ let later = fn() { $ }; kernel @ \"other\" run { later() } }",
+    "{ let later = fn() { $ }; later(); later() }",
+    "(kernel @ 1.5 run { fn() { $ } })()",
+    "(handle[handler { return(f) { f } ask() { resume(3) } }] fn() { $ })()",
+];
+
+/// An expression's place, and those of the expressions directly inside it.
+pub struct Part {
+    pub whole: Range<usize>,
+    pub children: Vec<Range<usize>>,
+    pub is_block: bool,
+    /// A block's, but for the last, each with its `;`.
+    pub statements: Vec<Range<usize>>,
+    /// Whether it provides a handler, a state or a catcher.
+    is_delimiter: bool,
+}
+
+pub fn parts(source: &str) -> Vec<Part> {
+    let found = checked(source, |compiler, main| {
+        let (names, mut parts) = (compiler.names(), Vec::new());
+        let module = names.globals[main].module;
+        let file = names.modules[module].file.as_ref().expect("the program is a file");
+        for global in (0..names.globals.len() as u32).map(|index| &names.globals[GlobalId(index)]) {
+            let body = match global.kind {
+                GlobalKind::Function(function, _) if global.module == module => function.body,
+                GlobalKind::Value(binding) if global.module == module => binding.value,
+                _ => continue,
+            };
+            visit::descendants(body, &mut |expression: Expression| {
+                use ExpressionKind::{Block, Elab, Handle, Mask, Try, Using};
+                let mut children = Vec::new();
+                visit::children(expression, &mut |child| children.push(file.range(child.span)));
+                let is_delimiter =
+                    matches!(expression.kind, Handle(..) | Elab(..) | Mask(..) | Try(..) | Using(_));
+                let is_block = matches!(expression.kind, Block(_));
+                let statements = if let Block(statements) = *expression.kind { statements } else { &[] };
+                let starts: Vec<_> = statements
+                    .iter()
+                    .map(|statement| {
+                        file.range(match statement {
+                            Statement::Let(binding) => binding.span,
+                            Statement::Functions(functions) => functions[0].span,
+                            Statement::Exists(span, _) => *span,
+                            Statement::Expression(expression) => expression.span,
+                        })
+                        .start
+                    })
+                    .collect();
+                let statements = starts.windows(2).map(|pair| pair[0]..pair[1]).collect();
+                parts.push(Part {
+                    whole: file.range(expression.span),
+                    children,
+                    is_block,
+                    statements,
+                    is_delimiter,
+                });
+            });
+        }
+        parts
+    });
+    found.unwrap_or_default()
+}
+
+fn words(source: &str) -> Vec<Range<usize>> {
+    let pieces = source.split(|character: char| !character.is_ascii_alphanumeric() && character != '_');
+    let start = |word: &str| word.as_ptr().addr() - source.as_ptr().addr();
+    pieces.filter(|word| !word.is_empty()).map(|word| start(word)..start(word) + word.len()).collect()
+}
+
+pub fn mutate(source: &str, seed: u64) -> String {
+    let (mut random, mut parts, words) = (Rng::with_seed(!seed), parts(source), words(source));
+    // A block is often where only a block may stand.
+    parts.retain(|part| !part.is_block);
+    let edits = (0..100).filter_map(|_| edit(source, &parts, &words, &mut random));
+    let mut mutant = source.to_owned();
+    if let Some((place, text)) = edits.into_iter().find(|(place, text)| source[place.clone()] != *text) {
+        mutant.replace_range(place, &text);
+    }
+    crate::generator::with_declarations(mutant)
+}
+
+fn edit(
+    source: &str,
+    parts: &[Part],
+    words: &[Range<usize>],
+    random: &mut Rng,
+) -> Option<(Range<usize>, String)> {
+    let (part, word) = (random.choice(parts)?, random.choice(words)?.clone());
+    let text = |place: &Range<usize>| &source[place.clone()];
+    Some(match random.usize(..9) {
+        0 => (part.whole.clone(), text(&random.choice(parts)?.whole).to_owned()),
+        1 => (part.whole.clone(), text(random.choice(&part.children)?).to_owned()),
+        2 => {
+            let part = random.choice(parts.iter().filter(|part| part.is_delimiter).collect::<Vec<_>>())?;
+            (part.whole.clone(), text(random.choice(&part.children)?).to_owned())
+        }
+        3 | 4 if !part.children.is_empty() => {
+            (part.whole.clone(), random.choice(WRAPPERS)?.replace('$', text(&part.whole)))
+        }
+        5 | 6 => {
+            let kindred = KINDRED.iter().find(|kindred| kindred.contains(&text(&word)))?;
+            (word, random.choice(*kindred)?.to_string())
+        }
+        // A variable becomes one that was mentioned shortly before.
+        7 if part.children.is_empty() => {
+            let before = words.partition_point(|word| word.start < part.whole.start);
+            let is_variable =
+                |word: &&str| word.starts_with(['v', 'p', 'k', 'f']) && word.ends_with(char::is_numeric);
+            let near: Vec<_> =
+                words[before.saturating_sub(40)..before].iter().map(text).filter(is_variable).collect();
+            (part.whole.clone(), random.choice(near)?.to_owned())
+        }
+        // A row loses a label, gains one, or changes its tail.
+        8 => {
+            let rows: Vec<_> = source.match_indices(") <").map(|found| found.0 + 3).collect();
+            let start = random.choice(rows)?;
+            let end = start + source[start..].find(['>', ',', '|'])?;
+            match (random.usize(..3), &source[end..=end]) {
+                (0, ",") => (start..end + 1, String::new()),
+                (0, _) => (start..end, String::new()),
+                (1, ">") => (end..end, "|e".to_owned()),
+                _ if start < end => {
+                    (start..start, format!("{}, ", random.choice(["Console", "State[String]", "Oops"])?))
+                }
+                _ => return None,
+            }
+        }
+        _ => return None,
+    })
+}
