@@ -40,6 +40,7 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::mask, 4, 3),
     (Generator::catch, 4, 7),
     (Generator::using, 12, 10),
+    (Generator::tight_loop, 2, 10),
     (Generator::elab, 4, 14),
 ];
 
@@ -66,6 +67,8 @@ struct Generator {
     globals: Vec<Variable>,
     declarations: String,
     last_number: usize,
+    /// Some optimisations are only for programs with no `cancel`.
+    has_cancels: bool,
 }
 
 pub fn generate(seed: u64) -> String {
@@ -73,7 +76,9 @@ pub fn generate(seed: u64) -> String {
     let weights = FORMS.iter().map(|form| form.1 * [0, 2, 2, 2, 2, 6][random.usize(..6)] + 1).collect();
     let size = if random.usize(..40) == 0 { random.usize(100..400) } else { random.usize(25..75) };
     let (locals, globals, declarations) = Default::default();
-    let mut generator = Generator { random, weights, locals, globals, declarations, last_number: 0 };
+    let has_cancels = random.usize(..3) > 0;
+    let mut generator =
+        Generator { random, weights, locals, globals, declarations, last_number: 0, has_cancels };
     let mut row = Row::closed(vec![CONSOLE]);
     row.labels.extend(["Oops", "Process"].into_iter().filter(|_| generator.chance(15)).map(Label::Plain));
     let result = generator.any_type(&row);

@@ -74,6 +74,26 @@ impl Generator {
         ))
     }
 
+    /// A loop with no output over a small runner, which is what the optimiser works hardest on.
+    pub(super) fn tight_loop(&mut self, wanted: &Type, row: &Row, size: usize) -> Option<String> {
+        let (state, result, labels) = (self.simple_type(), self.simple_type(), self.effects(row));
+        let locals = std::mem::take(&mut self.locals);
+        let first = self.expression(&state, row, 1);
+        // The clauses may capture it.
+        let name = self.bind(&state);
+        let runner = self.runner(&labels, &Row::default(), (&state, false), 4);
+        let inside = Row::closed(labels).under(&[Label::Plain("Oops")]);
+        let form = self.pick(&[Self::iterate, Self::call_recursive]);
+        let body = form(self, &result, &inside, size.min(16));
+        self.locals = locals;
+        let finally = "return(x) @ s { (Just(x), s) } raise Oops(_) @ s { (Nothing(), s) }";
+        let value = format!(
+            "{{ let {name} = {first}; using {runner} @ {name} run {{ {} }} finally {{ {finally} }} }}",
+            body?
+        );
+        Some(self.then(value, &Type::Tuple(vec![result.within("Maybe"), state]), (wanted, row), size / 3))
+    }
+
     pub(super) fn finally(
         &mut self,
         state: &Type,
@@ -102,7 +122,7 @@ impl Generator {
                 format!("kill {} {}", own.payload_pattern(name), own.block(to, row, size / 2))
             }));
         }
-        if self.chance(55) {
+        if self.has_cancels && self.chance(75) {
             clauses
                 .push(self.scoped(|own| format!("cancel {}", rest(own, &UNIT, &Row::closed(vec![CONSOLE])))));
         }
