@@ -94,14 +94,12 @@ fn run_in_every_mode(
     Ok(())
 }
 
+/// It also parts the instructions that were paired, since a pair's number stands for both its opcodes.
 fn replace(unit: &mut Unit, right: Opcode, wrong: Opcode) {
-    for function in &unit.functions {
-        let mut index = function.entry as usize;
-        while index < function.end as usize {
-            let opcode = Opcode::ALL[usize::from(unit.code[index])];
-            unit.code[index] = if opcode == right { wrong } else { opcode } as u16;
-            index += opcode.size();
-        }
+    let all: Vec<_> = unit.functions.iter().flat_map(|function| unit.instructions(function)).collect();
+    for (index, instruction) in all {
+        let opcode = instruction.opcode();
+        unit.code[index] = if opcode == right { wrong } else { opcode } as u16;
     }
 }
 
