@@ -37,6 +37,9 @@ const WRAPPERS: &[&str] = &[
     "{ let later = fn() { $ }; mask[Console] later() }",
     "{ let later = fn() { $ }; kernel @ \"other\" run { later() } }",
     "{ let later = fn() { $ }; later(); later() }",
+    "{ fn under(f: fn() <|r> b) <|r> b { handle[handler { get() { resume(()) } put(s) { resume(s) } }] f() } under(fn() { $ }) }",
+    "{ fn under(f: fn() <|r> b) <|r> b { using runner { get() { () } put(s) { s } } @ 0 run { f() } } under(fn() { $ }) }",
+    "{ fn under(f: fn() <|r> b) <|r> b { kernel @ () run { f() } } under(fn() { $ }) }",
     "(kernel @ 1.5 run { fn() { $ } })()",
     "(handle[handler { return(f) { f } ask() { resume(3) } }] fn() { $ })()",
 ];
@@ -132,6 +135,12 @@ fn edit(
             (part.whole.clone(), text(random.choice(&part.children)?).to_owned())
         }
         3 | 4 if !part.children.is_empty() => {
+            // Half of the time it is a call that reaches for a state, which a wrapper may have at another type.
+            let has_state = |part: &&Part| {
+                ["get(", "put(", "getenv(", "setenv("].iter().any(|call| text(&part.whole).starts_with(call))
+            };
+            let stateful = random.choice(parts.iter().filter(has_state).collect::<Vec<_>>());
+            let part = stateful.filter(|_| random.bool()).unwrap_or(part);
             (part.whole.clone(), random.choice(WRAPPERS)?.replace('$', text(&part.whole)))
         }
         5 | 6 => {
