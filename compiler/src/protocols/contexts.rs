@@ -37,6 +37,8 @@ pub enum Frame {
     },
     Elaboration(EffectId, ValueId),
     Mask(EffectId),
+    /// One of the library's searches, with the effects that it takes.
+    Search(RowId),
 }
 
 /// How an exit names the frame that it is for.
@@ -163,7 +165,9 @@ impl<'a> Analysis<'_, 'a> {
                 let operations = self.clauses(value).into_iter().map(|(operation, ..)| operation);
                 operations.map(|operation| self.names.operations[operation].effect).collect()
             }
-            Frame::UnknownRunner { effects, .. } => self.rows[effects].labels.clone(),
+            Frame::UnknownRunner { effects, .. } | Frame::Search(effects) => {
+                self.rows[effects].labels.clone()
+            }
             Frame::Elaboration(effect, _) => vec![effect],
             Frame::Mask(_) => Vec::new(),
         }

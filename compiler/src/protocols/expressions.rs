@@ -3,7 +3,7 @@
 
 use super::bounds::can_return;
 use super::contexts::{Address, Context};
-use super::flow::{Exit, Manner, Node, Procedure, Thrown, Untimed};
+use super::flow::{Exit, Manner, Node, Procedure, Thrown};
 use super::operations::Performance;
 use super::routes::Route;
 use super::values::{Code, Value, Values, operands};
@@ -374,14 +374,11 @@ impl<'a> Analysis<'_, 'a> {
                 self.procedures.add(Procedure::Body(function.into(), EnvironmentId::EMPTY, silence));
             return self.enter_as(Manner::Silent, procedure, span, next);
         }
-        let inside = self.bind(function.into(), arguments, EnvironmentId::EMPTY);
-        let procedure = self.procedures.add(Procedure::Body(function.into(), inside, context));
-        let call = self.enter_as(Manner::Plain, procedure, span, next);
-        if !self.is_logic_search(global, known) {
-            return call;
+        if let Some(search) = self.as_search(global) {
+            return self.apply_search(&search, arguments, context, span, next);
         }
-        let branches = self.enter_as(Manner::Untimed(Untimed::Narrowing), procedure, span, Point::NOWHERE);
-        self.fork([call, branches])
+        let inside = self.bind(function.into(), arguments, EnvironmentId::EMPTY);
+        self.enter(Procedure::Body(function.into(), inside, context), None, span, next)
     }
 
     /// Whether a `cancel` clause may take a step or end the run, which even a pure function can set off.
@@ -391,17 +388,5 @@ impl<'a> Analysis<'_, 'a> {
             self.allows(Some(watched), effect)
                 || self.names.effects[effect].operations.iter().any(|&operation| !self.can_return(operation))
         })
-    }
-
-    /// Whether a function is one of the library's that discharge `Logic`, in a program that has use for that.
-    fn is_logic_search(&self, global: GlobalId, known: TypeId) -> bool {
-        let types = &self.typing.types;
-        let has_logic = |function| {
-            let labels = types.as_function(function).map(|function| types.row(function.row).labels);
-            labels.into_iter().flatten().any(|label| Some(label.effect) == self.prelude.logic)
-        };
-        self.names.has_logic_variables
-            && self.names.modules[self.names.globals[global].module].is_library
-            && types.as_function(known).is_some_and(|function| function.parameters.into_iter().any(has_logic))
     }
 }

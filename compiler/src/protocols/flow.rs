@@ -97,8 +97,8 @@ pub enum Manner {
 pub enum Untimed {
     /// The `cancel` clause of a `using` in a resumption that may be dropped.
     Cancel,
-    /// A search with logic variables, which branches wherever one is inspected.
-    Narrowing,
+    /// What one of the library's searches explores.
+    Search,
 }
 
 /// A way to leave a procedure.

@@ -21,6 +21,7 @@ mod operations;
 mod report;
 mod routes;
 mod search;
+mod searches;
 mod survey;
 mod unknown;
 mod values;
@@ -124,6 +125,7 @@ fn check<'a>(names: &Names<'a>, typing: &Typing<'a>, globals: &[GlobalId]) -> Ve
 struct Prelude {
     environment: Option<EffectId>,
     logic: Option<EffectId>,
+    probability: Option<EffectId>,
     choose: Option<OperationId>,
     fail: Option<OperationId>,
 }
@@ -168,6 +170,7 @@ impl<'c, 'a> Analysis<'c, 'a> {
         let prelude = Prelude {
             environment: prelude_effect(names, "Env"),
             logic: prelude_effect(names, "Logic"),
+            probability: prelude_effect(names, "Prob"),
             choose: operation("choose"),
             fail: operation("fail"),
         };

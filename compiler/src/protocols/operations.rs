@@ -108,6 +108,11 @@ impl Analysis<'_, '_> {
                     Some(operation),
                 )
             }
+            Frame::Search(_) => {
+                let ends = [Exit::Capture(address), Exit::Abandon(address, None)].map(|exit| self.exit(exit));
+                let answers = self.answers(performance, next);
+                return self.fork(ends.into_iter().chain([answers]));
+            }
             Frame::Elaboration(..) if performance.is_by_unknown_code => return next,
             Frame::Elaboration(_, elaborations) => {
                 for elaboration in self.alternatives(elaborations) {

@@ -75,13 +75,16 @@ impl Reporter<'_, '_, '_> {
             .label(span, "")
             .label(self.obligation.protocol.span, "the protocol");
         let hidden = facts[end].length.saturating_sub(steps.len() as u64);
+        let is_countless = facts[end].length == u64::MAX;
         for (number, &(symbol, place)) in (1..).map(|index| hidden.saturating_add(index)).zip(&steps) {
             let verb = if place.unknown.is_some() { "may be" } else { "is" };
-            annotate(&mut diagnostic, place.span, format!("step {number} {verb} `{}`", symbol.name(names)));
+            let step = if is_countless { "a step".to_owned() } else { format!("step {number}") };
+            annotate(&mut diagnostic, place.span, format!("{step} {verb} `{}`", symbol.name(names)));
         }
         let words: Vec<_> = steps.iter().map(|step| step.0.name(names)).collect();
         let mut run = match (hidden, words.join(" ")) {
             (_, words) if words.is_empty() => "nothing that the protocol watches".to_owned(),
+            (_, words) if is_countless => format!("a great many steps and then `{words}`"),
             (0, words) => format!("`{words}`"),
             (_, words) => format!("{hidden} steps and then `{words}`"),
         };
@@ -97,13 +100,17 @@ impl Reporter<'_, '_, '_> {
         let last = words.last().copied().unwrap_or_default();
         diagnostic = diagnostic.note(match state.mode {
             Mode::Untimed(Untimed::Cancel) => {
-                format!("`{last}` may come at any time, from the `cancel` clause of a resumption that is dropped")
+                format!(
+                    "`{last}` may come at any time, from the `cancel` clause of a resumption that is dropped"
+                )
             }
-            Mode::Untimed(Untimed::Narrowing) => {
-                format!("`{last}` may come again at any time, since a search branches wherever a logic variable is inspected")
+            Mode::Untimed(Untimed::Search) => {
+                format!("`{last}` may come at any time, since a search stops and repeats parts of its body")
             }
             _ if allowed.is_empty() => "the protocol allows no more steps there, and no end".to_owned(),
-            _ if ending.is_some() => format!("the protocol cannot end there: it expects {}", enumerate(&allowed, "or")),
+            _ if ending.is_some() => {
+                format!("the protocol cannot end there: it expects {}", enumerate(&allowed, "or"))
+            }
             _ => format!("in place of the last step, the protocol expects {}", enumerate(&allowed, "or")),
         });
         let places = || steps.iter().map(|step| step.1).chain(ending.as_ref().map(|ending| ending.1));

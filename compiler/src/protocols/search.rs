@@ -151,7 +151,8 @@ impl Search {
                     (Manner::Resumed(clause), Mode::Running) => {
                         State { mode: Mode::Seeking(clause), ..state }
                     }
-                    (Manner::Untimed(_), Mode::Seeking(_)) => return,
+                    (Manner::Untimed(Untimed::Cancel), Mode::Seeking(_)) => return,
+                    (Manner::Untimed(Untimed::Search), Mode::Seeking(_)) => state,
                     (Manner::Untimed(reason), _) => State { at: 0, mode: Mode::Untimed(reason), ..state },
                     (Manner::Plain | Manner::Resumed(_), _) => state,
                 };
@@ -186,14 +187,15 @@ impl Search {
         let state = match call.manner {
             _ if exit == Exit::Violation => before.state,
             Manner::Silent if exit == Exit::Return => before.state,
-            Manner::Silent | Manner::Untimed(_) => return,
+            Manner::Silent | Manner::Untimed(Untimed::Cancel) => return,
+            Manner::Untimed(Untimed::Search) if matches!(inside.state.mode, Mode::Untimed(_)) => before.state,
             // It never came to the resumption.
             Manner::Resumed(_)
                 if before.state.mode == Mode::Running && inside.state.mode != Mode::Running =>
             {
                 return;
             }
-            Manner::Plain | Manner::Resumed(_) => inside.state,
+            Manner::Plain | Manner::Resumed(_) | Manner::Untimed(Untimed::Search) => inside.state,
         };
         analysis.work += 1;
         let (point, length) = (analysis.after(call, exit), before.length.saturating_add(inside.length));
