@@ -84,9 +84,7 @@ fn try_program(seed: u64, tally: &mut Tally) {
 }
 
 fn compile(source: &str) -> Program {
-    Compiler::new()
-        .compile_source("random.sg", source)
-        .unwrap_or_else(|error| panic!("{}\n{source}", error.to_string()))
+    Compiler::new().compile_source("random.sg", source).unwrap_or_else(|error| panic!("{error}\n{source}"))
 }
 
 /// The indices of the protocols that the checker accepts, each on a function of its own.
@@ -108,7 +106,7 @@ fn accepted(
             .title
             .strip_prefix("`subject")
             .and_then(|rest| rest.strip_suffix("` does not follow its protocol"));
-        kept.remove(&index.unwrap_or_else(|| panic!("{}\n{source}", error.to_string())).parse().unwrap());
+        kept.remove(&index.unwrap_or_else(|| panic!("{error}\n{source}")).parse().unwrap());
     }
     kept
 }
@@ -128,7 +126,7 @@ fn traces(program: &Program, entry: &str, rng: &mut Rng) -> Vec<Trace> {
             {
                 None
             }
-            Err(error) => panic!("{}", error.to_string()),
+            Err(error) => panic!("{error}"),
         }
     };
     (0..RUNS).filter_map(run).collect()
