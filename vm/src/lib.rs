@@ -8,7 +8,6 @@
 pub mod bytecode;
 mod collections;
 mod compare;
-mod domains;
 mod interpreter;
 mod logic;
 mod machine;

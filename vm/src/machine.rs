@@ -77,7 +77,7 @@ pub struct Machine {
     pub(crate) hosts: Vec<Option<HostFunction>>,
     /// Host functions by name, until a unit declares their operation.
     unbound_hosts: Vec<(String, HostFunction)>,
-    pub(crate) domains: RefCell<crate::domains::Domains>,
+    pub(crate) domains: RefCell<crate::logic::Domains>,
     /// How many logic variables have been made.
     pub(crate) variable_count: Cell<u64>,
     pub(crate) report: Box<dyn FnMut(&str)>,

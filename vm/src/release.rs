@@ -196,6 +196,7 @@ impl Machine {
         }
     }
 
+    #[inline(always)]
     pub fn release_abandoned(&mut self) {
         while let Some(value) = self.abandoned.get_mut().pop() {
             self.release_value(value);

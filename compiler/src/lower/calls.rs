@@ -216,7 +216,6 @@ impl<'a> Lowerer<'_, 'a> {
             "array::get" => Computation::ArrayGet,
             "array::set" => Computation::ArraySet,
             "narrowing::has_variables" => return Atom::bool(self.names.has_logic_variables),
-            "narrowing::in_store" => return self.apply_inside(Delimiter::Store, arguments, &[], span),
             "narrowing::outside_search" => {
                 let logic = crate::types::prelude_effect(self.names, "Logic");
                 return self.apply_inside(

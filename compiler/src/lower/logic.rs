@@ -12,7 +12,7 @@ use crate::core::{
 use crate::graph;
 use crate::names::{DataId, Names, Namespace, Target};
 use crate::source::Span;
-use crate::syntax::ast::{TypeBody, Unknown};
+use crate::syntax::ast::{self, Expression, ExpressionKind, Link, Operator, TypeBody, Unknown};
 use crate::table::Table;
 use crate::types::{Head, TypeId, Typing};
 use hashbrown::HashMap;
@@ -61,6 +61,45 @@ impl<'a> Lowerer<'_, 'a> {
             let variable =
                 self.native("narrowing::variable", [number], self.ownership(unknown.pattern.id), span);
             self.bind_pattern(unknown.pattern, variable);
+        }
+    }
+
+    /// Goes to `next` if the left side of a `<|>` starts by unifying two plain values that are seen to differ.
+    /// Like a Prolog's indexing, that saves capturing and copying a branch that would only fail.
+    pub(super) fn skip_if_hopeless(&mut self, branch: Expression<'a>, next: BlockId) {
+        let first = match *branch.bare().kind {
+            ExpressionKind::Block([ast::Statement::Expression(first), ..]) => first.bare(),
+            _ => branch.bare(),
+        };
+        let ExpressionKind::Chain(left, [Link { operator: Operator::Unify, operand: right, span }]) =
+            *first.kind
+        else {
+            return;
+        };
+        let is_plain = |side: Expression<'a>| match *side.bare().kind {
+            ExpressionKind::Literal(_) => true,
+            ExpressionKind::List(list) => {
+                list.items.is_empty()
+                    && list.rest.is_none()
+                    && self.names.constructor(list.constructors.nil).is_some()
+            }
+            ExpressionKind::Call(call) => {
+                call.arguments.is_empty()
+                    && call.base.is_none()
+                    && matches!(self.names.named(call.callee), Some(Target::Constructor(_)))
+            }
+            _ => {
+                matches!(self.names.named(side), Some(Target::Local(local)) if !self.typing.by_name.contains(&local))
+            }
+        };
+        if self.names.has_logic_variables && is_plain(left) && is_plain(*right) {
+            let sides = [self.value(left), self.value(*right)];
+            let (is_hopeless, tried) = (
+                self.native("narrowing::is_hopeless", sides, Ownership::Scalar, *span),
+                self.block(Vec::new(), *span),
+            );
+            self.branch_on(is_hopeless, [next, tried], *span);
+            self.start(tried);
         }
     }
 
@@ -208,6 +247,8 @@ impl Instrumenter<'_> {
                 operands.iter_mut().for_each(|operand| self.force(operand))
             }
             Exit::Branch(_, operands, _) => {
+                // The optimiser compares with a constant by its word, which a bound variable does not have.
+                operands.iter_mut().for_each(|operand| self.force(operand));
                 _ = self.add(Computation::Call(self.helpers.settle), &operands[..], Ownership::Scalar)
             }
             Exit::Match(subject, arms, _) => {

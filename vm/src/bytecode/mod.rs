@@ -206,21 +206,19 @@ pub enum Delimiter {
     Mask,
     /// Takes the shape of an exception.
     MaskException,
-    /// Holds the bindings of a search's logic variables. Takes nothing.
-    Store,
     /// The outermost segment, whose operations go to the host.
     Root,
 }
 
 impl Delimiter {
     /// Those that bytecode can enter, by their numbers.
-    pub const ENTERED: [Self; 6] =
-        [Self::Handler, Self::Runner, Self::Kernel, Self::Mask, Self::MaskException, Self::Store];
+    pub const ENTERED: [Self; 5] =
+        [Self::Handler, Self::Runner, Self::Kernel, Self::Mask, Self::MaskException];
 
     /// How many values follow the body's arguments in the window.
     pub const fn operand_count(self) -> usize {
         match self {
-            Self::Store | Self::Root => 0,
+            Self::Root => 0,
             Self::Handler | Self::MaskException => 1,
             Self::Mask => 2,
             Self::Runner | Self::Kernel => 3,

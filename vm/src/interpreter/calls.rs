@@ -114,9 +114,16 @@ fn start_value(run: Run<impl Follow>, callee: Value, keeps: bool, count: usize, 
     }
     let pending = &mut run.machine.pending;
     pending.value = callee;
-    if count == 1 && closure.shape() == shape::CONTINUATION && !keeps && closure.is_unique() {
-        return divert!(lean run.ip, frame => |machine, _, frame| {
-            machine.resume_last(super::Continuation(machine.pending.value.as_object()), frame)
+    if count == 1 && closure.shape() == shape::CONTINUATION {
+        if !keeps && closure.is_unique() {
+            return divert!(lean run.ip, frame => |machine, _, frame| {
+                machine.resume_last(super::Continuation(machine.pending.value.as_object()), frame)
+            });
+        }
+        pending.keeps = keeps;
+        return divert!(run.ip, frame => |machine, _, frame| {
+            let continuation = super::Continuation(machine.pending.value.as_object());
+            machine.resume_shared(continuation, machine.pending.keeps, frame)
         });
     }
     (pending.keeps, pending.count) = (keeps, count);

@@ -111,7 +111,7 @@ impl Machine {
         if !keeps && continuation.0.is_unique() {
             self.resume_last(continuation, frame)
         } else {
-            self.resume_shared(continuation, keeps, frame)
+            self.resume_shared_chain(continuation, keeps, frame)
         }
     }
 
@@ -129,7 +129,7 @@ impl Machine {
 
     #[cold]
     fn resume_spent(&mut self, continuation: Continuation, frame: Frame) -> Place {
-        self.resume_shared(continuation, false, frame)
+        self.resume_shared_chain(continuation, false, frame)
     }
 
     /// Puts a chain on top of the running segment, and returns to it the value in `frame`.
@@ -155,7 +155,32 @@ impl Machine {
 
     /// Calls a resumption that is still wanted.
     #[inline(always)]
-    fn resume_shared(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Place {
+    pub(super) fn resume_shared(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Place {
+        // Most continuations that are copied are the handler's own segment and no more.
+        if let Some((top, bottom)) = continuation.segments()
+            && top == bottom
+            && top.kernels().len() == 0
+            && let Some(twin) = self.pool.take(self.bytes_for_twin(top), &self.heap)
+        {
+            top.twin.set(twin);
+            self.fill_twin(top, true, false);
+            self.statistics.continuations_copied += 1;
+            if !keeps {
+                self.release_value(continuation.0.value());
+            }
+            return self.attach((twin, twin), frame);
+        }
+        self.resume_shared_chain(continuation, keeps, frame)
+    }
+
+    /// Each frame had the room that it needs when it was called, and none needs more than the largest.
+    #[inline(always)]
+    fn bytes_for_twin(&self, segment: Link<Segment>) -> usize {
+        segment.capacity().min(segment.depth_of(segment.top.get()) + self.largest_frame)
+    }
+
+    #[inline(never)]
+    fn resume_shared_chain(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Place {
         let copied = self.copy_or_move(continuation);
         let is_moved = continuation.segments().is_none();
         if !keeps {
@@ -188,9 +213,7 @@ impl Machine {
         }
         // Frames and contexts refer to segments further down, so every twin is made before any is filled.
         for (made, segment) in each_segment(chain).enumerate() {
-            // Each frame had the room that it needs when it was called, and none needs more than the largest.
-            let bytes = segment.capacity().min(segment.depth_of(segment.top.get()) + self.largest_frame);
-            let Some(twin) = self.pool.take(bytes, &self.heap) else {
+            let Some(twin) = self.pool.take(self.bytes_for_twin(segment), &self.heap) else {
                 each_segment(chain)
                     .take(made)
                     .for_each(|segment| self.pool.give(segment.twin.get(), &self.heap));
@@ -202,14 +225,14 @@ impl Machine {
             segment.twin.set(twin);
         }
         for segment in each_segment(chain) {
-            self.fill_twin(segment, segment == chain.1);
+            self.fill_twin(segment, segment == chain.1, true);
         }
         self.statistics.continuations_copied += 1;
         Ok((chain.0.twin.get(), chain.1.twin.get()))
     }
 
     #[inline(always)]
-    fn fill_twin(&mut self, segment: Link<Segment>, is_bottom: bool) {
+    fn fill_twin(&mut self, segment: Link<Segment>, is_bottom: bool, is_general: bool) {
         let twin = segment.twin.get();
         let (context, copy) = (segment.context(), twin.context());
         copy.delimiter.set(context.delimiter.get());
@@ -221,11 +244,13 @@ impl Machine {
             twin.parent.set(segment.parent.get().twin.get());
             copy.outer.set(twin_of(context.outer.get()));
         }
-        for (kernel, kernel_copy) in segment.kernels().zip(twin.kernels()) {
-            kernel_copy.table.set(kernel.table.get());
-            kernel_copy.state.set(kernel.state.get().retain());
-            kernel_copy.outer.set(copy.outer.get());
-            self.restamp(kernel_copy);
+        if is_general {
+            for (kernel, kernel_copy) in segment.kernels().zip(twin.kernels()) {
+                kernel_copy.table.set(kernel.table.get());
+                kernel_copy.state.set(kernel.state.get().retain());
+                kernel_copy.outer.set(copy.outer.get());
+                self.restamp(kernel_copy);
+            }
         }
 
         twin.copy_frames_from(segment);
@@ -233,7 +258,7 @@ impl Machine {
         while frame != twin.first_frame() {
             let address = frame.return_address();
             if address.back().map & Return::PERFORMS != 0 {
-                frame.save_context(twin_of(frame.saved_context()));
+                frame.save_context(if is_general { twin_of(frame.saved_context()) } else { copy });
             }
             frame = frame.below(address.back().window as usize);
             self.each_owner(address, |_, register| {

@@ -5,7 +5,7 @@ use super::{Follow, Run, Step, divert};
 use crate::bytecode::Opcode;
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{Entry, In, Number, Out, Return, Small};
-use crate::logic::store_around;
+use crate::logic::search_around;
 use crate::raw::value::Value;
 use crate::{Borrowed, View};
 
@@ -21,6 +21,7 @@ pub(super) fn force(run: Run<impl Follow>, _: &Entry, value: &In, back: &Return)
         let value = match machine.resolve(Borrowed::new(frame.get(value.0.into()))) {
             Ok(value) if !matches!(value.view(), View::Variable) => {
                 frame.set({ back.result }.0.into(), value.share().0);
+                machine.release_abandoned();
                 return (next, frame);
             }
             Ok(variable) => variable.0,
@@ -37,13 +38,13 @@ pub(super) fn force(run: Run<impl Follow>, _: &Entry, value: &In, back: &Return)
 pub(super) fn leaves_search(run: Run<impl Follow>, _: &Out, _: &Small, _: &Number) -> Step {
     divert!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::LeavesSearch { result, is_exception, number } = ip.operands();
-        let own = store_around(machine.context);
+        let own = search_around(machine.context);
         let receiver = match (own, is_exception.0) {
             (None, _) => None,
             (_, 0) => Some(machine.find(machine.context, number.0).context),
             _ => machine.find_catcher(number.0, frame).map(|catcher| catcher.context),
         };
-        frame.set(result.0.into(), Value(crate::bytecode::Immediate::from_bool(own != receiver.and_then(store_around)).word()));
+        frame.set(result.0.into(), Value(crate::bytecode::Immediate::from_bool(own != receiver.and_then(search_around)).word()));
         (ip.offset(Opcode::LeavesSearch.size() as isize), frame)
     })
 }

@@ -177,7 +177,7 @@ pub(crate) struct Context {
     pub outer: Cell<Link<Context>>,
     /// The delimiter's first operand. A runner's kernels borrow theirs from the runner's.
     pub table: Cell<Value>,
-    /// The delimiter's second operand, or a kernel's state, or a store's bindings.
+    /// The delimiter's second operand, or a kernel's state, or a search's bindings.
     pub state: Cell<Value>,
     pub segment: Cell<Link<Segment>>,
     pub delimiter: Cell<Delimiter>,

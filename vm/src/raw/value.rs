@@ -28,10 +28,12 @@ impl Value {
     pub const UNIT: Self = Self::constant(shape::TUPLE);
     pub const TAKEN: Self = Self::constant(shape::TAKEN);
 
+    #[inline(always)]
     pub const fn int(number: i64) -> Self {
         Self(Immediate::Int(number).word())
     }
 
+    #[inline(always)]
     pub const fn constant(shape: ShapeId) -> Self {
         Self(Immediate::Constant(shape).word())
     }

@@ -4,11 +4,11 @@ use crate::bytecode::{DataType, Domain, ShapeId, shape};
 use hashbrown::HashMap;
 use std::rc::Rc;
 
-pub(crate) type DomainId = u32;
+pub type DomainId = u32;
 
 /// What a variable can be narrowed to.
 #[derive(Clone)]
-pub(crate) enum Cases {
+pub enum Cases {
     Ints,
     /// In the order that they are tried in, each with the types of its fields.
     Constructors(Rc<[(ShapeId, Vec<DomainId>)]>),

@@ -1,0 +1,76 @@
+"""Writes measurements into docs/performance.md, and draws its chart."""
+import math
+import os
+import platform
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    name: str
+    seconds: float
+    ratios: dict
+    megabytes: dict
+
+
+class Group(NamedTuple):
+    name: str
+    rows: list
+    means: dict
+
+
+def table(header, rows):
+    return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
+
+
+def group_table(group):
+    peers = list(group.means)
+    # A loss stands out as plainly as it can in a table.
+    ratio = lambda value: f"**{value:.2f}** (slower)" if value > 1 else f"{value:.2f}"
+    memory = lambda row: [f"{row.megabytes[who]:.0f}" for who in ("segue", peers[0])]
+    rows = [[f"`{row.name}`", f"{row.seconds:.2f}", *(ratio(row.ratios[peer]) for peer in peers), *memory(row)] for row in group.rows]
+    header = ["workload", "seconds", *(f"against `{peer}`" for peer in peers), "peak MB", f"`{peers[0]}`'s MB"]
+    return table(header, [*rows, ["geometric mean", "", *(ratio(group.means[peer]) for peer in peers), "", ""]])
+
+
+def chart(groups):
+    """Bars on a logarithmic scale, from the line where Segue and the peer are level."""
+    colours = {"ocamlrun": "#4878a8", "ocamlopt": "#e08030", "guile": "#58a058", "swipl": "#9868b0"}
+    place = lambda ratio: 560 + 75 * math.log2(min(max(ratio, 1 / 32), 16))
+    text = lambda x, y, words, anchor="start": f'<text x="{x:.0f}" y="{y}" text-anchor="{anchor}">{words}</text>'
+    parts, y = [], 56
+    for group in groups:
+        parts.append(f'<text x="10" y="{y + 12}" font-weight="bold">{group.name}</text>')
+        y += 18
+        for row in group.rows:
+            parts.append(text(20, y + 10, row.name))
+            for peer, ratio in row.ratios.items():
+                left, right = sorted([place(1), place(ratio)])
+                parts.append(f'<rect x="{left:.0f}" y="{y}" width="{right - left:.0f}" height="11" fill="{colours[peer]}"/>')
+                parts.append(text(right + 5, y + 10, f"{ratio:.2f} of {peer}"))
+                y += 13
+            y += 4
+    ticks = [text(place(ratio), 44, f"{ratio:g}", "middle") for ratio in (1 / 16, 1 / 4, 1, 4, 16)]
+    titles = [text(place(1) - 10, 20, "Segue is faster", "end"), text(place(1) + 10, 20, "Segue is slower")]
+    return "\n".join([
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="980" height="{y + 10}" font-family="sans-serif" font-size="12">',
+        '<rect width="100%" height="100%" fill="white"/>',
+        f'<line x1="{place(1)}" x2="{place(1)}" y1="50" y2="{y}" stroke="black"/>',
+        *titles, *ticks, *parts, "</svg>\n",
+    ])
+
+
+def hardware():
+    cpus = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpus.read_text()) if cpus.exists() else None
+    return f"Measured on {os.cpu_count()} cores of {model[1] if model else platform.machine()}, under {platform.system()}."
+
+
+def write(docs, groups, costs):
+    sections = {group.name: group_table(group) for group in groups}
+    sections.update(costs=table(["cost", "measured", "bound"], costs), hardware=hardware())
+    page = docs / "performance.md"
+    replace = lambda found: f"<!-- {found[1]} -->\n{sections[found[1]]}\n<!-- end -->"
+    page.write_text(re.sub(r"<!-- ([a-z-]+) -->\n.*?<!-- end -->", replace, page.read_text(), flags=re.S))
+    (docs / "performance.svg").write_text(chart(groups))

@@ -1,0 +1,183 @@
+//! Logic variables: what they are bound to, and the steps of narrowing.
+//!
+//! Nothing here branches. A function that cannot go on gives the unbound variable that is in its way; the
+//! library's module `narrowing` narrows that, and asks again. What these functions let go of waits for
+//! [`crate::Call::tidy`].
+
+mod domains;
+mod store;
+mod unify;
+
+pub(crate) use domains::Domains;
+pub(crate) use store::search_around;
+pub use unify::Unification;
+
+use crate::bytecode::shape;
+use crate::raw::value::{Object, Value};
+use crate::{Borrowed, Machine, Owned, Stop};
+use domains::Cases;
+use store::{Store, UNBOUND};
+
+/// All that goes into an array or a map is made ground first, so only tuples and constructors are looked into.
+#[inline(always)]
+fn may_hold_variables(object: Object) -> bool {
+    object.shape() == shape::TUPLE || object.shape() >= shape::FIRST_DECLARED
+}
+
+impl Machine {
+    /// The store that a variable belongs to, and how many lie inside that one.
+    #[inline(never)]
+    fn home_of(&self, variable: Value) -> Result<(Store, usize), Stop> {
+        let stores = std::iter::successors(self.store_around(self.context), |store| {
+            self.store_around(store.context.outer.get())
+        });
+        let home = stores.zip(0..).find(|(store, _)| store.binding(variable).is_some());
+        home.ok_or_else(|| Stop::fault("a logic variable was used outside the search that made it"))
+    }
+
+    /// What a value is bound to at its top, which is a variable only if that is unbound. `own` is the innermost store.
+    #[inline(always)]
+    fn follow(&self, own: Option<Store>, mut value: Value) -> Result<Value, Stop> {
+        while value.is_variable() {
+            let binding = match own.and_then(|own| own.binding(value)) {
+                Some(binding) => binding,
+                None => self.outer_binding(value)?,
+            };
+            if binding == UNBOUND {
+                break;
+            }
+            value = binding;
+        }
+        Ok(value)
+    }
+
+    #[inline(never)]
+    fn outer_binding(&self, variable: Value) -> Result<Value, Stop> {
+        let binding = self.home_of(variable)?.0.binding(variable);
+        // A search that is resumed inside a copy of itself shares that copy's table, and needs it back.
+        self.store_around(self.context);
+        Ok(binding.unwrap_or(UNBOUND))
+    }
+
+    /// What a value is bound to at its top. It is a variable only if that is unbound.
+    #[inline(always)]
+    pub fn resolve<'a>(&'a self, value: Borrowed<'a>) -> Result<Borrowed<'a>, Stop> {
+        self.follow(self.store_around(self.context), value.0).map(Borrowed::new)
+    }
+
+    /// A new variable of the innermost search, of the type that the units number so.
+    #[inline]
+    pub fn new_variable(&self, domain: usize) -> Result<Owned, Stop> {
+        let mut store = self
+            .store_around(self.context)
+            .ok_or_else(|| Stop::fault("`exists` was used outside a search"))?;
+        self.add_variable(&mut store, self.domains.borrow().declared(domain)).map(Owned)
+    }
+
+    /// How many searches lie inside the one that an unbound variable belongs to, and how many constructors its
+    /// type has; `None` for an Int. It is a fault if the variable cannot be narrowed.
+    pub fn choices(&self, variable: Borrowed<'_>) -> Result<(usize, Option<usize>), Stop> {
+        let (store, depth) = self.home_of(variable.0)?;
+        match self.domains.borrow_mut().cases(store.domain(variable.0), self.data_types()) {
+            Cases::Ints => Ok((depth, None)),
+            Cases::Constructors(cases) => Ok((depth, Some(cases.len()))),
+            Cases::None(what) => Err(Stop::fault(format!(
+                "a logic variable of {what} cannot be narrowed\nbind it with `=:=` before anything looks at it, or before it is in an answer"
+            ))),
+        }
+    }
+
+    /// Binds a variable to an Int, or to one of its [`Self::choices`] of constructor with new variables.
+    pub fn choose(&self, variable: Borrowed<'_>, choice: Borrowed<'_>) -> Result<(), Stop> {
+        let (mut store, _) = self.home_of(variable.0)?;
+        let cases = self.domains.borrow_mut().cases(store.domain(variable.0), self.data_types());
+        let mut value = choice.0;
+        if let Cases::Constructors(cases) = cases {
+            let (shape, fields) = &cases[choice.int()? as usize];
+            let fields: Result<Vec<_>, _> =
+                fields.iter().map(|&field| self.add_variable(&mut store, field).map(Owned)).collect();
+            value = self.data_from(*shape, fields?.into_iter())?.0;
+            self.abandoned.borrow_mut().push(value);
+        }
+        self.bind(store, variable.0, value);
+        Ok(())
+    }
+
+    /// Whether a variable occurs in an object as it stands, bound or not.
+    #[inline(always)]
+    fn has_variables(&self, object: Object) -> Result<bool, Stop> {
+        let (mut next, mut pending) = (Some(object), Vec::new());
+        while let Some(object) = next.take().or_else(|| pending.pop()) {
+            self.spend(1)?;
+            for index in 0..if may_hold_variables(object) { object.size() } else { 0 } {
+                let field = object.field(index);
+                if field.is_variable() {
+                    return Ok(true);
+                }
+                if let Some(sibling) = field.object().and_then(|field| next.replace(field)) {
+                    pending.push(sibling);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// A value with each bound variable in it replaced. If it has an unbound one, this is the first of those.
+    pub fn substitute(&self, value: Borrowed<'_>) -> Result<Owned, Stop> {
+        if self.variable_count.get() == 0 {
+            return Ok(value.share());
+        }
+        let holder = self.data(shape::TUPLE, [Owned::UNIT]).0;
+        self.abandoned.borrow_mut().push(holder);
+        let unbound = self.copy_without_variables(value.0, holder.as_object())?;
+        Ok(Owned(unbound.unwrap_or_else(|| holder.as_object().field(0).retain())))
+    }
+
+    /// Fills the one field of `holder`, from the top down, unless it meets an unbound variable.
+    fn copy_without_variables(&self, mut source: Value, holder: Object) -> Result<Option<Value>, Stop> {
+        let own = self.store_around(self.context);
+        // The field to fill next: the original object, its copy, and the index. Then those outside it.
+        let (mut current, mut outer) = ((holder, holder, 0), Vec::new());
+        loop {
+            let (original, copy, index) = current;
+            let value = self.follow(own, source)?;
+            if value.is_variable() {
+                return Ok(Some(value));
+            }
+            // A scan stops at its first variable, and all that it passed is then copied. Starting one only at the
+            // top and behind a variable keeps the whole linear.
+            let is_top = original == holder || source.is_variable();
+            let inner = match value.object() {
+                Some(object) if may_hold_variables(object) && (!is_top || self.has_variables(object)?) => {
+                    Some(object)
+                }
+                _ => None,
+            };
+            let rest = (index + 1 < original.size()).then_some((original, copy, index + 1));
+            if let Some(inner) = inner {
+                self.spend(1)?;
+                let new = self.allocate(inner.shape(), inner.size())?;
+                (0..inner.size()).for_each(|field| new.set_field(field, Value::UNIT));
+                copy.set_field(index, new.value());
+                if let Some(rest) = rest {
+                    outer.push(rest);
+                }
+                current = (inner, new, 0);
+            } else {
+                copy.set_field(index, value.retain());
+                let Some(next) = rest.or_else(|| outer.pop()) else { return Ok(None) };
+                current = next;
+            }
+            source = current.0.field(current.2);
+        }
+    }
+
+    /// The unbound variable that keeps two values from being compared, if there is one.
+    pub fn obstacle<'a>(&'a self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Option<Owned>, Stop> {
+        if self.variable_count.get() == 0 {
+            return Ok(None);
+        }
+        self.compare(left, right)
+            .map_or_else(|mut stop| stop.0.value.take().map(Some).ok_or(stop), |_| Ok(None))
+    }
+}

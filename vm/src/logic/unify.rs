@@ -1,0 +1,188 @@
+//! Unification, with the occurs check.
+
+use super::may_hold_variables;
+use super::store::Store;
+use crate::bytecode::shape;
+use crate::raw::value::{Object, Value};
+use crate::{Borrowed, Machine, Stop, View};
+
+/// How a unification ended.
+pub enum Unification<'a> {
+    Succeeded,
+    Failed,
+    /// It needs to know more of this variable, which it may not bind: one of an outer search, as a rule.
+    Blocked(Borrowed<'a>),
+}
+
+impl Machine {
+    /// Makes two values equal by binding variables of the innermost search. If it does not succeed, it binds none.
+    #[inline]
+    pub fn unify<'a>(&'a self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Unification<'a>, Stop> {
+        let own = self.store_around(self.context);
+        let mut unifier = Unifier { machine: self, own, before: None };
+        let outcome = unifier.unify(left.0, right.0);
+        if let Some((before, own)) = unifier.before.zip(own) {
+            let unused = if let Ok(Unification::Succeeded) = outcome {
+                before
+            } else {
+                own.context.state.replace(before)
+            };
+            if unused.release().is_some() {
+                self.abandoned.borrow_mut().push(unused);
+            }
+        }
+        outcome
+    }
+
+    /// Whether a branch that starts by unifying two values can be skipped: a glance shows that they differ, and
+    /// the choice would go straight to a depth-first search, where nothing could tell that it was made.
+    #[inline]
+    pub fn is_hopeless(&self, left: Borrowed<'_>, right: Borrowed<'_>) -> Result<bool, Stop> {
+        let Some(own) =
+            self.store_around(self.context).filter(|own| own.context == self.context && own.is_depth_first())
+        else {
+            return Ok(false);
+        };
+        let both =
+            |left, right| Ok::<_, Stop>((self.follow(Some(own), left)?, self.follow(Some(own), right)?));
+        let clash = |(left, right): (Value, Value)| match left.object().zip(right.object()) {
+            Some((left, right)) => left.shape() != right.shape(),
+            None => left != right && !left.is_variable() && !right.is_variable(),
+        };
+        let top = both(left.0, right.0)?;
+        match top.0.object().zip(top.1.object()) {
+            Some((left, right))
+                if left.layout() == right.layout() && may_hold_variables(left) && !self.is_queue(left) =>
+            {
+                for index in 0..left.size() {
+                    if clash(both(left.field(index), right.field(index))?) {
+                        return Ok(true);
+                    }
+                }
+                Ok(false)
+            }
+            _ => Ok(clash(top) && top.0.object().is_none_or(may_hold_variables)),
+        }
+    }
+
+    #[inline(always)]
+    fn is_queue(&self, object: Object) -> bool {
+        object.layout() & 0xff == 3 && object.shape() > shape::IO_ERROR && self.shape(object.shape()).is_queue
+    }
+}
+
+struct Unifier<'a> {
+    machine: &'a Machine,
+    own: Option<Store>,
+    /// Once a variable is bound that may have to be unbound again: the version from before.
+    before: Option<Value>,
+}
+
+impl<'a> Unifier<'a> {
+    #[inline(always)]
+    fn unify(&mut self, mut left: Value, mut right: Value) -> Result<Unification<'a>, Stop> {
+        // The pair of objects whose fields are being unified, with the next field, and those outside it.
+        let (mut current, mut outer) = (None::<(Object, Object, usize)>, Vec::new());
+        loop {
+            (left, right) = (self.machine.follow(self.own, left)?, self.machine.follow(self.own, right)?);
+            let is_last = current.is_none() && outer.is_empty();
+            let outcome = match left.object().zip(right.object()) {
+                None if left == right => Unification::Succeeded,
+                None if left.is_variable() || right.is_variable() => {
+                    self.bind_either(left, right, is_last)?
+                }
+                None => Unification::Failed,
+                Some((one, other)) if may_hold_variables(one) && !self.machine.is_queue(one) => {
+                    if one.layout() != other.layout() {
+                        return Ok(Unification::Failed);
+                    }
+                    self.machine.spend(1)?;
+                    if let Some(unfinished) = current.replace((one, other, 0)) {
+                        outer.push(unfinished);
+                    }
+                    Unification::Succeeded
+                }
+                Some(_) => self.compare(Borrowed::new(left), Borrowed::new(right))?,
+            };
+            let (Unification::Succeeded, Some((one, other, index))) =
+                (&outcome, current.or_else(|| outer.pop()))
+            else {
+                return Ok(outcome);
+            };
+            (left, right) = (one.field(index), other.field(index));
+            current = (index + 1 < one.size()).then_some((one, other, index + 1));
+        }
+    }
+
+    /// Unifies values whose insides cannot be matched up: text, Floats and collections.
+    #[inline(never)]
+    fn compare(&self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Unification<'a>, Stop> {
+        if let View::Function = left.view() {
+            return Err(Stop::fault("functions cannot be unified"));
+        }
+        Ok(match self.machine.obstacle(left, right)? {
+            Some(variable) => Unification::Blocked(Borrowed::new(variable.0)),
+            None if self.machine.order(left, right)?.is_eq() => Unification::Succeeded,
+            None => Unification::Failed,
+        })
+    }
+
+    /// Binds whichever of two different values is an unbound variable of the innermost search.
+    #[inline(always)]
+    fn bind_either(&mut self, left: Value, right: Value, is_last: bool) -> Result<Unification<'a>, Stop> {
+        let owner = |value: Value| self.own.filter(|own| value.is_variable() && own.binding(value).is_some());
+        let (own, variable, value) = match (owner(left), owner(right)) {
+            // Of two variables, the one whose type is better known stays, so that it can be narrowed.
+            (Some(own), Some(_))
+                if own.domain(left) != own.domain(right)
+                    && self.machine.domains.borrow().is_better_known(own.domain(left), own.domain(right)) =>
+            {
+                (own, right, left)
+            }
+            (Some(own), _) => (own, left, right),
+            (_, Some(own)) => (own, right, left),
+            _ => {
+                return Ok(Unification::Blocked(Borrowed::new(if left.is_variable() {
+                    left
+                } else {
+                    right
+                })));
+            }
+        };
+        if let Some(object) = value.object()
+            && self.occurs(variable, object)?
+        {
+            return Ok(Unification::Failed);
+        }
+        if !is_last && self.before.is_none() {
+            self.before = Some(own.context.state.get().retain());
+        }
+        self.machine.bind(own, variable, value);
+        Ok(Unification::Succeeded)
+    }
+
+    /// Whether an object holds a variable. It is a fault if it holds a function.
+    #[inline(never)]
+    fn occurs(&self, variable: Value, object: Object) -> Result<bool, Stop> {
+        let (mut next, mut pending) = (Some(object), Vec::new());
+        while let Some(object) = next.take().or_else(|| pending.pop()) {
+            if !may_hold_variables(object) {
+                if let View::Function = Borrowed::new(object.value()).view() {
+                    return Err(Stop::fault("functions cannot be unified"));
+                }
+                continue;
+            }
+            self.machine.spend(1)?;
+            for index in 0..object.size() {
+                let field = self.machine.follow(self.own, object.field(index))?;
+                if field == variable {
+                    return Ok(true);
+                }
+                if let Some(sibling) = field.object().and_then(|field| next.replace(field)) {
+                    pending.push(sibling);
+                }
+            }
+        }
+        Ok(false)
+    }
+}
