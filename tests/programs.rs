@@ -161,7 +161,9 @@ impl Program {
                 format!("expected the output:\n{}", self.lines("out"))
             }
             Some(text) => format!("it never said {text:?}"),
-            None if self.path.starts_with(env!("CARGO_TARGET_TMPDIR")) && errors.contains("warning: unused") => {
+            None if self.path.starts_with(env!("CARGO_TARGET_TMPDIR"))
+                && errors.contains("warning: unused") =>
+            {
                 "an example in the manual has a warning".to_owned()
             }
             None if !may_leak && !said.contains("objects leaked: 0\n") => "it leaked".to_owned(),

@@ -15,6 +15,9 @@ pub(super) fn force(run: Run<impl Follow>, _: &Entry, value: &In, back: &Return)
     if !value.is_variable() {
         return run.finish(&{ back.result }, |_| value);
     }
+    if let Some(binding) = run.machine.glance(value) {
+        return run.finish(&{ back.result }, |_| binding.retain());
+    }
     divert!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::Force { narrow, value, back } = ip.operands();
         let next = ip.offset(Opcode::Force.size() as isize);

@@ -65,6 +65,13 @@ impl Machine {
         self.follow(self.store_around(self.context), value.0).map(Borrowed::new)
     }
 
+    /// What a variable of the innermost search is bound to, if one look at the table tells.
+    #[inline(always)]
+    pub(crate) fn glance(&self, variable: Value) -> Option<Value> {
+        let binding = Store::if_current(self.context)?.binding(variable)?;
+        (binding != UNBOUND && !binding.is_variable()).then_some(binding)
+    }
+
     /// A new variable of the innermost search, of the type that the units number so.
     #[inline]
     pub fn new_variable(&self, domain: usize) -> Result<Owned, Stop> {

@@ -36,6 +36,7 @@ pub struct Store {
     pub context: Link<Context>,
     /// Two words for each variable: a tag with its serial number and its type, and its binding.
     table: Object,
+    size: usize,
 }
 
 /// The context of the innermost search that a context sees.
@@ -51,6 +52,15 @@ pub fn search_around(mut context: Link<Context>) -> Option<Link<Context>> {
 }
 
 impl Store {
+    /// The store of a context that is a search's own, and has the table.
+    #[inline(always)]
+    pub fn if_current(context: Link<Context>) -> Option<Self> {
+        let version =
+            context.state.get().object().filter(|_| context.delimiter.get() == Delimiter::Handler)?;
+        let table = version.field(0).as_object();
+        (version.field(2) == ROOT).then(|| Self { context, table, size: table.size() })
+    }
+
     #[inline(always)]
     fn version(self) -> Object {
         self.context.state.get().as_object()
@@ -64,7 +74,7 @@ impl Store {
     #[inline(always)]
     pub fn binding(self, variable: Value) -> Option<Value> {
         let place = 2 * index_of(variable);
-        let is_own = place < self.table.size()
+        let is_own = place < self.size
             && self.table.field(place).0 as u64 >> (1 + DOMAIN_BITS) == variable.0 as u64 >> (3 + INDEX_BITS);
         is_own.then(|| self.table.field(place + 1))
     }
@@ -97,7 +107,8 @@ impl Machine {
         if version.field(2) != ROOT {
             self.give_table_to(version);
         }
-        Some(Store { context, table: version.field(0).as_object() })
+        let table = version.field(0).as_object();
+        Some(Store { context, table, size: table.size() })
     }
 
     #[inline(never)]
@@ -177,8 +188,8 @@ impl Machine {
                 1 << INDEX_BITS
             )));
         }
-        if 2 * index == store.table.size() {
-            store.table = self.resized(store.table, 4 * index)?;
+        if 2 * index == store.size {
+            (store.table, store.size) = (self.resized(store.table, 4 * index)?, 4 * index);
             store.version().set_field(0, store.table.value());
         }
         self.variable_count.set(self.variable_count.get() + 1);

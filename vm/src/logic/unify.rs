@@ -16,7 +16,7 @@ pub enum Unification<'a> {
 
 impl Machine {
     /// Makes two values equal by binding variables of the innermost search. If it does not succeed, it binds none.
-    #[inline]
+    #[inline(always)]
     pub fn unify<'a>(&'a self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Unification<'a>, Stop> {
         let own = self.store_around(self.context);
         let mut unifier = Unifier { machine: self, own, before: None };
@@ -43,19 +43,18 @@ impl Machine {
         else {
             return Ok(false);
         };
-        let both =
-            |left, right| Ok::<_, Stop>((self.follow(Some(own), left)?, self.follow(Some(own), right)?));
         let clash = |(left, right): (Value, Value)| match left.object().zip(right.object()) {
             Some((left, right)) => left.shape() != right.shape(),
             None => left != right && !left.is_variable() && !right.is_variable(),
         };
-        let top = both(left.0, right.0)?;
+        let top = (self.follow(Some(own), left.0)?, self.follow(Some(own), right.0)?);
         match top.0.object().zip(top.1.object()) {
             Some((left, right))
                 if left.layout() == right.layout() && may_hold_variables(left) && !self.is_queue(left) =>
             {
                 for index in 0..left.size() {
-                    if clash(both(left.field(index), right.field(index))?) {
+                    let field = self.follow(Some(own), left.field(index))?;
+                    if !field.is_variable() && clash((field, self.follow(Some(own), right.field(index))?)) {
                         return Ok(true);
                     }
                 }
@@ -71,6 +70,12 @@ impl Machine {
     }
 }
 
+enum Meeting<'a> {
+    Decided(Unification<'a>),
+    /// Two objects of one layout, whose fields decide.
+    Alike(Object, Object),
+}
+
 struct Unifier<'a> {
     machine: &'a Machine,
     own: Option<Store>,
@@ -80,49 +85,67 @@ struct Unifier<'a> {
 
 impl<'a> Unifier<'a> {
     #[inline(always)]
-    fn unify(&mut self, mut left: Value, mut right: Value) -> Result<Unification<'a>, Stop> {
-        // The pair of objects whose fields are being unified, with the next field, and those outside it.
-        let (mut current, mut outer) = (None::<(Object, Object, usize)>, Vec::new());
+    fn unify(&mut self, left: Value, right: Value) -> Result<Unification<'a>, Stop> {
+        let (mut one, mut other) = match self.meet(left, right, true)? {
+            Meeting::Decided(outcome) => return Ok(outcome),
+            Meeting::Alike(one, other) => (one, other),
+        };
+        // The fields of the two objects that are left, and the unfinished objects outside them.
+        let (mut fields, mut outer) = (0..one.size(), Vec::new());
         loop {
-            (left, right) = (self.machine.follow(self.own, left)?, self.machine.follow(self.own, right)?);
-            let is_last = current.is_none() && outer.is_empty();
-            let outcome = match left.object().zip(right.object()) {
-                None if left == right => Unification::Succeeded,
-                None if left.is_variable() || right.is_variable() => {
-                    self.bind_either(left, right, is_last)?
-                }
-                None => Unification::Failed,
-                Some((one, other)) if may_hold_variables(one) && !self.machine.is_queue(one) => {
-                    if one.layout() != other.layout() {
-                        return Ok(Unification::Failed);
+            while let Some(index) = fields.next() {
+                match self.meet(
+                    one.field(index),
+                    other.field(index),
+                    fields.is_empty() && outer.is_empty(),
+                )? {
+                    Meeting::Decided(Unification::Succeeded) => {}
+                    Meeting::Decided(outcome) => return Ok(outcome),
+                    Meeting::Alike(left, right) => {
+                        if !fields.is_empty() {
+                            outer.push((one, other, fields));
+                        }
+                        (one, other, fields) = (left, right, 0..left.size());
                     }
-                    self.machine.spend(1)?;
-                    if let Some(unfinished) = current.replace((one, other, 0)) {
-                        outer.push(unfinished);
-                    }
-                    Unification::Succeeded
                 }
-                Some(_) => self.compare(Borrowed::new(left), Borrowed::new(right))?,
-            };
-            let (Unification::Succeeded, Some((one, other, index))) =
-                (&outcome, current.or_else(|| outer.pop()))
-            else {
-                return Ok(outcome);
-            };
-            (left, right) = (one.field(index), other.field(index));
-            current = (index + 1 < one.size()).then_some((one, other, index + 1));
+            }
+            let Some(unfinished) = outer.pop() else { return Ok(Unification::Succeeded) };
+            (one, other, fields) = unfinished;
         }
+    }
+
+    /// Unifies the tops of two values.
+    #[inline(always)]
+    fn meet(&mut self, left: Value, right: Value, is_last: bool) -> Result<Meeting<'a>, Stop> {
+        let (left, right) = (self.machine.follow(self.own, left)?, self.machine.follow(self.own, right)?);
+        Ok(Meeting::Decided(match left.object().zip(right.object()) {
+            None if left == right => Unification::Succeeded,
+            None if left.is_variable() || right.is_variable() => self.bind_either(left, right, is_last)?,
+            None => Unification::Failed,
+            Some((one, other)) if may_hold_variables(one) && !self.machine.is_queue(one) => {
+                if one.layout() == other.layout() {
+                    self.machine.spend(1)?;
+                    return Ok(Meeting::Alike(one, other));
+                }
+                Unification::Failed
+            }
+            Some(_) => Self::compare(self.machine, Borrowed::new(left), Borrowed::new(right))?,
+        }))
     }
 
     /// Unifies values whose insides cannot be matched up: text, Floats and collections.
     #[inline(never)]
-    fn compare(&self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Unification<'a>, Stop> {
+    fn compare(
+        machine: &'a Machine,
+        left: Borrowed<'a>,
+        right: Borrowed<'a>,
+    ) -> Result<Unification<'a>, Stop> {
         if let View::Function = left.view() {
             return Err(Stop::fault("functions cannot be unified"));
         }
-        Ok(match self.machine.obstacle(left, right)? {
+        Ok(match machine.obstacle(left, right)? {
             Some(variable) => Unification::Blocked(Borrowed::new(variable.0)),
-            None if self.machine.order(left, right)?.is_eq() => Unification::Succeeded,
+            None if machine.order(left, right)?.is_eq() => Unification::Succeeded,
             None => Unification::Failed,
         })
     }
@@ -150,7 +173,7 @@ impl<'a> Unifier<'a> {
             }
         };
         if let Some(object) = value.object()
-            && self.occurs(variable, object)?
+            && Self::occurs(self.machine, own, variable, object)?
         {
             return Ok(Unification::Failed);
         }
@@ -163,7 +186,7 @@ impl<'a> Unifier<'a> {
 
     /// Whether an object holds a variable. It is a fault if it holds a function.
     #[inline(never)]
-    fn occurs(&self, variable: Value, object: Object) -> Result<bool, Stop> {
+    fn occurs(machine: &Machine, own: Store, variable: Value, object: Object) -> Result<bool, Stop> {
         let (mut next, mut pending) = (Some(object), Vec::new());
         while let Some(object) = next.take().or_else(|| pending.pop()) {
             if !may_hold_variables(object) {
@@ -172,9 +195,9 @@ impl<'a> Unifier<'a> {
                 }
                 continue;
             }
-            self.machine.spend(1)?;
+            machine.spend(1)?;
             for index in 0..object.size() {
-                let field = self.machine.follow(self.own, object.field(index))?;
+                let field = machine.follow(Some(own), object.field(index))?;
                 if field == variable {
                     return Ok(true);
                 }
