@@ -25,6 +25,20 @@ fn may_hold_variables(object: Object) -> bool {
 }
 
 impl Machine {
+    /// Goes down a list, or any chain of pairs, while each cell holds a constant. Gives the cell where that ends.
+    #[inline(always)]
+    fn past_plain_cells(&self, mut cell: Object) -> Result<Object, Stop> {
+        let (layout, mut steps) = (cell.layout(), 1);
+        while layout & 0xff == 2
+            && !cell.field(0).is_object()
+            && !cell.field(0).is_variable()
+            && let Some(next) = cell.field(1).object().filter(|next| next.layout() == layout)
+        {
+            (cell, steps) = (next, steps + 1);
+        }
+        self.spend(steps).map(|()| cell)
+    }
+
     /// The store that a variable belongs to, and how many lie inside that one.
     #[inline(never)]
     fn home_of(&self, variable: Value) -> Result<(Store, usize), Stop> {
@@ -115,8 +129,11 @@ impl Machine {
     fn has_variables(&self, object: Object) -> Result<bool, Stop> {
         let (mut next, mut pending) = (Some(object), Vec::new());
         while let Some(object) = next.take().or_else(|| pending.pop()) {
-            self.spend(1)?;
-            for index in 0..if may_hold_variables(object) { object.size() } else { 0 } {
+            if !may_hold_variables(object) {
+                continue;
+            }
+            let object = self.past_plain_cells(object)?;
+            for index in 0..object.size() {
                 let field = object.field(index);
                 if field.is_variable() {
                     return Ok(true);

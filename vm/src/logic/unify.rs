@@ -195,7 +195,7 @@ impl<'a> Unifier<'a> {
                 }
                 continue;
             }
-            machine.spend(1)?;
+            let object = machine.past_plain_cells(object)?;
             for index in 0..object.size() {
                 let field = machine.follow(Some(own), object.field(index))?;
                 if field == variable {
