@@ -10,11 +10,12 @@ pub struct Scan {
     pub open: Vec<(u8, u32)>,
 }
 
-/// Scans a text, or gives the place where its brackets nest too deep.
+/// Scans a text, or gives the place where it nests too deep.
 pub fn scan(text: &str, start: u32) -> Result<Scan, Span> {
     let bytes = text.as_bytes();
     let mut scan = Scan { comments: Vec::new(), open: Vec::new() };
-    let mut index = 0;
+    // `if if if` and `fn() fn()` nest with no bracket left open. Each ends at a brace, a comma or a semicolon.
+    let (mut index, mut unfinished) = (0, 0);
     while let Some(&byte) = bytes.get(index) {
         let offset = start + index as u32;
         let is_in_string = matches!(scan.open.last(), Some((b'"', _)));
@@ -31,15 +32,28 @@ pub fn scan(text: &str, start: u32) -> Result<Scan, Span> {
                 index = end_of_line(text, index);
                 scan.comments.push(Span { start: offset, end: start + index as u32 });
             }
+            (false, b'f' | b'i' | b'm' | b'u') => unfinished += usize::from(starts_nesting(bytes, index)),
             _ => {}
         }
+        if matches!(byte, b'{' | b',' | b';') && !is_in_string {
+            unfinished = 0;
+        }
         // A string and the parenthesis of its interpolation are one level of nesting together.
-        if scan.open.len() > 2 * MAX_NESTING {
+        if scan.open.len().max(unfinished) > 2 * MAX_NESTING {
             return Err(Span { start: offset, end: offset + 1 });
         }
         index += 1;
     }
     Ok(scan)
+}
+
+/// Whether a keyword that is directly followed by an expression or a type stands at an index.
+fn starts_nesting(bytes: &[u8], index: usize) -> bool {
+    let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || b"_'!".contains(byte);
+    let is_here = |keyword: &&str| {
+        bytes[index..].strip_prefix(keyword.as_bytes()).is_some_and(|rest| !rest.first().is_some_and(is_word))
+    };
+    !bytes[..index].last().is_some_and(is_word) && ["fn", "if", "match", "using"].iter().any(is_here)
 }
 
 /// The first index from `index` on that is neither space nor comment.
