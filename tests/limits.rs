@@ -234,15 +234,13 @@ mod length {
         gives(&(program("pick(Case3000(one))") + &declarations), 2999);
     }
 
-    fn live_variables(count: usize) -> String {
-        program(
-            &(numbered("let x@ = show(one);", count, "\n") + &numbered("string::length(x@)", count, " + ")),
-        )
-    }
-
     #[test]
     fn variables_that_are_live_at_once() {
-        [1_000, 70_000].into_iter().for_each(|count| gives(&live_variables(count), count));
+        // More than an instruction can name in its 16 bits.
+        let numbers = numbered("let x@ = one + $;", 70_000, "\n") + &numbered("x@", 70_000, " + ");
+        gives(&program(&numbers), 2_450_035_000_u64);
+        let texts = numbered("let x@ = show(one);", 5_000, "\n");
+        gives(&program(&(texts + &numbered("string::length(x@)", 5_000, " + "))), 5_000);
     }
 
     #[test]
