@@ -7,6 +7,7 @@
 pub mod command;
 mod embed;
 mod files;
+mod lsp;
 mod program;
 mod report;
 

@@ -7,6 +7,7 @@ mod format;
 mod interrupt;
 mod json;
 mod limits;
+mod lsp;
 mod paths;
 mod profile;
 mod repl;
@@ -64,6 +65,8 @@ enum Command {
     Bench(bench::Bench),
     /// Show the documentation of the library, or of your own files
     Doc(doc::Doc),
+    /// Serve an editor, by the Language Server Protocol
+    Lsp(lsp::Lsp),
     /// Show what the compiler makes of a program
     Dump(check::Dump),
     /// Print a script that lets a shell complete these commands
@@ -83,6 +86,7 @@ pub fn main() -> ExitCode {
         Command::Fmt(format) => format.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Doc(doc) => doc.execute(),
+        Command::Lsp(lsp) => lsp.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Completions { shell } => completions(shell),
     })

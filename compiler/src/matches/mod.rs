@@ -83,23 +83,14 @@ pub type Decisions<'a> = HashMap<NodeId, Decision<'a>>;
 pub fn check<'a>(names: &Names<'a>, globals: &[GlobalId], decisions: &mut Decisions<'a>) -> Vec<Diagnostic> {
     let mut checker = Checker { names, decisions, diagnostics: Vec::new() };
     for &global in globals {
-        let bodies = match names.globals[global].kind {
-            GlobalKind::Function(function, _) => {
-                checker.parameters(function.parameters);
-                vec![function.body]
-            }
-            GlobalKind::Value(binding) => {
-                checker.irrefutable(binding.pattern);
-                vec![binding.value]
-            }
-            GlobalKind::Test(test) => vec![test.body],
-            GlobalKind::Equation(equation) => {
-                checker.parameters(equation.parameters);
-                equation.condition.into_iter().chain([equation.left, equation.right]).collect()
-            }
-            GlobalKind::Unparsed(..) | GlobalKind::Native(_) | GlobalKind::Part(..) => continue,
-        };
-        bodies
+        let kind = names.globals[global].kind;
+        match kind {
+            GlobalKind::Function(function, _) => checker.parameters(function.parameters),
+            GlobalKind::Value(binding) => checker.irrefutable(binding.pattern),
+            GlobalKind::Equation(equation) => checker.parameters(equation.parameters),
+            _ => {}
+        }
+        kind.bodies()
             .into_iter()
             .for_each(|body| visit::descendants(body, &mut |expression| checker.expression(expression)));
     }

@@ -262,7 +262,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// The module that the front of a path means. It reports why if there is none.
-    fn module_path(&mut self, from: ModuleId, path: &[Name<'a>]) -> Option<ModuleId> {
+    pub(super) fn module_path(&mut self, from: ModuleId, path: &[Name<'a>]) -> Option<ModuleId> {
         let (&first, rest) = path.split_first()?;
         for module in self.names.ancestors(from).collect::<Vec<_>>() {
             self.resolve_imports(module);

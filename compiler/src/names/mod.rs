@@ -316,6 +316,19 @@ impl<'a> Names<'a> {
         }
     }
 
+    /// The name in the `mod` that declares a module, unless that is in the library.
+    pub fn module_name(&self, module: ModuleId) -> Option<Name<'a>> {
+        let Module { parent, declarations, name: own, .. } = &self.modules[module];
+        self.modules[(*parent)?].declarations.iter().find_map(|declaration| match declaration.kind {
+            ast::DeclarationKind::Module(name, inner)
+                if name.text == *own && std::ptr::eq(inner, *declarations) =>
+            {
+                Some(name)
+            }
+            _ => None,
+        })
+    }
+
     /// The module of the file that a module is in.
     pub fn file_module(&self, module: ModuleId) -> ModuleId {
         self.ancestors(module).last().unwrap_or(module)

@@ -1,0 +1,108 @@
+//! A text that the editor has open, and the protocol's way of counting in it: by lines and UTF-16 units.
+
+use super::workspace::path_of;
+use segue_compiler::format::format;
+use segue_compiler::source::SourceFile;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::path::PathBuf;
+
+const BYTE_ORDER_MARK: char = '\u{feff}';
+
+#[derive(Clone, Copy, Default, Deserialize, Serialize)]
+pub struct Position {
+    line: usize,
+    character: usize,
+}
+
+#[derive(Clone, Copy, Default, Deserialize, Serialize)]
+pub struct Range {
+    pub start: Position,
+    pub end: Position,
+}
+
+pub struct Document {
+    pub uri: String,
+    pub path: PathBuf,
+    pub version: Option<i64>,
+    /// As the compiler sees it: with LF line ends, and no byte-order mark.
+    pub text: String,
+    /// Whether the editor's text starts with the mark, which then counts as a column of the first line.
+    has_mark: bool,
+    has_returns: bool,
+}
+
+impl Position {
+    /// The position of a byte in a file, which is perhaps open as a document.
+    pub fn in_file(file: &SourceFile, document: Option<&Document>, index: usize) -> Self {
+        let line = file.line_of(index);
+        let front = &file.text[file.line_starts()[line] as usize..index];
+        Self { line, character: front.encode_utf16().count() + document.map_or(0, |open| open.margin(line)) }
+    }
+}
+
+impl Document {
+    pub fn new(uri: String, version: Option<i64>, text: &str) -> Self {
+        let path = path_of(&uri);
+        let mut document =
+            Self { uri, path, version, text: String::new(), has_mark: false, has_returns: false };
+        document.edit(None, text);
+        document
+    }
+
+    /// Replaces a range, or else everything.
+    pub fn edit(&mut self, range: Option<Range>, mut text: &str) {
+        let span = range.map_or(0..self.text.len(), |range| self.index(range.start)..self.index(range.end));
+        let is_at_start = |position: Position| position.line == 0 && position.character == 0;
+        if range.is_none_or(|range| is_at_start(range.start)) {
+            let keeps_mark = self.has_mark && range.is_some_and(|range| is_at_start(range.end));
+            self.has_mark = keeps_mark || text.starts_with(BYTE_ORDER_MARK);
+            text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
+        }
+        self.has_returns = text.contains("\r\n") || (self.has_returns && range.is_some());
+        let text = text.replace("\r\n", "\n").replace('\r', "\n");
+        self.text.replace_range(span.start..span.end.max(span.start), &text);
+    }
+
+    fn margin(&self, line: usize) -> usize {
+        usize::from(self.has_mark && line == 0)
+    }
+
+    /// The byte at a position. One that lies past the end of its line, or of the text, means that end.
+    pub fn index(&self, Position { line, character }: Position) -> usize {
+        let start: usize = self.text.split_inclusive('\n').take(line).map(str::len).sum();
+        let mut units = self.margin(line);
+        let is_reached = |(_, next): &(usize, char)| {
+            units += next.len_utf16();
+            units > character || *next == '\n'
+        };
+        self.text[start..].char_indices().find(is_reached).map_or(self.text.len(), |found| start + found.0)
+    }
+
+    pub fn position(&self, index: usize) -> Position {
+        let before = &self.text[..index];
+        let (line, front) = (before.matches('\n').count(), before.rsplit('\n').next().unwrap_or(""));
+        Position { line, character: front.encode_utf16().count() + self.margin(line) }
+    }
+
+    /// The edits that format the text, if it parses. They leave alone the lines that stay, so cursors do too.
+    pub fn formatting_edits(&self) -> Option<Value> {
+        let formatted = format(&self.text, 1).ok()?;
+        let difference = similar::TextDiff::configure()
+            .timeout(std::time::Duration::from_secs(1))
+            .diff_lines(self.text.as_str(), formatted.as_str());
+        let (line_count, end) = (difference.old_slices().len(), self.position(self.text.len()));
+        let start_of =
+            |line| if line < line_count { Position { line, character: self.margin(line) } } else { end };
+        let groups = difference.grouped_ops(0);
+        let edits = groups.iter().filter_map(|group| {
+            let (first, last) = (group.first()?, group.last()?);
+            let range =
+                Range { start: start_of(first.old_range().start), end: start_of(last.old_range().end) };
+            let text = difference.new_slices()[first.new_range().start..last.new_range().end].concat();
+            let text = if self.has_returns { text.replace('\n', "\r\n") } else { text };
+            Some(json!({ "range": range, "newText": text }))
+        });
+        Some(edits.collect())
+    }
+}
