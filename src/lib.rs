@@ -10,6 +10,7 @@ mod files;
 mod lsp;
 mod program;
 mod report;
+mod testing;
 
 pub use embed::{
     Capture, Compiler, Error, ErrorKind, Failure, Frame, Host, Instance, Interrupt, Message, Position,

@@ -13,6 +13,7 @@ mod profile;
 mod repl;
 mod run;
 mod terminal;
+mod test;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use std::ffi::OsString;
@@ -59,6 +60,8 @@ enum Command {
     Check(check::Check),
     /// Try out expressions and declarations at a prompt
     Repl(repl::Repl),
+    /// Run tests, and check implementations against theories
+    Test(test::Test),
     /// Format source files in the one style
     Fmt(format::Format),
     /// Measure how long a program takes, or compare two
@@ -83,6 +86,7 @@ pub fn main() -> ExitCode {
         Command::Run(run) => run.execute(),
         Command::Check(check) => check.execute(),
         Command::Repl(repl) => repl.execute(),
+        Command::Test(test) => test.execute(),
         Command::Fmt(format) => format.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Doc(doc) => doc.execute(),

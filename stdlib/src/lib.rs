@@ -18,6 +18,7 @@ macro_rules! modules {
 
 modules! {
     "prelude",
+    "_context",
     "array",
     "clock",
     "elaine/std",
@@ -44,5 +45,6 @@ modules! {
     "stream",
     "string",
     "task",
+    "theories",
     "writer",
 }

@@ -39,19 +39,24 @@ impl<'a> Lowerer<'_, 'a> {
             Some(Target::Constructor(constructor)) => {
                 self.emit(Computation::Construct(constructor.shape()), arguments, Ownership::Owned, span)
             }
-            Some(Target::Operation(operation)) => {
-                if self.is_higher_order(operation) {
-                    arguments
-                        .iter_mut()
-                        .for_each(|argument| *argument = self.constant_thunk(*argument, span));
-                }
-                self.perform(operation, arguments, Ownership::Owned, span)
-            }
+            Some(Target::Operation(operation)) => self.perform_with_values(operation, arguments, span),
             _ => {
                 arguments.push(self.name_value(path, path, span));
                 self.emit(APPLY, arguments, Ownership::Owned, span)
             }
         }
+    }
+
+    pub(super) fn perform_with_values(
+        &mut self,
+        operation: OperationId,
+        mut arguments: Atoms,
+        span: Span,
+    ) -> Atom {
+        if self.is_higher_order(operation) {
+            arguments.iter_mut().for_each(|argument| *argument = self.constant_thunk(*argument, span));
+        }
+        self.perform(operation, arguments, Ownership::Owned, span)
     }
 
     /// A call, or a stage of a pipeline with the value that is piped into it.

@@ -10,6 +10,7 @@ mod expressions;
 mod functions;
 mod logic;
 mod patterns;
+mod theories;
 
 pub use logic::data_types;
 
@@ -205,8 +206,10 @@ impl<'a> Lowerer<'_, 'a> {
                     );
                     lowerer.deliver(part[0], Destination::Return, name.span);
                 }
+                GlobalKind::Test(test) if test.models.is_some() => lowerer.model(global, test.body),
                 GlobalKind::Test(test) => lowerer.send(test.body, Destination::Return),
-                GlobalKind::Equation(_) | GlobalKind::Unparsed(..) => {}
+                GlobalKind::Equation(equation) => lowerer.equation(equation),
+                GlobalKind::Unparsed(..) => {}
             }
         });
     }

@@ -34,6 +34,10 @@ impl<'a> Resolver<'a> {
             GlobalKind::Test(test) => {
                 if let Some(theory) = &test.models {
                     body.path(theory, Wanted::Any(Namespace::Theory));
+                    if let Some(Target::Theory(id)) = body.resolver.names.target(theory.id) {
+                        let equations = body.resolver.names.theories[id].equations.iter();
+                        body.references.extend(equations.map(|&equation| (equation, theory.span())));
+                    }
                 }
                 body.expression(test.body);
             }

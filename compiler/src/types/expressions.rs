@@ -19,6 +19,10 @@ pub enum Use {
     Unified,
     /// It is a logic variable's, so the fields of its constructors count too.
     Searched,
+    /// It is a parameter of an equation. Those fields count here too, and for the next.
+    Drawn,
+    /// It is what `models` compares.
+    Observed,
 }
 
 impl<'a> Checker<'_, 'a> {
@@ -288,7 +292,7 @@ impl<'a> Checker<'_, 'a> {
             }
         }
         for (known, span, usage) in std::mem::take(&mut self.first_order) {
-            if self.holds_function(known, usage == Use::Searched) {
+            if self.holds_function(known, matches!(usage, Use::Searched | Use::Drawn | Use::Observed)) {
                 let (title, hint) = match usage {
                     Use::Compared => {
                         ("functions cannot be compared", "compare what they give, or keep a name beside each")
@@ -296,6 +300,14 @@ impl<'a> Checker<'_, 'a> {
                     Use::Unified => {
                         ("functions cannot be unified", "`=:=` is for numbers, text and data made of them")
                     }
+                    Use::Drawn => (
+                        "a parameter of an equation cannot hold a function",
+                        "take data that describes the function, and make it inside the equation",
+                    ),
+                    Use::Observed => (
+                        "this result holds a function, so the two sides of an equation cannot be compared",
+                        "call the function, and give its result",
+                    ),
                     Use::Searched => (
                         "a logic variable cannot hold a function",
                         "search over data that describes the function",

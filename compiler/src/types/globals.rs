@@ -8,7 +8,7 @@ use crate::diagnostic::Diagnostic;
 use crate::graph;
 use crate::names::{EffectKind, GlobalId, GlobalKind};
 use crate::source::Span;
-use crate::syntax::ast::{Binding, Equation, Test};
+use crate::syntax::ast::{Binding, Test};
 use hashbrown::{HashMap, HashSet};
 
 impl<'a> Checker<'_, 'a> {
@@ -105,31 +105,20 @@ impl<'a> Checker<'_, 'a> {
     fn test(&mut self, test: &Test<'a>) -> TypeId {
         let known = self.declaration(|checker| {
             let row = checker.fresh();
-            let result = checker.under(row, |checker| checker.infer(test.body));
+            let result = checker.under(row, |checker| match &test.models {
+                Some(theory) => {
+                    checker.model(theory, test.body);
+                    TypeId::UNIT
+                }
+                None => checker.infer(test.body),
+            });
             checker.types().function(&[], row, result)
         });
         if let Some(function) = self.typing.types.as_function(known) {
             self.require_host_effects(function.row, test.name.span);
+            self.spare_host(function.row);
         }
         known
-    }
-
-    /// An equation's type is that of either side as a function of its parameters.
-    fn equation(&mut self, equation: &Equation<'a>) -> TypeId {
-        self.declaration(|checker| {
-            let signature = checker.signature(equation.parameters, None);
-            let Some(function) = checker.typing.types.as_function(signature) else { return signature };
-            for (parameter, &known) in equation.parameters.iter().zip(&function.parameters) {
-                checker.pattern(parameter.pattern, known);
-            }
-            if let Some(condition) = equation.condition {
-                checker.under(TypeId::EMPTY, |checker| checker.check(condition, TypeId::BOOL));
-            }
-            for side in [equation.left, equation.right] {
-                checker.under(function.row, |checker| checker.check(side, function.result));
-            }
-            signature
-        })
     }
 
     /// An entry that is a function of no arguments gets called, unless it is Elaine's.

@@ -23,12 +23,14 @@ mod references;
 mod rows;
 mod runners;
 mod store;
+mod theories;
 mod unify;
 
 pub use display::Printer;
 pub use store::{
     Class, FunctionType, Head, Label, MAX_TYPE_DEPTH, MAX_TYPE_SIZE, OriginId, Row, Type, TypeId, Types,
 };
+pub use theories::Model;
 
 use crate::diagnostic::Diagnostic;
 use crate::names::{
@@ -65,6 +67,8 @@ pub struct Typing<'a> {
     pub entry_rows: HashMap<GlobalId, TypeId>,
     /// The fields whose type was found among the names in scope, each with that type or a constructor of it.
     pub field_owners: Vec<(Span, Target)>,
+    /// By the test that says `models`.
+    pub models: HashMap<GlobalId, Model>,
     /// The effects that the host handles.
     pub host_effects: Vec<EffectId>,
     origins: Table<OriginId, Origin<'a>>,
