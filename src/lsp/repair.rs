@@ -4,7 +4,7 @@ use segue_compiler::Arena;
 use segue_compiler::syntax::Parser;
 
 /// What may be missing in front of a closing bracket, or at the end of a declaration.
-const FILLERS: [&str; 13] = [
+const FILLERS: [&str; 12] = [
     "",
     " {}",
     " => ()",
@@ -12,7 +12,6 @@ const FILLERS: [&str; 13] = [
     "() {}",
     "()",
     " ()",
-    " catch {}",
     " run {}",
     " @ () run {}",
     " == {}",
@@ -59,13 +58,15 @@ fn close(text: &str) -> Option<String> {
         return None;
     }
     let closed = open.iter().rev().try_fold(text.to_owned(), |text, bracket| {
-        let closer = match bracket {
-            b'(' => ')',
-            b'[' => ']',
-            b'{' => '}',
-            _ => '"',
+        let closers: &[&str] = match bracket {
+            b'(' => &[")"],
+            b'[' => &["]"],
+            // Without its `catch`, a `try` is only a name.
+            b'{' => &["}", "} catch {}"],
+            _ => &["\""],
         };
-        FILLERS.iter().map(|filler| format!("{text}{filler}{closer}")).find(|longer| could_go_on(longer))
+        let endings = closers.iter().flat_map(|closer| FILLERS.map(|filler| [filler, closer].concat()));
+        endings.map(|ending| format!("{text}{ending}")).find(|longer| could_go_on(longer))
     })?;
     let endings = FILLERS.iter().flat_map(|filler| ["", ";"].map(|last| format!("{closed}{filler}{last}")));
     endings.into_iter().find(|text| first_error(text).is_none())
