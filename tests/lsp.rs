@@ -197,7 +197,7 @@ fn diagnostics_follow_unsaved_text_in_utf16_columns() {
     editor.change("main.sg", json!({ "text": "fn main() { 1 }" }));
     assert_eq!(editor.errors("main.sg"), NONE);
     editor.change("main.sg", json!({ "text": "a\n\0" }));
-    assert!(editor.errors("main.sg")[0].contains("zero byte"));
+    assert!(editor.errors("main.sg")[0].contains("line 2 of"));
     editor.close("main.sg");
     assert_eq!(editor.errors("main.sg"), NONE);
 

@@ -110,7 +110,7 @@ fn the_library_obeys_its_laws_whatever_the_seed_and_the_mode() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/programs/theories");
     for [seed, mode] in [["--seed=1", "-O0"], ["--seed=2", "--tiny-segments"]] {
         let (status, output, _) = test_in(&folder, &[seed, mode, "library-handlers-obey-their-laws.sg"]);
-        assert!(status == 0 && !output.contains("note:"), "{output}");
+        assert!(status == 0 && output.ends_with("\n15 passed, 0 failed\n"), "{output}");
     }
 }
 

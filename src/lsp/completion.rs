@@ -200,7 +200,9 @@ fn unqualified(analysis: &Analysis, cursor: &Cursor, front: &str, file: &Path) -
 
     items.extend(file.parent().into_iter().flat_map(|folder| modules_in(folder, file)));
     let library = analysis.compiler.resolver.library_names(module);
-    let library = library.filter(|&name| name != "prelude" && !name.starts_with('_'));
+    let has_exports =
+        |name| segue_stdlib::MODULES.iter().all(|own| own.0 != name || own.1.contains("\npub "));
+    let library = library.filter(|&name| name != "prelude" && has_exports(name));
     items.extend(library.map(|name| Item::word(name, Kind::Module)));
     if previous != Some("use") && (cursor.is_in_expression() || cursor.module.is_none()) {
         items.extend(EXPRESSION_KEYWORDS.split(' ').map(keywords));

@@ -4,7 +4,7 @@ use segue_compiler::Arena;
 use segue_compiler::syntax::Parser;
 
 /// What may be missing in front of a closing bracket, or at the end of a declaration.
-const FILLERS: [&str; 12] = [
+const FILLERS: [&str; 14] = [
     "",
     " {}",
     " => ()",
@@ -17,6 +17,8 @@ const FILLERS: [&str; 12] = [
     " == {}",
     " {} == {}",
     " with ()",
+    "> {}",
+    "> ()",
 ];
 
 /// How many broken lines above the cursor are passed over, and how many brackets are closed.

@@ -81,6 +81,18 @@ impl Step {
         Some(Self { operation: Some(index), operands, guard, target })
     }
 
+    /// Now and then takes an operand over from an earlier step, as a read must to see what a write did.
+    fn echo(mut self, draw: &mut Draw, model: &Model, earlier: &[Self]) -> Self {
+        let sorts = |step: &Self| step.operation.map_or(&[][..], |own| &model.operations[own].parameters);
+        for (position, sort) in sorts(&self).iter().enumerate() {
+            let alike = earlier.iter().filter(|step| sorts(step).get(position) == Some(sort));
+            if let Some(step) = draw.random.choice(alike.collect::<Vec<_>>()).filter(|_| draw.one_in(3)) {
+                self.operands[position] = step.operands[position].clone();
+            }
+        }
+        self
+    }
+
     fn operands_mut(&mut self) -> impl Iterator<Item = &mut Operand> {
         self.operands.iter_mut().chain(self.guard.as_mut().map(|guard| &mut guard.other))
     }
@@ -129,7 +141,9 @@ impl Case {
                     guard: None,
                     target,
                 }),
-                false => Step::draw(draw, model, &scope, count, target),
+                false => {
+                    Step::draw(draw, model, &scope, count, target).map(|step| step.echo(draw, model, &steps))
+                }
             };
             if let Some(step) = step {
                 scope

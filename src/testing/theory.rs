@@ -79,7 +79,9 @@ impl<'b> Search<'_, 'b> {
         let (mut agreed, mut stopped, mut exhausted) = (0, 0, 0);
         for number in 0..CASES {
             let (mut draw, parameters) = self.draw_parameters(number, &mut admitted)?;
-            let case = Case::draw(&mut draw, model, equation, parameters, number.div_ceil(25).min(MAX_STEPS));
+            // Short contexts stay common, since a long one may fail or stop before it gets to the hole.
+            let length = number.div_ceil(25).min(if number % 3 == 0 { 1 } else { MAX_STEPS });
+            let case = Case::draw(&mut draw, model, equation, parameters, length);
             let outcomes = self.bench.run(equation, &case);
             match agree(&outcomes) {
                 Some(true) => agreed += 1,
@@ -135,7 +137,8 @@ impl<'b> Search<'_, 'b> {
         let is_modest = |form: &&Form| !matches!(form, Form::Int(number) if number.abs() > MAX_CONSTANT);
         let modest: Vec<_> = model.constants.iter().filter(is_modest).collect();
         let (span, own) = equation.condition.as_ref().map_or((equation.span, &[][..]), |own| (own.0, &own.1));
-        let usual = 2 + (number * 98 / CASES) as i64;
+        // A bug that needs several values to be close is found when they are all small at once.
+        let usual = if number % 2 == 1 { 2 } else { 2 + (number * 98 / CASES) as i64 };
         for attempt in (0..DRAWS_PER_CASE).take(DRAWS_PER_EQUATION - self.draws) {
             self.draws += 1;
             let reach = self.random.usize(..=(attempt / 10).min(40));
