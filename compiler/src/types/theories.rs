@@ -11,7 +11,7 @@ use crate::names::{GlobalId, OperationId, Target};
 use crate::syntax::ast::{Equation, Expression, Path};
 
 /// A theory at the types of one test. The test works whatever the variables that are left in these stand for.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Model {
     /// Each with the type of either side as a function of the parameters.
     pub equations: Vec<(GlobalId, TypeId)>,
