@@ -277,3 +277,12 @@ fn limits_end_one_call() {
     assert_eq!(instance.call("count", &[1.into()]).unwrap(), 0.into());
     close(instance);
 }
+
+#[test]
+fn a_runner_replaces_a_standard_effect() {
+    let source = "fn draw() { (random::bits(), map::singleton(1, 2), set::empty(), heap::run(fn() { heap::new(1) })) }";
+    let fixed = Runner::new("Random").operation("bits", |_| Ok(4.into()));
+    let mut instance = start(source, Host::new().allow(StandardEffect::Random).seed(1).runner(fixed));
+    assert_eq!(instance.call("draw", &[]).unwrap().to_string(), "(4, <Map>, <Set>, <Ref>)");
+    close(instance);
+}

@@ -271,6 +271,8 @@ fn leaf<'a>(interface: &Interface, value: Borrowed<'a>) -> Result<Value, (ShapeI
         View::Data(shape::TUPLE, []) => Value::Unit,
         View::Data(shape::FALSE | shape::TRUE, _) => Value::Bool(value.bool()),
         View::Data(shape::NIL | shape::CONS, _) => return Err((shape::NIL, value.items().collect())),
+        View::Data(shape::MAP, _) => Value::Opaque("Map".to_owned()),
+        View::Data(shape::SET, _) => Value::Opaque("Set".to_owned()),
         View::Array(items) => return Err((shape::ARRAY, items.to_vec())),
         View::Data(shape, fields) => {
             let data = interface.constructor(shape).and_then(|constructor| constructor.data);
