@@ -218,6 +218,7 @@ impl<'a> Checker<'_, 'a> {
         if calls.is_empty() {
             diagnostic = diagnostic.label(fallback, format!("this needs `{shown}`"));
         }
+        let module = &self.names.modules[effect.module];
         diagnostic.hint(match (effect.kind, effect.module == ModuleId::PRELUDE, effect.name.text) {
             (_, true, "Env") => {
                 "only kernel code has a state: the clauses of a `runner`, and the body of `kernel`".to_owned()
@@ -232,6 +233,12 @@ impl<'a> Checker<'_, 'a> {
             (EffectKind::HigherOrder, ..) => "put `elab` in front of it".to_owned(),
             (EffectKind::Exception(_), _, name) => {
                 format!("catch it: `try {{ ... }} catch {{ {name}(...) => ... }}`")
+            }
+            _ if module.is_library
+                && self.names.declared_in(effect.module, Namespace::Value, "run").is_some() =>
+            {
+                let function = if effect.name.text == "Store" { "run_store" } else { "run" };
+                format!("put `{}::{function}` around it", module.name)
             }
             _ => "put a `handle[...]` or a `using` around it".to_owned(),
         })
