@@ -1,4 +1,4 @@
-"""Writes measurements into docs/performance.md, and draws its chart."""
+"""Writes measurements into docs/performance.md and the README, and draws its chart."""
 import math
 import os
 import platform
@@ -32,6 +32,13 @@ def group_table(group):
     rows = [[f"`{row.name}`", f"{row.seconds:.2f}", *(ratio(row.ratios[peer]) for peer in peers), *memory(row)] for row in group.rows]
     header = ["workload", "seconds", *(f"against `{peer}`" for peer in peers), "peak MB", f"`{peers[0]}`'s MB"]
     return table(header, [*rows, ["geometric mean", "", *(ratio(group.means[peer]) for peer in peers), "", ""]])
+
+
+def headline(groups):
+    kinds = {"one-shot": "handlers that resume once", "multi-shot": "handlers that resume many times", "ordinary": "ordinary programs", "search": "logic search"}
+    peers = {"ocamlrun": "OCaml 5.3, bytecode", "ocamlopt": "OCaml 5.3, native", "guile": "Guile 3", "swipl": "SWI-Prolog"}
+    rows = [[kinds[group.name], peers[peer], f"{mean:.2f}"] for group in groups for peer, mean in group.means.items()]
+    return table(["workloads", "peer", "ratio"], rows)
 
 
 def chart(groups):
@@ -70,7 +77,8 @@ def hardware():
 def write(docs, groups, costs):
     sections = {group.name: group_table(group) for group in groups}
     sections.update(costs=table(["cost", "measured", "bound"], costs), hardware=hardware())
-    page = docs / "performance.md"
+    sections["headline"] = headline(groups)
     replace = lambda found: f"<!-- {found[1]} -->\n{sections[found[1]]}\n<!-- end -->"
-    page.write_text(re.sub(r"<!-- ([a-z-]+) -->\n.*?<!-- end -->", replace, page.read_text(), flags=re.S))
+    for page in docs / "performance.md", docs.parent / "README.md":
+        page.write_text(re.sub(r"<!-- ([a-z-]+) -->\n.*?<!-- end -->", replace, page.read_text(), flags=re.S))
     (docs / "performance.svg").write_text(chart(groups))
