@@ -1,6 +1,6 @@
 //! Ctrl-C, and a standard input that does not keep a program from noticing it.
 
-use std::io::{self, Read};
+use std::io::{self, IsTerminal, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -8,9 +8,15 @@ use std::time::{Duration, Instant};
 const INTERRUPTED: i32 = 130;
 
 /// Calls `handle` on another thread at each Ctrl-C.
-pub fn on_interrupt(handle: impl FnMut() + Send + 'static) {
+pub fn on_interrupt(mut handle: impl FnMut() + Send + 'static) {
     // It fails if the parent has said to ignore the signal, as a shell does for a job in the background.
-    let _ = ctrlc::try_set_handler(handle);
+    let _ = ctrlc::try_set_handler(move || {
+        // The terminal has written `^C`, and a message would go on from there.
+        if io::stderr().is_terminal() {
+            super::terminal::tell("");
+        }
+        handle();
+    });
 }
 
 /// Lets Ctrl-C stop a program, and gives a way to ask whether it has. A second one ends the process, in case

@@ -39,6 +39,16 @@ fn counts_are_exact_however_the_program_is_run() {
 }
 
 #[test]
+fn a_copy_in_the_library_is_charged_to_its_caller() {
+    let text = "let all = handler { choose() { list::sum(list::map([true, false], resume)) } fail() { 0 } };\n\
+                fn main() { handle[all] (1 <|> 2) }";
+    for flags in ["", "-O0"] {
+        let outcome = Folder::with(&[]).feed(&format!("run --profile {flags} -"), text);
+        outcome.exits(0).says("2 clause choose of all at <stdin>:1:42, through list::");
+    }
+}
+
+#[test]
 fn time_goes_to_the_function_that_takes_it() {
     let text = "fn idle() { clock::sleep(200); 1 }\nfn main() { idle() + 1 }";
     let folder = Folder::with(&[("a&b.sg", text)]);

@@ -7,7 +7,7 @@ fn repl(input: &str) -> Outcome {
 
 #[test]
 fn shows_values_with_their_types() {
-    repl("1 + 2\nlet (a, b) = (1.5, [\"s\"])\nfn twice(x) { [x, x] }\nprintln(\"hi\")\n\n# nothing\ntwice(a)")
+    repl("1 + 2\nlet (a, b) = (1.5, [\"s\"])\nfn twice(x) { [x, x] }\nprint(\"hi\")\n\n# nothing\ntwice(a)")
         .exits(0)
         .prints("3 : Int\na: Float = 1.5\nb: List[String] = [\"s\"]\ntwice: fn(a) List[a]\nhi\n[1.5, 1.5] : List[Float]\n");
 }

@@ -123,8 +123,14 @@ fn operations(profile: &Profile, places: &mut Places) -> String {
 
 fn copies(profile: &Profile, places: &mut Places) -> String {
     let mut counts = BTreeMap::new();
-    for (entry, count) in &profile.copies {
-        let place = format!("{} at {}", places.function(entry), places.sources.describe(span(entry)));
+    for (calls, count) in &profile.copies {
+        let Some(innermost) = calls.first() else { continue };
+        // A clause that hands `resume` to `list::map` is the place to look at.
+        let own = calls.iter().find(|entry| !places.sources.is_library(span(entry))).unwrap_or(innermost);
+        let mut place = format!("{} at {}", places.function(own), places.sources.describe(span(own)));
+        if own != innermost {
+            place += &format!(", through {}", places.function(innermost));
+        }
         *counts.entry(vec![place]).or_default() += count;
     }
     section("continuations copied", &["count", "resumed in"], ranked(counts), 1)

@@ -21,8 +21,7 @@ pub struct Editor<'a> {
 impl<'a> Editor<'a> {
     pub fn new() -> io::Result<Self> {
         let config = Config::builder().completion_type(CompletionType::List).max_history_size(HISTORY_LENGTH);
-        // Without the check, the prompt would wipe out what `print` has left on its line.
-        let config = config.map_err(io::Error::other)?.check_cursor_position(true).build();
+        let config = config.map_err(io::Error::other)?.build();
         let mut inner = rustyline::Editor::with_config(config).map_err(io::Error::other)?;
         let history = history_file();
         // There is none on the first day, and a session works without one.

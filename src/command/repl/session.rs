@@ -199,6 +199,7 @@ impl<'a> Session<'a> {
         self.machine.set_fuel(self.fuel);
         let outcome = self.machine.load(unit.clone()).and_then(|()| {
             self.value_of(start)?;
+            self.console.end_line()?;
             let mut exports = exports.into_iter();
             let mut next_value = || exports.next().map_or(Ok(String::new()), |slot| self.value_of(slot));
             let lines = answers.iter().map(|&answer| scope.line(answer, &mut next_value));
@@ -231,7 +232,7 @@ impl<'a> Session<'a> {
 
     /// Shows what has gone wrong, after the output, and makes the machine ready for more.
     fn conclude(&mut self, outcome: Result<(), Stop>, sources: &Sources) -> Flow {
-        let flushed = self.console.flush();
+        let flushed = self.console.end_line().and_then(|()| self.console.flush());
         let is_output_lost = flushed.is_err();
         let Err(stop) = flushed.and(outcome) else { return Flow::Continue(()) };
         self.machine.recover(&stop);

@@ -16,6 +16,8 @@ struct Streams {
     errors: Box<dyn Write>,
     /// Whether someone is watching the output, and should not wait for a buffer to fill.
     is_watched: bool,
+    /// Whether the output stops in the middle of a line.
+    is_line_open: bool,
 }
 
 impl Console {
@@ -25,6 +27,7 @@ impl Console {
             output: BufWriter::with_capacity(1 << 16, output),
             errors,
             is_watched: false,
+            is_line_open: false,
         })))
     }
 
@@ -47,7 +50,16 @@ impl Console {
             .iter()
             .try_for_each(|part| streams.output.write_all(part.as_bytes()))
             .map_err(write_failure)?;
+        if let Some(last) = end.bytes().last().or(text.bytes().last()) {
+            streams.is_line_open = last != b'\n';
+        }
         if streams.is_watched { streams.output.flush().map_err(write_failure) } else { Ok(()) }
+    }
+
+    /// Ends the line that `print` has begun, if there is one.
+    pub fn end_line(&self) -> Result<(), Stop> {
+        let is_line_open = self.0.borrow().is_line_open;
+        if is_line_open { self.print("", "\n") } else { Ok(()) }
     }
 
     pub fn flush(&self) -> Result<(), Stop> {

@@ -5,8 +5,8 @@
 
 use super::calls::entry_of;
 use super::{Exit, Handler, Step, single_handler};
-use crate::bytecode::operand::Operand;
-use crate::bytecode::{ClauseKind, Instruction, Opcode, OperationId, Unit, pairs};
+use crate::bytecode::operand::{In, Operand};
+use crate::bytecode::{ClauseKind, Instruction, Opcode, OperationId, Unit, pairs, shape};
 use crate::raw::code::Ip;
 use crate::raw::dispatch::Table;
 use crate::raw::stack::Frame;
@@ -28,8 +28,8 @@ pub struct Profile {
     /// The calls that were under way, the innermost first and each only once, and for how long.
     pub stacks: Vec<(Vec<TraceEntry>, Duration)>,
     pub operations: Vec<OperationCount>,
-    /// The calls of resumptions that copied one, and how often.
-    pub copies: Vec<(TraceEntry, u64)>,
+    /// The calls of resumptions that copied one, each with its nearest callers, and how often.
+    pub copies: Vec<(Vec<TraceEntry>, u64)>,
 }
 
 /// How often an operation reached one clause.
@@ -42,6 +42,9 @@ pub struct OperationCount {
     pub count: u64,
 }
 
+/// An instruction, then enough return addresses to get out of a library function, or `Ip::HALT`s.
+type Call = [Ip; 4];
+
 pub(crate) struct Profiler {
     /// The timer runs for as long as this has another owner.
     is_due: Arc<AtomicBool>,
@@ -51,9 +54,9 @@ pub(crate) struct Profiler {
     stacks: HashMap<Vec<Ip>, Duration>,
     /// With the start of the clause.
     operations: HashMap<(OperationId, ClauseKind, Ip), u64>,
-    copies: HashMap<Ip, u64>,
-    /// The last call of a value, and how many continuations had been copied before it.
-    last_call: (Ip, u64),
+    copies: HashMap<Call, u64>,
+    /// The last call of a resumption, and how many continuations had been copied before it.
+    last_call: (Call, u64),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -98,12 +101,12 @@ pub(super) static WATCHING: [Handler; pairs::COUNT] = {
 };
 
 fn watch(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
-    machine.count(ip);
+    machine.count(ip, frame);
     Step { handler: single_handler(ip.opcode()), ip, frame }.take(machine, table)
 }
 
 impl Profiler {
-    /// Charges the copies that were made since the last call of a value to that call.
+    /// Charges the copies that were made since the last call of a resumption to that call.
     fn settle_copies(&mut self, total: u64) {
         let (call, before) = self.last_call;
         if total > before {
@@ -133,7 +136,7 @@ impl Machine {
             stacks: HashMap::new(),
             operations: HashMap::new(),
             copies: HashMap::new(),
-            last_call: (Ip::HALT, self.statistics.continuations_copied),
+            last_call: ([Ip::HALT; _], self.statistics.continuations_copied),
         }));
         Ok(())
     }
@@ -155,10 +158,10 @@ impl Machine {
                 clause: self.places(entry).pop(),
                 count,
             });
-        let copies = profiler
-            .copies
-            .iter()
-            .filter_map(|(&call, &count)| Some((self.places(call).into_iter().next()?, count)));
+        let copies = profiler.copies.iter().map(|(&[call, ref callers @ ..], &count)| {
+            let callers = callers.iter().flat_map(|&address| self.trace_entries(address));
+            (self.places(call).into_iter().chain(callers).collect(), count)
+        });
         Profile { stacks: stacks.collect(), operations: operations.collect(), copies: copies.collect() }
     }
 
@@ -166,7 +169,7 @@ impl Machine {
     #[inline(never)]
     pub(super) fn attend_to_profile(&mut self, ip: Ip, frame: Frame) {
         self.sample(ip, frame);
-        self.count(ip);
+        self.count(ip, frame);
     }
 
     fn sample(&mut self, ip: Ip, frame: Frame) {
@@ -190,20 +193,32 @@ impl Machine {
     }
 
     #[inline(never)]
-    fn count(&mut self, ip: Ip) {
+    fn count(&mut self, ip: Ip, mut frame: Frame) {
         let Some((opcode, _)) = pairs::opcodes(ip.opcode()) else { return };
-        let role = ROLES[opcode as usize];
-        let performed = (role == Role::Performs).then(|| {
-            let operation = ip.offset(opcode.size() as isize).performed();
-            let found = self.find(self.context, operation);
-            (operation, found.kind, found.clause.object().map_or(Ip::HALT, entry_of))
-        });
-        let Some(profiler) = &mut self.profiler else { return };
-        if let Some(key) = performed {
-            *profiler.operations.entry(key).or_default() += 1;
-        } else if role == Role::Applies {
-            profiler.settle_copies(self.statistics.continuations_copied);
-            profiler.last_call = (ip, self.statistics.continuations_copied);
+        match ROLES[opcode as usize] {
+            Role::Performs => {
+                let operation = ip.offset(opcode.size() as isize).performed();
+                let found = self.find(self.context, operation);
+                let key = (operation, found.kind, found.clause.object().map_or(Ip::HALT, entry_of));
+                if let Some(profiler) = &mut self.profiler {
+                    *profiler.operations.entry(key).or_default() += 1;
+                }
+            }
+            Role::Applies if frame.get(ip.operands::<In>().0.into()).shape() == shape::CONTINUATION => {
+                let mut call: Call = [Ip::HALT; _];
+                call[0] = ip;
+                for caller in &mut call[1..] {
+                    if frame != self.segment.first_frame() {
+                        *caller = frame.return_address();
+                        frame = frame.below(caller.back().window as usize);
+                    }
+                }
+                if let Some(profiler) = &mut self.profiler {
+                    profiler.settle_copies(self.statistics.continuations_copied);
+                    profiler.last_call = (call, self.statistics.continuations_copied);
+                }
+            }
+            Role::Applies | Role::Other => {}
         }
     }
 
