@@ -54,6 +54,9 @@ pub struct Bench {
     arguments: Vec<String>,
 }
 
+/// The standard input of every run.
+type Input = Rc<[u8]>;
+
 struct Measurement {
     compile: Duration,
     run: Duration,
@@ -111,7 +114,7 @@ impl Bench {
         }
     }
 
-    fn read(&self) -> Result<(Vec<Subject>, Rc<[u8]>), Box<Diagnostic>> {
+    fn read(&self) -> Result<(Vec<Subject>, Input), Box<Diagnostic>> {
         let subject = |path: &PathBuf| Source::read(path).map(|source| Subject { source, runs: Vec::new() });
         let subjects =
             [&self.file].into_iter().chain(&self.against).map(subject).collect::<Result<_, _>>()?;
@@ -126,7 +129,7 @@ impl Bench {
     fn measure_all(
         &self,
         subjects: &mut [Subject],
-        input: &Rc<[u8]>,
+        input: &Input,
         bar: &ProgressBar,
     ) -> Result<(), crate::Error> {
         let (start, mut runs, mut round) = (Instant::now(), self.runs.unwrap_or(MIN_RUNS), 0);
@@ -148,7 +151,7 @@ impl Bench {
         Ok(())
     }
 
-    fn measure(&self, source: &Source, input: &Rc<[u8]>) -> Result<Measurement, crate::Error> {
+    fn measure(&self, source: &Source, input: &Input) -> Result<Measurement, crate::Error> {
         let start = Instant::now();
         let program = Compiler::new().optimise(self.optimisation > 0).compile(source, &Disk, true)?;
         let (compile, output) = (start.elapsed(), Digest::default());

@@ -1,4 +1,5 @@
 use crate::{Folder, Outcome, repository};
+use std::path::PathBuf;
 
 const MESSY: &str = "fn  main( ){\n1}";
 const TIDY: &str = "fn main() { 1 }\n";
@@ -66,6 +67,15 @@ fn replaces_what_a_link_names_and_keeps_its_permissions() {
 
 #[test]
 fn the_repository_is_formatted() {
-    let mut command = Folder::with(&[]).command("fmt --check stdlib examples");
-    Outcome::of(command.current_dir(repository()), b"").exits(0);
+    let check = |paths: Vec<PathBuf>| {
+        Outcome::of(Folder::with(&[]).command("fmt --check").args(paths).current_dir(repository()), b"")
+    };
+    // The package has no `stdlib`, which is a crate of its own.
+    let folders = ["stdlib", "examples", "benches"].map(|folder| repository().join(folder));
+    check(folders.into_iter().filter(|folder| folder.exists()).collect()).prints("").exits(0);
+    // Those in `text` are about how source is written. Some others do not parse, on purpose.
+    let topics = repository().join("tests/programs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let outcome = check(topics.filter(|topic| !topic.ends_with("text")).collect());
+    assert!(outcome.output.is_empty(), "run `segue fmt` on these:\n{}", outcome.output);
+    assert!(matches!(outcome.status, Some(0 | 2)) && !outcome.errors.contains("could not be formatted"));
 }

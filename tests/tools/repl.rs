@@ -104,8 +104,9 @@ fn commands() {
     repl("effect Ask { ask() Int }\n:type ask() + 1\n:t println(\"no\")\n:t list::length\n:quit\n1\n")
         .exits(0)
         .prints("<Ask> Int\n<Console> ()\nfn(List[a]) Int\n");
-    repl(":doc show\n:lod\n:type\n:help\n")
+    repl(":doc show\n:doc Maybe\n:lod\n:type\n:help\n")
         .says("show: fn(a) String A value")
+        .says("type Maybe A value")
         .says("did you mean `:load`?")
         .says("write `:type EXPRESSION`")
         .says(":reload");

@@ -9,7 +9,7 @@ use crate::files::{Disk, Source, library};
 use crate::program::Messages;
 use crate::report;
 use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::names::{GlobalId, GlobalKind, ModuleId, Target};
+use segue_compiler::names::{GlobalId, GlobalKind, ModuleId, Namespace, Target};
 use segue_compiler::source::Sources;
 use segue_compiler::syntax::ast::Entry;
 use segue_compiler::{Arena, Compiled, Compiler, Options};
@@ -147,7 +147,17 @@ impl<'a> Session<'a> {
     }
 
     pub fn show_documentation(&mut self, input: &str) -> Flow {
-        self.describe(input, true)
+        let names = self.scope.compiler.names();
+        let kinds = [(Namespace::Value, ""), (Namespace::Type, "type"), (Namespace::Effect, "effect")];
+        let visible =
+            |(namespace, noun)| Some((names.visible(self.scope.module, u32::MAX, namespace, input)?, noun));
+        match kinds.into_iter().find_map(visible) {
+            None | Some((_, "")) => self.describe(input, true),
+            Some((target, noun)) => {
+                let comment = names.sources.documentation(names.name_of(target).span).unwrap_or_default();
+                self.say(format!("{noun} {input}\n\n{comment}").trim_end())
+            }
+        }
     }
 
     fn describe(&mut self, input: &str, has_comment: bool) -> Flow {
