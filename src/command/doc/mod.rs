@@ -69,7 +69,9 @@ fn library_pages() -> Result<Vec<Page>, Refusal> {
         modules.sort_by_key(|module| (module.0 != "prelude", module.0));
         modules.iter().for_each(|module| compiler.resolver.demand_module(module.1));
         compiler.check(&[]);
-        modules.into_iter().map(|(name, module)| Page::new(name, &compiler, module)).collect()
+        let pages = modules.into_iter().map(|(name, module)| Page::new(name, &compiler, module));
+        // A module with nothing public serves the compiler alone.
+        pages.filter(|page| !page.items.is_empty()).collect()
     });
     pages.map_err(|error| Some(Box::new(Diagnostic::error(format!("cannot start the compiler: {error}")))))
 }
