@@ -18,8 +18,11 @@ impl Files for Disk {
         read_bounded(std::fs::File::open(path)?)
     }
 
+    /// A folder of data that is called `json` or `file` is no module, and must not hide the library's.
     fn is_folder(&self, path: &Path) -> bool {
-        path.is_dir()
+        let is_source = |path: &Path| path.extension().is_some_and(|end| end == "sg" || end == "elaine");
+        let entries = walkdir::WalkDir::new(path).follow_links(true).min_depth(1);
+        path.is_dir() && entries.into_iter().flatten().any(|entry| is_source(entry.path()))
     }
 }
 

@@ -29,10 +29,16 @@ pub(super) fn kill(run: Run<impl Follow>, signal: &In) -> Step {
     divert!(run.ip, run.frame => |machine, _, frame| {
         let signal = Owned(machine.pending.value);
         let killed = machine.find(machine.context, ENVIRONMENT).context.segment.get();
-        // Its own clause is `kill`, so `cancel` is only for the runners inside it.
-        let cancel = killed.cancel.replace(Value::UNIT);
+        let frame = machine.unwind_segments(frame, killed);
+        machine.unwind_frames(frame, killed.first_frame());
         machine.context = killed.context().outer.get();
-        let frame = machine.unwind_segments(frame, killed.parent.get());
+        // Its own clause is `kill`, unless the `cancel` of a runner inside it faults: then it is cancelled too.
+        if let Err(stop) = machine.run_cancels() {
+            machine.release_value(signal.0);
+            return machine.fail_from(killed.first_frame(), stop);
+        }
+        let cancel = killed.cancel.replace(Value::UNIT);
+        let frame = machine.unwind_segments(killed.first_frame(), killed.parent.get());
         machine.release_value(cancel);
         return_from(frame, machine.data(shape::TUPLE, [signal, Owned::UNIT]).0)
     })

@@ -24,6 +24,15 @@ fn may_hold_variables(object: Object) -> bool {
     object.shape() == shape::TUPLE || object.shape() >= shape::FIRST_DECLARED
 }
 
+/// Such an object is never copied, which the library relies on: a reference's key is known by its address.
+#[inline(always)]
+fn holds_only_constants(object: Object) -> bool {
+    (0..object.size())
+        .rev()
+        .map(|index| object.field(index))
+        .all(|field| !field.is_object() && !field.is_variable())
+}
+
 impl Machine {
     /// Goes down a list, or any chain of pairs, while each cell holds a constant. Gives the cell where that ends.
     #[inline(always)]
@@ -172,9 +181,8 @@ impl Machine {
             // top and behind a variable keeps the whole linear.
             let is_top = original == holder || source.is_variable();
             let inner = match value.object() {
-                Some(object) if may_hold_variables(object) && (!is_top || self.has_variables(object)?) => {
-                    Some(object)
-                }
+                Some(object) if !may_hold_variables(object) || holds_only_constants(object) => None,
+                Some(object) if !is_top || self.has_variables(object)? => Some(object),
                 _ => None,
             };
             let rest = (index + 1 < original.size()).then_some((original, copy, index + 1));
