@@ -35,7 +35,8 @@ fn a_pipe_gets_no_colour() {
     let folder = Folder::with(&[("a.sg", "fn  main() { nope }")]);
     for words in ["a.sg", "check a.sg", "fmt --check a.sg", "--help", "--nope", "repl a.sg"] {
         let Outcome { output, errors, .. } = folder.run(words);
-        assert!(!(output.is_empty() && errors.is_empty()) && !(output + &errors).contains('\x1b'));
+        let said = output + &errors;
+        assert!(!said.is_empty() && !said.contains('\x1b'));
     }
 }
 
