@@ -7,7 +7,7 @@ pub struct LimitFlags {
     /// Stop after this many steps
     #[arg(long, value_name = "N")]
     fuel: Option<u64>,
-    /// Stop when objects and stacks pass this size, such as 64M or 2G [default: half of the free memory]
+    /// Stop when objects and stacks pass this size, such as 64M or 2G [default: 4G, or half of the free memory if that is less]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_memory: Option<usize>,
     /// For testing the machine: make stack segments as small as they can be
@@ -37,10 +37,10 @@ fn parse_size(text: &str) -> Result<usize, String> {
     }
 }
 
-/// Half of the memory that is to be had, since a stack that moves is briefly there twice. With this limit a
-/// runaway program ends with a message, before the system would kill it.
+/// With this limit a runaway program ends with a message in seconds, before the system would kill it. It is at most
+/// half of the memory that is to be had, since a stack that moves may briefly be there twice.
 fn default_memory() -> usize {
-    const WHEN_UNKNOWN: usize = 8 << 30;
+    const MOST: usize = 4 << 30;
     let number = |text: &str| text.split_whitespace().next()?.parse::<usize>().ok();
     let read = |path| std::fs::read_to_string(path).ok();
     let free = read("/proc/meminfo")
@@ -49,7 +49,11 @@ fn default_memory() -> usize {
     let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
         .into_iter()
         .find_map(read);
-    free.unwrap_or(WHEN_UNKNOWN).min(container.and_then(|text| number(&text)).unwrap_or(usize::MAX)) / 2
+    [free, container.and_then(|text| number(&text))]
+        .into_iter()
+        .flatten()
+        .map(|bytes| bytes / 2)
+        .fold(MOST, usize::min)
 }
 
 #[cfg(test)]

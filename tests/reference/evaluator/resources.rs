@@ -114,7 +114,9 @@ impl<'a> Evaluator<'_, 'a> {
         let Some(clause) = cancel_clause(&running).filter(|_| !running.is_lent) else { return Ok(()) };
         self.features.add(feature);
         self.cancel_depth += 1;
-        let outcome = self.run(waiting.to_vec(), |own| own.final_clause(clause, &[], running));
+        // A `using` has not ended until this clause has, so what its runner and other clauses mention is still held.
+        let waiting = [waiting, &self.held(&Frame::Using(running.clone()))].concat();
+        let outcome = self.run(waiting, |own| own.final_clause(clause, &[], running));
         self.cancel_depth -= 1;
         match outcome? {
             Value::Tuple(items) if items.is_empty() => Ok(()),

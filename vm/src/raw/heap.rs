@@ -6,7 +6,7 @@
 
 use super::value::{Header, Object, Value};
 use crate::bytecode::shape::{self, LARGE, MAX_SMALL_FIELDS, ShapeId};
-use std::alloc::{self, Layout};
+use std::alloc::{self, GlobalAlloc, Layout, System};
 use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;
 
@@ -41,6 +41,24 @@ fn allocate_or_abort(words: usize) -> NonNull<Value> {
     let layout = layout(words).unwrap_or(Layout::new::<Value>());
     // SAFETY: no caller asks for zero words.
     NonNull::new(unsafe { alloc::alloc(layout) }).unwrap_or_else(|| alloc::handle_alloc_error(layout)).cast()
+}
+
+/// Blocks of this size come from the system's allocator, which on Linux grows them by remapping their pages. A
+/// deep stack is then neither copied nor held twice.
+const HUGE_WORDS: usize = 4 << 20;
+
+/// # Safety
+/// The size is not zero.
+unsafe fn allocate(layout: Layout, is_huge: bool) -> *mut u8 {
+    // SAFETY: the caller's promise.
+    unsafe { if is_huge { System.alloc(layout) } else { alloc::alloc(layout) } }
+}
+
+/// # Safety
+/// The block came from [`allocate`] with the same arguments.
+unsafe fn deallocate(start: *mut u8, layout: Layout, is_huge: bool) {
+    // SAFETY: the caller's promise.
+    unsafe { if is_huge { System.dealloc(start, layout) } else { alloc::dealloc(start, layout) } }
 }
 
 impl Heap {
@@ -164,13 +182,19 @@ impl Heap {
         if words.saturating_sub(old_words) * 8 > self.available() {
             return None;
         }
-        // SAFETY: no size is zero, and `old` came from this function with that many words.
+        // SAFETY: no size is zero, and `old` came from this function with that many words, which tell its allocator.
         let start = NonNull::new(unsafe {
-            match old {
-                Some((start, _)) => {
-                    alloc::realloc(start.as_ptr().cast(), layout(old_words)?, new_layout.size())
+            match (old.map(|old| old.0.as_ptr().cast::<u8>()), old_words >= HUGE_WORDS, words >= HUGE_WORDS) {
+                (None, _, is_huge) => allocate(new_layout, is_huge),
+                (Some(old), false, false) => alloc::realloc(old, layout(old_words)?, new_layout.size()),
+                (Some(old), true, true) => System.realloc(old, layout(old_words)?, new_layout.size()),
+                (Some(old), was_huge, is_huge) => {
+                    let (old_layout, new) =
+                        (layout(old_words)?, NonNull::new(allocate(new_layout, is_huge))?);
+                    new.as_ptr().copy_from_nonoverlapping(old, words.min(old_words) * 8);
+                    deallocate(old, old_layout, was_huge);
+                    new.as_ptr()
                 }
-                None => alloc::alloc(new_layout),
             }
         })?;
         self.refund(old_words * 8);
@@ -186,7 +210,7 @@ impl Heap {
                 if cfg!(debug_assertions) {
                     (0..words.min(1024)).for_each(|index| start.add(index).write_volatile(POISON));
                 }
-                alloc::dealloc(start.as_ptr().cast(), layout);
+                deallocate(start.as_ptr().cast(), layout, words >= HUGE_WORDS);
             }
         }
     }
