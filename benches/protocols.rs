@@ -11,7 +11,7 @@ effect Door { open() ()  pass() ()  close() () }
 effect Tick { tick() () }
 exception Alarm(Int);
 protocol Visit { open pass* close }
-fn tour0(rooms: List[Int]) <Door> () { () }
+fn tour0(_rooms: List[Int]) <Door> () { () }
 ";
 
 /// Every function with an effect has a protocol, between `<<` and `>>`. Each part calls an earlier one.
