@@ -20,6 +20,7 @@ mod optimise;
 mod pipeline;
 mod protocols;
 mod registers;
+mod set;
 pub mod source;
 pub mod syntax;
 pub mod table;

@@ -5,6 +5,7 @@ use super::{
     Test, Variable,
 };
 use crate::graph;
+use crate::set::Set;
 use crate::table::{Id, Table};
 
 impl Function {
@@ -116,36 +117,42 @@ impl Function {
         counts
     }
 
-    /// For each block, the variables that are bound before it and read in it or after it.
-    pub fn live_variables(&self) -> Table<BlockId, Vec<Variable>> {
+    /// For each block, those of the `wanted` variables that are bound before it and read in it or after it.
+    /// The blocks have to be sorted.
+    pub fn live_variables(&self, wanted: impl Fn(Variable) -> bool) -> Table<BlockId, Set> {
         let mut homes = Table::filled(BlockId::ENTRY, self.variables.len());
         for (id, block) in self.blocks.iter() {
             block.bound().for_each(|variable| homes[variable] = id);
         }
-        let mut uses = Vec::new();
-        for (id, block) in self.blocks.iter() {
-            uses.extend(
-                block
-                    .atoms()
-                    .filter_map(Atom::variable)
-                    .filter(|&variable| homes[variable] != id)
-                    .map(|variable| (variable, id)),
-            );
-        }
-        uses.sort_unstable();
-        // A variable is live on every path back from a use to its binding, so the work is the size of the answer.
-        let (predecessors, mut live, mut pending) =
-            (self.predecessors(), Table::filled(Vec::new(), self.blocks.len()), Vec::new());
-        for (variable, block) in uses {
-            pending.push(block);
-            while let Some(block) = pending.pop() {
-                if block != homes[variable] && live[block].last() != Some(&variable) {
-                    live[block].push(variable);
-                    pending.extend(&predecessors[block]);
-                }
+        let has_loop = self.has_loop();
+        let mut live = Table::filled(Set::default(), self.blocks.len());
+        loop {
+            let mut has_grown = false;
+            for (id, block) in self.blocks.iter().rev() {
+                let mut set = block.exit.live_after(&live);
+                block.bound().for_each(|variable| set.remove(variable.0));
+                let read = block.atoms().filter_map(Atom::variable);
+                read.filter(|&variable| homes[variable] != id && wanted(variable))
+                    .for_each(|variable| set.insert(variable.0));
+                has_grown |= set.len() > live[id].len();
+                live[id] = set;
+            }
+            if !(has_grown && has_loop) {
+                return live;
             }
         }
-        live
+    }
+
+    /// The blocks have to be sorted.
+    pub fn has_loop(&self) -> bool {
+        self.blocks.iter().any(|(id, block)| block.exit.targets().any(|target| target <= id))
+    }
+}
+
+impl Exit {
+    /// What is live in any of the targets, given what is live in each block.
+    pub fn live_after(&self, live: &Table<BlockId, Set>) -> Set {
+        self.targets().fold(Set::default(), |all, target| all.union(&live[target]))
     }
 }
 

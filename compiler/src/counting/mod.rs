@@ -15,6 +15,7 @@ use crate::core::{
     ArmKey, Atom, Block, BlockId, Computation, Exit, Function, FunctionId, LocationId, Ownership, Program,
     Statement, Variable,
 };
+use crate::set::Set;
 use crate::table::Table;
 use segue_vm::Native;
 
@@ -41,7 +42,7 @@ pub fn insert(program: &mut Program, natives: &[Native], may_borrow: bool) {
         for (variable, _) in borrowing.iter().filter(|(_, source)| source.is_some()) {
             function.variables[variable] = Ownership::Borrowed;
         }
-        let live = function.live_variables();
+        let live = function.live_variables(|variable| function.variables[variable] == Ownership::Owned);
         let mut counter = Counter {
             is_live: Table::filled(false, function.variables.len()),
             function,
@@ -77,9 +78,9 @@ impl Conventions<'_> {
 struct Counter<'c> {
     function: &'c mut Function,
     conventions: &'c Conventions<'c>,
-    /// What is live at the start of each block, its parameters aside.
-    live: Table<BlockId, Vec<Variable>>,
-    /// What is live at the point that has been reached, going backward through a block.
+    /// The owned variables that are live at the start of each block, its parameters aside.
+    live: Table<BlockId, Set>,
+    /// Which of a block's owned variables are live at the point that has been reached, going backward through it.
     is_live: Table<Variable, bool>,
 }
 
@@ -163,9 +164,12 @@ impl Counter<'_> {
                 .collect(),
             _ => Vec::new(),
         };
-        let Block { parameters, statements, mut exit, location } = self.function.take_block(id);
-        let mut touched: Vec<_> = exit.targets().flat_map(|target| &self.live[target]).copied().collect();
-        touched.retain(|&variable| !std::mem::replace(&mut self.is_live[variable], true));
+        let block = self.function.take_block(id);
+        let mut live_after = block.exit.live_after(&self.live);
+        for variable in block.atoms().filter_map(Atom::variable).chain(block.bound()) {
+            self.is_live[variable] = live_after.contains(variable.0);
+        }
+        let Block { parameters, statements, mut exit, location } = block;
         let is_fork = matches!(exit, Exit::Branch(..) | Exit::Match(..));
         let mode = |position: usize| {
             if is_fork {
@@ -176,8 +180,8 @@ impl Counter<'_> {
         };
         let (mut reversed, last_looks) = self.use_atoms(exit.atoms_mut(), mode, location);
         if is_fork {
-            touched.extend(last_looks);
-            self.release_on_edges(&mut exit, &touched, location);
+            last_looks.into_iter().for_each(|variable| live_after.insert(variable.0));
+            self.release_on_edges(&mut exit, &live_after, location);
         }
 
         let count = statements.len();
@@ -214,15 +218,13 @@ impl Counter<'_> {
                 reversed.push(self.release(parameter, location));
             }
         }
-        self.live[id].iter().for_each(|&variable| self.is_live[variable] = false);
         reversed.reverse();
         self.function.blocks[id] = Block { parameters, statements: reversed, exit, location };
     }
 
     /// Starts each target of a fork by releasing what it has no use for among the `live` variables. The
     /// targets come later, so they have been counted already.
-    fn release_on_edges(&mut self, exit: &mut Exit, live: &[Variable], location: LocationId) {
-        let owned: Vec<_> = live.iter().copied().filter(|&variable| self.is_owned(variable)).collect();
+    fn release_on_edges(&mut self, exit: &mut Exit, live: &Set, location: LocationId) {
         // On the way into a branch for an immediate value, the subject is known to hold no reference.
         let equal_to_immediate = match *exit {
             Exit::Branch(
@@ -233,11 +235,8 @@ impl Counter<'_> {
             _ => None,
         };
         for (index, target) in exit.targets().collect::<Vec<_>>().into_iter().enumerate() {
-            let mut dead: Vec<_> = owned
-                .iter()
-                .copied()
-                .filter(|variable| self.live[target].binary_search(variable).is_err())
-                .collect();
+            let mut dead = Vec::new();
+            live.without(&self.live[target]).each(&mut |number| dead.push(Variable(number)));
             dead.retain(|&variable| index != 0 || Some(variable) != equal_to_immediate);
             let mut start = Vec::new();
             if let Exit::Match(subject, arms, _) = exit

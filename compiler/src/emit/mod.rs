@@ -82,7 +82,7 @@ pub fn emit(
     }
     assembler.link(unit);
     slots.domain_count += program.domains.len();
-    (unit.maps, unit.domains) = (maps.chunks, program.domains);
+    (unit.maps, unit.domains) = (maps.list, program.domains);
     let exports = program.exports.iter().map(|&export| numbers.constants[export]).collect();
     slots.count += unit.statics.len() as u32;
     Ok(exports)

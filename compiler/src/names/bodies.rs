@@ -3,6 +3,7 @@
 use super::lookup::Wanted;
 use super::{GlobalId, GlobalKind, ModuleId, Namespace, Resolver, Target};
 use crate::diagnostic::Diagnostic;
+use crate::set::Set;
 use crate::source::Span;
 use crate::syntax::ast::{
     Arm, Binding, Clause, Expression, ExpressionKind, FinalKind, Function, ListConstructors, Name, NodeId,
@@ -19,6 +20,7 @@ impl<'a> Resolver<'a> {
             module,
             locals: HashMap::new(),
             bound: Vec::new(),
+            visible: Vec::new(),
             references: Vec::new(),
         };
         match kind {
@@ -64,16 +66,25 @@ struct Body<'r, 'a> {
     module: ModuleId,
     /// The locals in scope, each with its place in `bound`.
     locals: HashMap<&'a str, (NodeId, usize)>,
-    /// The names that have been bound, in order, each with the local that it hides.
-    bound: Vec<(&'a str, Option<(NodeId, usize)>)>,
+    bound: Vec<Bound<'a>>,
+    /// The locals in scope after each of `bound`, as far as an implicit `elab` has asked.
+    visible: Vec<Set>,
     references: Vec<(GlobalId, Span)>,
+}
+
+struct Bound<'a> {
+    name: &'a str,
+    node: NodeId,
+    /// The local that it hides, as `locals` had it.
+    hidden: Option<(NodeId, usize)>,
 }
 
 impl<'a> Body<'_, 'a> {
     fn scoped(&mut self, resolve: impl FnOnce(&mut Self)) {
         let outside = self.bound.len();
         resolve(self);
-        for (name, hidden) in self.bound.drain(outside..).rev() {
+        self.visible.truncate(outside);
+        for Bound { name, hidden, .. } in self.bound.drain(outside..).rev() {
             match hidden {
                 Some(hidden) => self.locals.insert(name, hidden),
                 None => self.locals.remove(name),
@@ -85,13 +96,23 @@ impl<'a> Body<'_, 'a> {
     fn bind(&mut self, name: Name<'a>, node: NodeId, group: usize) {
         self.resolver.names.locals.insert(node, name);
         let hidden = self.locals.insert(name.text, (node, self.bound.len()));
-        self.bound.push((name.text, hidden));
+        self.bound.push(Bound { name: name.text, node, hidden });
         // Elaine lets a later parameter hide an earlier one.
         if let Some((first, _)) = hidden.filter(|hidden| hidden.1 >= group)
             && !self.resolver.names.modules[self.module].is_elaine
         {
             self.resolver.report_repeat(name, self.resolver.names.locals[&first].span, "variable");
         }
+    }
+
+    fn visible_locals(&mut self) -> Set {
+        let mut visible = self.visible.last().cloned().unwrap_or_default();
+        for bound in &self.bound[self.visible.len()..] {
+            bound.hidden.inspect(|(hidden, _)| visible.remove(hidden.0));
+            visible.insert(bound.node.0);
+            self.visible.push(visible.clone());
+        }
+        visible
     }
 
     fn path(&mut self, path: &Path<'a>, wanted: Wanted) {
@@ -263,8 +284,7 @@ impl<'a> Body<'_, 'a> {
             }
             ExpressionKind::Mask(effect, _) => self.path(effect, Wanted::Any(Namespace::Effect)),
             ExpressionKind::Elab(None, _) => {
-                let mut locals: Vec<_> = self.locals.values().map(|local| local.0).collect();
-                locals.sort();
+                let locals = self.visible_locals();
                 let keyword = Span { end: expression.span.start + "elab".len() as u32, ..expression.span };
                 self.resolver
                     .names

@@ -247,8 +247,8 @@ pub struct Theory<'a> {
 #[derive(Clone)]
 pub struct ImplicitElab {
     pub keyword: Span,
-    /// The locals that it can see.
-    pub locals: Vec<NodeId>,
+    /// The nodes of the locals that it can see.
+    pub(crate) locals: crate::set::Set,
 }
 
 /// Everything that has been declared, and what every name refers to.

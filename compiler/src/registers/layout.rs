@@ -9,7 +9,7 @@ use segue_vm::bytecode::shape;
 
 pub fn arrange(function: &mut Function) {
     let mut loops = Table::filled(0, function.blocks.len());
-    if function.blocks.iter().any(|(id, block)| block.exit.targets().any(|target| target <= id)) {
+    if function.has_loop() {
         let cycles = graph::components([0], |block| {
             function.blocks[BlockId(block)].exit.targets().map(|target| target.0).collect()
         });

@@ -5,17 +5,17 @@
 //! that is live. A value that is passed to a join point tries for its parameter's register, which saves the move.
 
 mod layout;
-mod set;
+mod maps;
 
-pub use set::Maps;
+pub use maps::Maps;
 
 use crate::core::{
     Arithmetic, Atom, BlockId, Computation, Exit, Function, Immediate, Ownership, Statement, Test, Variable,
 };
+use crate::set::Set;
 use crate::table::Table;
 use segue_vm::bytecode::MapId;
 use segue_vm::bytecode::operand::Return;
-use set::RegisterSet;
 
 /// Instructions name registers in 16 bits. The last 64 that they can are never given to a variable: values
 /// from higher registers pass through them.
@@ -115,12 +115,12 @@ pub fn allocate(function: &mut Function, maps: &mut Maps) -> Allocation {
     load_immediates(function);
     let mut allocator = Allocator {
         function,
-        live: function.live_variables(),
+        live: function.live_variables(|_| true),
         registers: Table::filled(None, function.variables.len()),
         wishes: Table::filled(None, function.variables.len()),
         last_uses: Table::filled(None, function.variables.len()),
-        taken: RegisterSet::default(),
-        owners: RegisterSet::default(),
+        entries: Table::filled(None, function.blocks.len()),
+        now: Occupied::default(),
     };
     for (register, &parameter) in (0..).zip(function.parameters()) {
         allocator.registers[parameter] = Some(register);
@@ -139,16 +139,24 @@ pub fn allocate(function: &mut Function, maps: &mut Maps) -> Allocation {
     }
 }
 
+/// The registers of the variables that are live at some point.
+#[derive(Clone, Default)]
+struct Occupied {
+    taken: Set,
+    owners: Set,
+}
+
 struct Allocator<'f> {
     function: &'f Function,
-    live: Table<BlockId, Vec<Variable>>,
+    live: Table<BlockId, Set>,
     registers: Table<Variable, Option<u32>>,
     /// The parameter that each variable is passed to.
     wishes: Table<Variable, Option<Variable>>,
     /// Where each variable is last read in the block at hand: that block, and the index of the statement.
     last_uses: Table<Variable, Option<(BlockId, usize)>>,
-    taken: RegisterSet,
-    owners: RegisterSet,
+    /// What each block starts with, its parameters aside, once a block that leads to it has been visited.
+    entries: Table<BlockId, Option<Occupied>>,
+    now: Occupied,
 }
 
 impl Allocator<'_> {
@@ -159,33 +167,38 @@ impl Allocator<'_> {
             .find_map(|parameter| self.registers[parameter])
     }
 
+    fn first_free(&self) -> u32 {
+        match self.now.taken.first_absent(0) {
+            FIRST_SCRATCH => self.now.taken.first_absent(1 << 16),
+            register => register,
+        }
+    }
+
     /// Puts a variable in its register, choosing one if it has none.
     fn occupy(&mut self, variable: Variable, second_wish: Option<u32>) {
         let register = self.registers[variable].unwrap_or_else(|| {
             let wished = [self.wish(variable), second_wish]
                 .into_iter()
                 .flatten()
-                .find(|&register| !self.taken.contains(register));
-            wished.unwrap_or_else(|| self.taken.first_free(FIRST_SCRATCH))
+                .find(|&register| !self.now.taken.contains(register));
+            wished.unwrap_or_else(|| self.first_free())
         });
         self.registers[variable] = Some(register);
-        self.taken.insert(register);
+        self.now.taken.insert(register);
         if self.function.variables[variable] == Ownership::Owned {
-            self.owners.insert(register);
+            self.now.owners.insert(register);
         }
     }
 
     fn vacate(&mut self, variable: Variable) {
         if let Some(register) = self.registers[variable] {
-            self.taken.remove(register);
-            self.owners.remove(register);
+            self.now.taken.remove(register);
+            self.now.owners.remove(register);
         }
     }
 
-    fn start(&mut self, block: BlockId) {
-        self.taken.clear();
-        self.owners.clear();
-        (0..self.live[block].len()).for_each(|index| self.occupy(self.live[block][index], None));
+    fn point(&self, maps: &mut Maps) -> Point {
+        Point { before: maps.add(&self.now.owners), end_before: self.now.taken.end(), ..Point::default() }
     }
 
     fn block(&mut self, id: BlockId, maps: &mut Maps) -> Vec<Point> {
@@ -197,17 +210,14 @@ impl Allocator<'_> {
                 .filter_map(|atom| atom.variable())
                 .for_each(|variable| self.last_uses[variable] = Some((id, index)));
         }
+        let mut live_at_exit = block.exit.live_after(&self.live);
         let in_exit = block.exit.atoms().iter().filter_map(|atom| atom.variable());
-        for variable in
-            in_exit.chain(block.exit.targets().flat_map(|target| self.live[target].iter().copied()))
-        {
-            self.last_uses[variable] = Some((id, usize::MAX));
-        }
-        let is_unused = |allocator: &Self, variable| {
-            allocator.last_uses[variable].is_none_or(|last: (BlockId, usize)| last.0 != id)
+        in_exit.for_each(|variable| live_at_exit.insert(variable.0));
+        let is_unused = |allocator: &Self, variable: Variable| {
+            allocator.last_uses[variable].is_none_or(|last| last.0 != id) && !live_at_exit.contains(variable.0)
         };
 
-        self.start(id);
+        self.now = self.entries[id].clone().unwrap_or_default();
         let (wishful, others): (Vec<_>, Vec<_>) = block
             .parameters
             .iter()
@@ -220,16 +230,19 @@ impl Allocator<'_> {
         });
         let mut points = Vec::with_capacity(block.statements.len() + 1);
         for (index, statement) in block.statements.iter().enumerate() {
-            let mut point =
-                Point { before: self.owners.map(maps), end_before: self.taken.end(), ..Point::default() };
+            let mut point = self.point(maps);
             for variable in statement.arguments.iter().filter_map(|atom| atom.variable()) {
-                if self.last_uses[variable] == Some((id, index)) {
+                if self.last_uses[variable] == Some((id, index)) && !live_at_exit.contains(variable.0) {
                     self.vacate(variable);
                 }
             }
-            (point.end_during, point.during_bits) =
-                (self.taken.end(), self.owners.bits(Return::MAPPED_REGISTERS));
-            point.during = if point.during_bits.is_some() { 0 } else { self.owners.map(maps) };
+            point.end_during = self.now.taken.end();
+            match self.now.owners {
+                Set::Word { bits, .. } if self.now.owners.end() <= Return::MAPPED_REGISTERS => {
+                    point.during_bits = Some(bits as u32)
+                }
+                ref owners => point.during = maps.add(owners),
+            }
             points.push(point);
             let source = statement
                 .arguments
@@ -241,21 +254,37 @@ impl Allocator<'_> {
                 self.vacate(statement.result);
             }
         }
-        points.push(Point {
-            before: self.owners.map(maps),
-            end_before: self.taken.end(),
-            ..Point::default()
-        });
+        points.push(self.point(maps));
+        self.leave(&block.exit, &live_at_exit);
+        points
+    }
 
-        // The first jump to a join point chooses the registers of its parameters, to suit its own arguments.
-        if let Exit::Jump(target, arguments) = &block.exit {
-            self.start(*target);
-            let mut passed: Vec<_> = self.function.blocks[*target].parameters.iter().zip(arguments).collect();
-            passed.sort_by_key(|(_, argument)| argument.variable().is_none());
-            for (&parameter, argument) in passed {
-                self.occupy(parameter, argument.variable().and_then(|argument| self.registers[argument]));
+    /// Works out what each target starts with, unless another way into it has.
+    fn leave(&mut self, exit: &Exit, live_at_exit: &Set) {
+        let at_exit = self.now.clone();
+        for target in exit.targets() {
+            if self.entries[target].is_some() {
+                continue;
+            }
+            let live = self.live[target].clone();
+            let dead = live_at_exit.without(&live);
+            // An early way out drops nearly everything, and the way on nearly nothing.
+            if live.len() < dead.len() {
+                self.now = Occupied::default();
+                live.each(&mut |number| self.occupy(Variable(number), None));
+            } else {
+                self.now = at_exit.clone();
+                dead.each(&mut |number| self.vacate(Variable(number)));
+            }
+            self.entries[target] = Some(self.now.clone());
+            // The first jump to a join point chooses the registers of its parameters, to suit its own arguments.
+            if let Exit::Jump(_, arguments) = exit {
+                let mut passed: Vec<_> = self.function.blocks[target].parameters.iter().zip(arguments).collect();
+                passed.sort_by_key(|(_, argument)| argument.variable().is_none());
+                for (&parameter, argument) in passed {
+                    self.occupy(parameter, argument.variable().and_then(|argument| self.registers[argument]));
+                }
             }
         }
-        points
     }
 }

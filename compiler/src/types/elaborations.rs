@@ -7,11 +7,20 @@
 use super::Checker;
 use super::errors::ARGUMENT_EFFECTS;
 use super::rows::Site;
-use super::store::{Arguments, FunctionType, Head, Label, Type, TypeId};
+use super::store::{Arguments, Class, FunctionType, Head, Label, Type, TypeId};
 use crate::diagnostic::{Diagnostic, enumerate};
 use crate::names::{EffectId, EffectKind, Namespace, Target};
+use crate::set::Set;
 use crate::source::Span;
-use crate::syntax::ast::{Clause, Elaboration, Expression, PatternKind};
+use crate::syntax::ast::{Clause, Elaboration, Expression, NodeId, PatternKind};
+
+/// The locals that an implicit `elab` saw, and those of them that bore on its choice. The next one mostly sees the
+/// same, and so looks only at the difference.
+#[derive(Default)]
+pub struct Sighted {
+    all: Set,
+    relevant: Set,
+}
 
 impl<'a> Checker<'_, 'a> {
     pub(super) fn elaboration(&mut self, elaboration: &Elaboration<'a>, span: Span) -> TypeId {
@@ -212,6 +221,27 @@ impl<'a> Checker<'_, 'a> {
         self.typing.chosen_elaborations.insert(expression.id, chosen);
     }
 
+    /// The locals that an `elab` sees and that are elaborations, may turn out to be, or may hide one.
+    fn relevant_locals(&mut self, elab: Expression<'a>) -> Vec<NodeId> {
+        let (names, last) = (self.names, std::mem::take(&mut self.last_elab));
+        let all = names.implicit_elabs[&elab.id].locals.clone();
+        let (mut relevant, mut locals) = (Set::default(), Vec::new());
+        last.relevant.union(&all.without(&last.all)).each(&mut |number| {
+            let local = NodeId(number);
+            let may_be_one = matches!(
+                self.typing.types.get(self.typing.nodes[local]),
+                Type::Applied { head: Head::Elaboration, .. } | Type::Variable { class: Class::Any, .. } | Type::Error
+            );
+            let is_hidden = |&global: &_| names.globals[global].name.text == names.locals[&local].text;
+            if all.contains(number) && (may_be_one || self.typing.elaborations.iter().any(is_hidden)) {
+                relevant.insert(number);
+                locals.push(local);
+            }
+        });
+        self.last_elab = Sighted { all, relevant };
+        locals
+    }
+
     /// The one elaboration in scope for a label: its name, its label and its targets.
     fn only_elaboration(
         &mut self,
@@ -219,8 +249,7 @@ impl<'a> Checker<'_, 'a> {
         label: &Label,
         keyword: Span,
     ) -> Option<(Target, TypeId, TypeId)> {
-        let names = self.names;
-        let locals = &names.implicit_elabs[&elab.id].locals;
+        let (names, locals) = (self.names, self.relevant_locals(elab));
         let is_visible = |target: &Target| {
             let name = names.name_of(*target).text;
             locals.iter().all(|local| names.locals[local].text != name)

@@ -148,6 +148,7 @@ impl<'a> Typing<'a> {
             defaults: Vec::new(),
             first_order: Vec::new(),
             elaboration_uses: Vec::new(),
+            last_elab: elaborations::Sighted::default(),
             signature_labels: HashMap::new(),
             heap_makers: references::heap_makers(names),
             alias_depth: 0,
@@ -190,6 +191,7 @@ struct Checker<'c, 'a> {
     first_order: Vec<(TypeId, Span, expressions::Use)>,
     /// Which globals use which top-level elaborations without naming them.
     elaboration_uses: Vec<(GlobalId, GlobalId, Span)>,
+    last_elab: elaborations::Sighted,
     /// For each by-name parameter: its clause's row, and the labels that its operation's signature names.
     signature_labels: HashMap<NodeId, (TypeId, Arguments)>,
     heap_makers: HashSet<GlobalId>,

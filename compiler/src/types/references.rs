@@ -73,22 +73,19 @@ impl<'a> Checker<'_, 'a> {
         }
         let (names, mut may_run) = (self.names, false);
         visit::descendants(value, &mut |inner| {
-            // A function from outside the expression may be anything.
-            let mut is_unknown_function = |local| {
-                let is_outside =
-                    !value.span.contains(names.locals.get(&local).map_or(0, |name| name.span.start));
-                is_outside && self.holds_function(self.typing.of(local), true)
-            };
-            may_run = may_run
-                || match (names.named(inner), names.implicit_elabs.get(&inner.id)) {
-                    (Some(Target::Local(local)), _) => is_unknown_function(local),
-                    (Some(Target::Global(global)), _) => self.heap_makers.contains(&global),
-                    (_, Some(elab)) => {
-                        elab.locals.iter().copied().any(is_unknown_function)
-                            || self.typing.elaborations.iter().any(|global| self.heap_makers.contains(global))
-                    }
-                    _ => false,
-                };
+            let chosen = self.typing.chosen_elaborations.get(&inner.id).into_iter().flatten().copied();
+            for target in names.named(inner).into_iter().chain(chosen).collect::<Vec<_>>() {
+                may_run = may_run
+                    || match target {
+                        // A function from outside the expression may be anything.
+                        Target::Local(local) => {
+                            !value.span.contains(names.locals.get(&local).map_or(0, |name| name.span.start))
+                                && self.holds_function(self.typing.of(local), true)
+                        }
+                        Target::Global(global) => self.heap_makers.contains(&global),
+                        _ => false,
+                    };
+            }
         });
         may_run
     }

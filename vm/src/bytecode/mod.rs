@@ -31,7 +31,7 @@ pub struct Unit {
     pub functions: Vec<Function>,
     /// In the order of their code.
     pub sites: Vec<Site>,
-    pub maps: Vec<MapChunk>,
+    pub maps: Vec<Map>,
     pub locations: Vec<Location>,
     /// The slot of `statics[0]`: the number of slots in earlier units.
     pub first_static: u32,
@@ -90,15 +90,18 @@ pub struct Site {
     pub location: u32,
 }
 
-/// A set of registers: 0 is the empty one, and any other is the chain that starts at `maps[id - 1]`.
+/// A set of registers: 0 is the empty one, and any other is `maps[id - 1]`.
 pub type MapId = u32;
 
-/// Part of a set of registers. Sets that differ only in high registers share their lower chunks.
+/// A set of registers, as a tree, so that large sets that differ in little share the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct MapChunk {
-    pub first_register: u32,
-    pub bits: u64,
-    pub lower: MapId,
+pub enum Map {
+    Word {
+        first_register: u32,
+        bits: u64,
+    },
+    /// Two earlier sets together.
+    Both([MapId; 2]),
 }
 
 /// Where code came from. The offsets mean something to the compiler alone.
@@ -233,14 +236,16 @@ impl Unit {
     }
 
     /// Calls `visit` on each register in a set.
-    pub(crate) fn registers(&self, mut map: MapId, mut visit: impl FnMut(usize)) {
-        while let Some(chunk) = map.checked_sub(1).map(|index| &self.maps[index as usize]) {
-            let mut bits = chunk.bits;
-            while bits != 0 {
-                visit((chunk.first_register + bits.trailing_zeros()) as usize);
-                bits &= bits - 1;
+    pub(crate) fn registers(&self, map: MapId, visit: &mut impl FnMut(usize)) {
+        match map.checked_sub(1).map(|index| self.maps[index as usize]) {
+            Some(Map::Word { first_register, mut bits }) => {
+                while bits != 0 {
+                    visit((first_register + bits.trailing_zeros()) as usize);
+                    bits &= bits - 1;
+                }
             }
-            map = chunk.lower;
+            Some(Map::Both(halves)) => halves.into_iter().for_each(|half| self.registers(half, visit)),
+            None => {}
         }
     }
 }

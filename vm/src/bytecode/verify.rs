@@ -3,7 +3,7 @@
 //! the compiler's promise, and is not checked.
 
 use super::operand::{Field, Number, Operand, Return};
-use super::{Delimiter, Function, Instruction, Opcode, Static, StaticField, Unit};
+use super::{Delimiter, Function, Instruction, Map, Opcode, Static, StaticField, Unit};
 
 type Checked = Result<(), String>;
 
@@ -14,11 +14,11 @@ fn require(holds: bool, failure: &str) -> Checked {
 impl Unit {
     /// Says what is wrong with the unit, if anything is.
     pub fn verify(&self) -> Checked {
-        let mut previous_end = 0;
+        let (mut previous_end, map_ends) = (0, self.map_ends()?);
         for function in &self.functions {
             require(function.entry >= previous_end + 2, "functions overlap")?;
             previous_end = function.end;
-            self.verify_function(function).map_err(|failure| format!("in `{}`: {failure}", function.name))?;
+            self.verify_function(function, &map_ends).map_err(|failure| format!("in `{}`: {failure}", function.name))?;
         }
         require(self.sites.is_sorted_by(|a, b| a.index < b.index), "sites are out of order")?;
         for (slot, value) in (self.first_static..).zip(&self.statics) {
@@ -35,7 +35,28 @@ impl Unit {
         Ok(())
     }
 
-    fn verify_function(&self, function: &Function) -> Checked {
+    /// The register above all those in each map, by its id.
+    fn map_ends(&self) -> Result<Vec<u32>, String> {
+        let (mut ends, mut depths) = (vec![0], vec![0]);
+        for map in &self.maps {
+            let (end, depth) = match *map {
+                Map::Word { first_register, bits } => {
+                    (first_register.saturating_add(u64::BITS - bits.leading_zeros()), 0)
+                }
+                Map::Both(halves) => {
+                    let [low, high] = halves.map(|half| half as usize);
+                    require(low.max(high) < ends.len(), "a map refers to nothing")?;
+                    (ends[low].max(ends[high]), depths[low].max(depths[high]) + 1)
+                }
+            };
+            require(depth <= u32::BITS, "a map is too deep")?;
+            ends.push(end);
+            depths.push(depth);
+        }
+        Ok(ends)
+    }
+
+    fn verify_function(&self, function: &Function, map_ends: &[u32]) -> Checked {
         let (entry, end) = (function.entry as usize, function.end as usize);
         let size = self.code.get(entry - 2..).and_then(|mut header| Number::decode(&mut header));
         require(size == Some(Number(function.register_count * 8)), "the header has the wrong frame size")?;
@@ -78,11 +99,8 @@ impl Unit {
         for site in self.sites[first_site..].iter().take_while(|site| site.index < function.end) {
             require(starts_at(site.index.into()), "a site is not at an instruction")?;
             require((site.location as usize) < self.locations.len(), "a site has no location")?;
-            for map in [site.before, site.during].into_iter().filter(|&map| map != 0) {
-                let highest =
-                    self.maps.get(map as usize - 1).filter(|chunk| chunk.lower < map && chunk.bits != 0);
-                let fits = highest
-                    .is_some_and(|chunk| chunk.first_register + chunk.bits.ilog2() < function.register_count);
+            for map in [site.before, site.during] {
+                let fits = map_ends.get(map as usize).is_some_and(|&end| end <= function.register_count);
                 require(fits, "a map is outside the frame")?;
             }
         }

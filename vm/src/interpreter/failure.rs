@@ -17,7 +17,7 @@ impl Machine {
             let unit = unit.clone();
             add_entries(&mut stop.0.trace, &unit, index, 1);
             let owners = unit.site(index).map_or(0, |site| site.before);
-            unit.registers(owners, |register| self.release_value(frame.get(register)));
+            unit.registers(owners, &mut |register| self.release_value(frame.get(register)));
         }
         self.fail_from(frame, stop)
     }
