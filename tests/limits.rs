@@ -239,8 +239,18 @@ mod length {
         // More than an instruction can name in its 16 bits.
         let numbers = numbered("let x@ = one + $;", 70_000, "\n") + &numbered("x@", 70_000, " + ");
         gives(&program(&numbers), 2_450_035_000_u64);
-        let texts = numbered("let x@ = show(one);", 5_000, "\n");
-        gives(&program(&(texts + &numbered("string::length(x@)", 5_000, " + "))), 5_000);
+        for (value, count) in [("show(one)", 70_000), ("if one == @ { \"a\" } else { show(one) }", 20_000)] {
+            let texts = numbered(&format!("let x@ = {value};"), count, "\n");
+            gives(&program(&(texts + &numbered("string::length(x@)", count, " + "))), count);
+        }
+    }
+
+    #[test]
+    fn implicit_elabs() {
+        let declarations = "effect Next! { next!(Int) Int }
+            let counting = elaboration Next! -> <> { next!(n) { n + 1 } };";
+        let lets = numbered("let x@ = elab next!(x$);", 20_000, "\n");
+        gives(&(declarations.to_owned() + &program(&format!("let x0 = one; {lets} x20000"))), 20_001);
     }
 
     #[test]

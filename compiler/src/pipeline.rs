@@ -125,6 +125,12 @@ impl<'a> Compiler<'a> {
         if !std::mem::take(&mut self.resolver.is_incomplete) {
             diagnostics.extend(self.typing.check(names, &globals, entries));
         }
+        // With no error to account for it, the checker has lost track, and the machine must not trust it.
+        if let Some(span) = self.typing.first_untyped.take()
+            && !diagnostics.iter().any(Diagnostic::is_error)
+        {
+            diagnostics.push(Diagnostic::error("internal error: this has no type").label(span, ""));
+        }
         if !diagnostics.iter().any(Diagnostic::is_error) {
             diagnostics.extend(matches::check(names, &globals, &mut self.decisions));
         }

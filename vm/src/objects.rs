@@ -89,6 +89,11 @@ impl<'a> Borrowed<'a> {
         if let View::Data(_, fields) = self.view() { Ok(fields) } else { Err(Stop::mistyped("data")) }
     }
 
+    /// Whether two values are one immediate, or one object.
+    pub fn is(self, other: Self) -> bool {
+        self.0 == other.0
+    }
+
     /// The items of a list of the prelude.
     pub fn items(mut self) -> impl Iterator<Item = Self> {
         std::iter::from_fn(move || {

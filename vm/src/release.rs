@@ -139,7 +139,9 @@ impl Machine {
             }
         } else if let Some((unit, index)) = self.locate(address.offset(-1)) {
             let unit = unit.clone();
-            unit.registers(unit.site(index).map_or(0, |site| site.during), &mut |register| visit(self, register));
+            unit.registers(unit.site(index).map_or(0, |site| site.during), &mut |register| {
+                visit(self, register)
+            });
         }
     }
 

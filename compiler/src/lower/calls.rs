@@ -11,12 +11,12 @@ use segue_vm::bytecode::ENVIRONMENT;
 const APPLY: Computation = Computation::Apply { keeps: false };
 
 impl<'a> Lowerer<'_, 'a> {
-    /// The value of the name that `path` resolves. `mention` is its expression.
-    pub(super) fn name_value(&mut self, path: NodeId, mention: NodeId, span: Span) -> Atom {
+    /// The value of the name that `path` resolves.
+    pub(super) fn name_value(&mut self, path: NodeId, span: Span) -> Atom {
         let arity = match self.names.target(path) {
             Some(Target::Local(local)) if self.typing.by_name.contains(&local) => {
                 let (thunk, ownership) = (self.local(local, span), self.ownership_of(self.typing.of(local)));
-                return self.hiding(mention, APPLY, [thunk].into_iter().collect(), ownership, span);
+                return self.hiding(path, APPLY, [thunk].into_iter().collect(), ownership, span);
             }
             Some(Target::Local(local)) => return self.local(local, span),
             Some(Target::Global(global)) => return self.global_value(global, span),
@@ -41,7 +41,7 @@ impl<'a> Lowerer<'_, 'a> {
             }
             Some(Target::Operation(operation)) => self.perform_with_values(operation, arguments, span),
             _ => {
-                arguments.push(self.name_value(path, path, span));
+                arguments.push(self.name_value(path, span));
                 self.emit(APPLY, arguments, Ownership::Owned, span)
             }
         }
@@ -67,6 +67,29 @@ impl<'a> Lowerer<'_, 'a> {
         piped: Option<Atom>,
         ownership: Ownership,
     ) -> Atom {
+        if let crate::syntax::ast::ExpressionKind::Path(path) = call.callee.bare().kind
+            && let Some(constructor) = self.names.constructor(path.id)
+        {
+            return self.construct(constructor, call, piped, expression.span);
+        }
+        let value = self.call_function(expression, call, piped, ownership);
+        let function = self.typing.types.as_function(self.typing.of(call.callee.id));
+        let is_coerced = function
+            .is_some_and(|function| self.typing.types.is(function.result, DataId::NEVER))
+            && !self.has_type(expression.id, DataId::NEVER);
+        if is_coerced && self.names.has_logic_variables {
+            self.absurd(value, expression.span);
+        }
+        value
+    }
+
+    fn call_function(
+        &mut self,
+        expression: Expression<'a>,
+        call: &Call<'a>,
+        piped: Option<Atom>,
+        ownership: Ownership,
+    ) -> Atom {
         let span = expression.span;
         let values = |lowerer: &mut Self| -> Atoms {
             piped
@@ -74,11 +97,6 @@ impl<'a> Lowerer<'_, 'a> {
                 .chain(call.arguments.iter().map(|argument| lowerer.value(argument.value)))
                 .collect()
         };
-        if let crate::syntax::ast::ExpressionKind::Path(path) = call.callee.bare().kind
-            && let Some(constructor) = self.names.constructor(path.id)
-        {
-            return self.construct(constructor, call, piped, span);
-        }
         let (computation, arguments) = match self.names.named(call.callee) {
             Some(Target::Operation(operation)) if self.is_higher_order(operation) => {
                 let piped = piped.map(|value| self.constant_thunk(value, span));
@@ -171,15 +189,10 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     fn thunk(&mut self, argument: Expression<'a>) -> Atom {
-        match self.names.named(argument) {
+        match self.typing.passed_on(self.names, argument) {
             // Passing on a thunk as it is keeps a recursive clause from building a chain of them.
-            Some(Target::Local(local))
-                if self.typing.by_name.contains(&local)
-                    && !self.typing.hidden_environments.contains_key(&argument.bare().id) =>
-            {
-                self.local(local, argument.span)
-            }
-            _ => self.closure(argument.span, |lowerer| lowerer.send(argument, Destination::Return)),
+            Some(local) => self.local(local, argument.span),
+            None => self.closure(argument.span, |lowerer| lowerer.send(argument, Destination::Return)),
         }
     }
 
@@ -221,6 +234,9 @@ impl<'a> Lowerer<'_, 'a> {
             "array::get" => Computation::ArrayGet,
             "array::set" => Computation::ArraySet,
             "narrowing::has_variables" => return Atom::bool(self.names.has_logic_variables),
+            "narrowing::is_state_outside" => {
+                Computation::LeavesSearch { is_exception: false, number: ENVIRONMENT }
+            }
             "narrowing::outside_search" => {
                 let logic = crate::types::prelude_effect(self.names, "Logic");
                 return self.apply_inside(

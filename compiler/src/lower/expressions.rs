@@ -21,7 +21,7 @@ impl<'a> Lowerer<'_, 'a> {
         match *expression.kind {
             ExpressionKind::Literal(literal) => self.literal(literal),
             ExpressionKind::Interpolation(parts) => self.interpolation(parts, span),
-            ExpressionKind::Path(path) => self.name_value(path.id, expression.id, span),
+            ExpressionKind::Path(path) => self.name_value(path.id, span),
             ExpressionKind::Tuple([inner]) => self.value(*inner),
             ExpressionKind::Tuple(items) => {
                 let items: Atoms = items.iter().map(|item| self.value(*item)).collect();

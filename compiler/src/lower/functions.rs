@@ -90,20 +90,12 @@ impl<'a> Lowerer<'_, 'a> {
 
     /// Calls `visit` on the local of each mention in an expression, also those that have no text.
     pub(super) fn each_local(&self, expression: Expression<'a>, visit: &mut impl FnMut(NodeId)) {
-        let mut target = |target| {
-            if let Some(Target::Local(local)) = target {
-                visit(local);
+        visit::descendants(expression, &mut |inner| {
+            for target in self.typing.mentioned(self.names, inner) {
+                if let Target::Local(local) = target {
+                    visit(local);
+                }
             }
-        };
-        visit::descendants(expression, &mut |inner| match inner.kind {
-            ExpressionKind::Path(path) => target(self.names.target(path.id)),
-            ExpressionKind::List(list) => [list.constructors.cons, list.constructors.nil]
-                .into_iter()
-                .for_each(|node| target(self.names.target(node))),
-            ExpressionKind::Elab(None, _) => {
-                self.typing.chosen_elaborations[&inner.id].iter().for_each(|&chosen| target(Some(chosen)))
-            }
-            _ => {}
         });
     }
 

@@ -10,7 +10,7 @@ use crate::core::{
     Statement, Test, Variable,
 };
 use crate::graph;
-use crate::names::{DataId, Names, Namespace, Target};
+use crate::names::{DataId, GlobalId, ModuleId, Names, Namespace, Target};
 use crate::source::Span;
 use crate::syntax::ast::{self, Expression, ExpressionKind, Link, Operator, TypeBody, Unknown};
 use crate::table::Table;
@@ -43,7 +43,7 @@ impl<'a> Lowerer<'_, 'a> {
 
     pub(super) fn logic_helpers(&mut self) -> Option<Helpers> {
         self.names.has_logic_variables.then_some(())?;
-        let [force, ground, settle, append, reverse_onto] =
+        let [force, ground, settle, append, reverse_onto, _] =
             crate::names::NARROWING_HELPERS.map(|name| self.narrowing(name));
         Some(Helpers {
             force: force?,
@@ -52,6 +52,29 @@ impl<'a> Lowerer<'_, 'a> {
             append: append?,
             reverse_onto: reverse_onto?,
         })
+    }
+
+    /// What a program with logic variables uses in place of a global.
+    pub(super) fn stand_in(&self, global: GlobalId) -> Option<GlobalId> {
+        let declared = &self.names.globals[global];
+        let is_update = declared.module == ModuleId::PRELUDE && declared.name.text == "updenv";
+        let narrowing = self.names.narrowing.filter(|_| is_update && self.names.has_logic_variables)?;
+        match self.names.declared_in(narrowing, Namespace::Value, "update_state")? {
+            Target::Global(global) => Some(global),
+            _ => None,
+        }
+    }
+
+    /// Ends the code that has a value of a type with no values. A logic variable can be one, and narrowing it
+    /// then ends the branch.
+    pub(super) fn absurd(&mut self, value: Atom, span: Span) {
+        if self.names.has_logic_variables
+            && value.variable().is_some()
+            && let Some(force) = self.narrowing("force")
+        {
+            self.emit(Computation::Force(force), [value], Ownership::Owned, span);
+        }
+        self.exit(Exit::Unreachable, span);
     }
 
     pub(super) fn exists(&mut self, unknowns: &[Unknown<'a>], span: Span) {

@@ -138,6 +138,7 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     fn global_function(&mut self, global: GlobalId) -> FunctionId {
+        let global = self.stand_in(global).unwrap_or(global);
         *self.globals.entry(global).or_insert_with(|| {
             let function = self.program.functions.push(Function::default());
             self.queue.push((global, function));

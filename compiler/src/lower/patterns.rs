@@ -117,7 +117,7 @@ impl<'a> Lowerer<'_, 'a> {
 
     fn decide(&mut self, decision: &Decision<'a>, matching: &mut Matching<'a>) {
         match decision {
-            Decision::Fail => self.exit(Exit::Unreachable, matching.span),
+            Decision::Fail => self.absurd(matching.places[&0], matching.span),
             Decision::Arm(leaf) => self.jump_to_body(leaf, matching),
             Decision::Guarded(leaves, otherwise) => {
                 for (leaf, guard) in leaves

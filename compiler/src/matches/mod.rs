@@ -28,7 +28,7 @@ pub type Place = u32;
 
 #[derive(Clone)]
 pub enum Decision<'a> {
-    /// No arm matches. A checked program has none of these.
+    /// No arm matches. In a checked program, this is only a `match` on a type with no values.
     Fail,
     Arm(Leaf),
     /// Arms whose guards are tried in turn, then what to do if none holds.

@@ -279,7 +279,8 @@ pub struct Names<'a> {
 }
 
 /// The functions of that module that the compiler calls wherever a program with `exists` looks at a value.
-pub const NARROWING_HELPERS: [&str; 5] = ["force", "ground", "settle", "append", "reverse_onto"];
+pub const NARROWING_HELPERS: [&str; 6] =
+    ["force", "ground", "settle", "append", "reverse_onto", "update_state"];
 
 impl ModuleId {
     const BUILTIN: Self = Self(0);
@@ -362,6 +363,18 @@ impl<'a> Names<'a> {
     /// What an expression names, if it is just a name.
     pub fn named(&self, expression: ast::Expression<'_>) -> Option<Target> {
         if let ast::ExpressionKind::Path(path) = expression.bare().kind { self.target(path.id) } else { None }
+    }
+
+    /// What an expression itself refers to, its parts aside. A list refers to `Cons` and `Nil` without any text.
+    pub fn mentioned(&self, expression: ast::Expression<'_>) -> impl Iterator<Item = Target> + use<> {
+        let targets = match expression.kind {
+            ast::ExpressionKind::Path(path) => [self.target(path.id), None],
+            ast::ExpressionKind::List(list) => {
+                [list.constructors.cons, list.constructors.nil].map(|node| self.target(node))
+            }
+            _ => [None; 2],
+        };
+        targets.into_iter().flatten()
     }
 }
 

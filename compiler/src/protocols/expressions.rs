@@ -58,7 +58,7 @@ impl<'a> Analysis<'_, 'a> {
             ExpressionKind::Path(path) => match self.names.target(path.id) {
                 Some(target @ Target::Local(local)) if self.typing.by_name.contains(&local) => {
                     let argument = self.named_value(target, span, scope.environment);
-                    self.apply_at(expression, argument, Values::new(), scope.context, next)
+                    self.apply_at((path.id, span), argument, Values::new(), scope.context, next)
                 }
                 _ => next,
             },
@@ -255,7 +255,7 @@ impl<'a> Analysis<'_, 'a> {
                 };
                 let arguments = self.arguments(call, piped, environment);
                 self.apply_at(
-                    expression,
+                    (expression.id, expression.span),
                     callee,
                     arguments,
                     scope.context,
@@ -275,32 +275,27 @@ impl<'a> Analysis<'_, 'a> {
     }
 
     pub(super) fn thunk(&mut self, argument: Expression<'a>, environment: EnvironmentId) -> ValueId {
-        match self.names.named(argument) {
+        match self.typing.passed_on(self.names, argument) {
             // Passing on an argument as it is keeps a recursive clause from nesting it.
-            Some(target @ Target::Local(local))
-                if self.typing.by_name.contains(&local)
-                    && !self.typing.hidden_environments.contains_key(&argument.bare().id) =>
-            {
-                self.named_value(target, argument.span, environment)
-            }
-            _ => self.closure(argument.into(), argument.span, environment),
+            Some(local) => self.named_value(Target::Local(local), argument.span, environment),
+            None => self.closure(argument.into(), argument.span, environment),
         }
     }
 
     /// A call that the type checker may have hidden from the kernel code around it.
     fn apply_at(
         &mut self,
-        call: Expression<'a>,
+        (call, span): (NodeId, Span),
         function: ValueId,
         arguments: Values,
         context: ContextId,
         next: Point,
     ) -> Point {
-        let Some(&count) = self.typing.hidden_environments.get(&call.id) else {
-            return self.apply(function, &arguments, context, call.span, next);
+        let Some(&count) = self.typing.hidden_environments.get(&call) else {
+            return self.apply(function, &arguments, context, span, next);
         };
         let route = self.route(Route::MaskSignals(count));
-        self.enter(Procedure::Apply(function, arguments, context), route, call.span, next)
+        self.enter(Procedure::Apply(function, arguments, context), route, span, next)
     }
 
     pub(super) fn apply(

@@ -361,9 +361,7 @@ impl<'a> Analysis<'_, 'a> {
         let (mut free, mut pending) = (HashSet::new(), vec![(expression, extent)]);
         while let Some((expression, extent)) = pending.pop() {
             visit::descendants(expression, &mut |inner| {
-                let elaborations =
-                    self.typing.chosen_elaborations.get(&inner.id).into_iter().flatten().copied();
-                for target in self.names.named(inner).into_iter().chain(elaborations) {
+                for target in self.typing.mentioned(self.names, inner) {
                     let Target::Local(local) = target else { continue };
                     let is_own = (extent.start..extent.end).contains(&self.names.locals[&local].span.start);
                     let is_code =

@@ -214,7 +214,8 @@ impl Allocator<'_> {
         let in_exit = block.exit.atoms().iter().filter_map(|atom| atom.variable());
         in_exit.for_each(|variable| live_at_exit.insert(variable.0));
         let is_unused = |allocator: &Self, variable: Variable| {
-            allocator.last_uses[variable].is_none_or(|last| last.0 != id) && !live_at_exit.contains(variable.0)
+            allocator.last_uses[variable].is_none_or(|last| last.0 != id)
+                && !live_at_exit.contains(variable.0)
         };
 
         self.now = self.entries[id].clone().unwrap_or_default();
@@ -279,7 +280,8 @@ impl Allocator<'_> {
             self.entries[target] = Some(self.now.clone());
             // The first jump to a join point chooses the registers of its parameters, to suit its own arguments.
             if let Exit::Jump(_, arguments) = exit {
-                let mut passed: Vec<_> = self.function.blocks[target].parameters.iter().zip(arguments).collect();
+                let mut passed: Vec<_> =
+                    self.function.blocks[target].parameters.iter().zip(arguments).collect();
                 passed.sort_by_key(|(_, argument)| argument.variable().is_none());
                 for (&parameter, argument) in passed {
                     self.occupy(parameter, argument.variable().and_then(|argument| self.registers[argument]));

@@ -9,7 +9,7 @@ use crate::graph;
 use crate::names::{GlobalId, GlobalKind, Target};
 use crate::source::Span;
 use crate::syntax::ast::{
-    Annotation, Binding, ExpressionKind, Function, NamedFunction, NodeId, Parameter, ResultType,
+    Annotation, Binding, ExpressionKind, Function, NamedFunction, Parameter, ResultType,
 };
 use crate::syntax::visit;
 use hashbrown::HashMap;
@@ -163,7 +163,8 @@ impl<'a> Checker<'_, 'a> {
             let mut callees = Vec::new();
             if members.len() > 1 {
                 visit::descendants(members[index as usize].function.body, &mut |expression| {
-                    callees.extend(self.names.named(expression).and_then(|target| inferred.get(&target)));
+                    callees
+                        .extend(self.names.mentioned(expression).filter_map(|target| inferred.get(&target)));
                 });
             }
             callees
@@ -197,7 +198,7 @@ impl<'a> Checker<'_, 'a> {
     /// Generalises the type of a pure `let`, if that is sound.
     pub(super) fn generalise_let(&mut self, binding: &Binding<'a>, known: TypeId) {
         if self.may_keep_heap(binding.value, known) {
-            let why = "a `let` that may run a heap or tasks, and may give a function, is not generalised";
+            let why = "a `let` that may run a heap, tasks or a search with variables, and may give a function, is not generalised";
             self.keep_monomorphic(known, binding.pattern.span, why);
         } else {
             self.typing.types.generalise(known, self.level);
@@ -263,9 +264,5 @@ impl<'a> Checker<'_, 'a> {
         (self.variables, self.module) = outer;
         self.typing.globals[global] = Some(known);
         known
-    }
-
-    pub(super) fn local_type(&mut self, local: NodeId) -> TypeId {
-        self.instantiate(self.typing.nodes[local])
     }
 }

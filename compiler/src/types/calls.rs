@@ -28,7 +28,7 @@ impl<'a> Checker<'_, 'a> {
     pub(super) fn call(&mut self, expression: Expression<'a>, call: &Call<'a>, piped: Piped) -> TypeId {
         let (callee, name) = match call.callee.bare().kind {
             ExpressionKind::Path(path) => {
-                let known = self.name_type(path.id, path.id, call.callee.span);
+                let known = self.name_type(path.id, call.callee.span);
                 self.typing.nodes[call.callee.id] = known;
                 self.typing.nodes[call.callee.bare().id] = known;
                 if let Some(constructor) = self.names.constructor(path.id) {

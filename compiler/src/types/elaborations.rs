@@ -230,7 +230,9 @@ impl<'a> Checker<'_, 'a> {
             let local = NodeId(number);
             let may_be_one = matches!(
                 self.typing.types.get(self.typing.nodes[local]),
-                Type::Applied { head: Head::Elaboration, .. } | Type::Variable { class: Class::Any, .. } | Type::Error
+                Type::Applied { head: Head::Elaboration, .. }
+                    | Type::Variable { class: Class::Any, .. }
+                    | Type::Error
             );
             let is_hidden = |&global: &_| names.globals[global].name.text == names.locals[&local].text;
             if all.contains(number) && (may_be_one || self.typing.elaborations.iter().any(is_hidden)) {

@@ -35,6 +35,7 @@ impl<'a> Checker<'_, 'a> {
     pub(super) fn check(&mut self, expression: Expression<'a>, expected: TypeId) {
         self.typing.nodes[expression.id] = expected;
         if let Some(found) = self.check_or_infer(expression, expected) {
+            self.note_untyped(found, expression.span);
             self.expect(found, expected, expression.span);
         }
         self.check_size(expression.span);
@@ -54,7 +55,7 @@ impl<'a> Checker<'_, 'a> {
                 return Some(TypeId::STRING);
             }
             ExpressionKind::Path(path) => {
-                let known = self.name_type(path.id, expression.id, span);
+                let known = self.name_type(path.id, span);
                 return Some(self.open(known));
             }
             ExpressionKind::Tuple([inner]) => self.check(*inner, expected),
@@ -121,22 +122,29 @@ impl<'a> Checker<'_, 'a> {
         None
     }
 
-    /// The type of what a path names, at fresh variables and not opened. `mention` is the expression.
-    pub(super) fn name_type(&mut self, path: NodeId, mention: NodeId, span: Span) -> TypeId {
+    /// The type of what a path names, at fresh variables and not opened.
+    pub(super) fn name_type(&mut self, path: NodeId, span: Span) -> TypeId {
         let scheme = match self.names.target(path) {
             Some(Target::Local(local)) => {
                 if let Some(&(row, _)) = self.signature_labels.get(&local) {
                     let callee = self.names.locals[&local].text;
-                    self.perform(row, Site { span, callee, call: Some(mention), parameter: Some(local) });
+                    self.perform(row, Site { span, callee, call: Some(path), parameter: Some(local) });
                 }
-                return self.local_type(local);
+                self.typing.nodes[local]
             }
             Some(Target::Global(global)) => self.global_type(global),
             Some(Target::Constructor(constructor)) => self.typing.constructors[constructor],
             Some(Target::Operation(operation)) => self.typing.operations[operation],
             _ => TypeId::ERROR,
         };
+        self.note_untyped(scheme, span);
         self.instantiate(scheme)
+    }
+
+    fn note_untyped(&mut self, known: TypeId, span: Span) {
+        if self.typing.types.get(known) == Type::Error {
+            self.typing.first_untyped.get_or_insert(span);
+        }
     }
 
     fn block(&mut self, statements: &'a [Statement<'a>], expected: TypeId, span: Span) {
@@ -187,7 +195,7 @@ impl<'a> Checker<'_, 'a> {
 
     /// The parameters of the `Cons` or the `Nil` in scope, where it has to give a `result`.
     fn list_cell<const N: usize>(&mut self, node: NodeId, result: TypeId, span: Span) -> [TypeId; N] {
-        let (known, parameters) = (self.name_type(node, node, span), [(); N].map(|()| self.fresh()));
+        let (known, parameters) = (self.name_type(node, span), [(); N].map(|()| self.fresh()));
         let (row, given) = (self.fresh(), self.fresh());
         let (opened, wanted) = (self.open(known), self.types().function(&parameters, row, given));
         self.expect_or(opened, wanted, span, |diagnostic| {

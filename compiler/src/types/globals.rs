@@ -68,6 +68,7 @@ impl<'a> Checker<'_, 'a> {
                 GlobalKind::Equation(equation) => self.equation(equation),
             };
             self.typing.globals[global] = Some(known);
+            self.check_size(self.names.globals[global].name.span);
             if self.typing.types.head(known) == Some(Head::Elaboration) {
                 self.typing.elaborations.push(global);
             }

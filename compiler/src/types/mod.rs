@@ -37,7 +37,7 @@ use crate::names::{
     ConstructorId, DataId, EffectId, GlobalId, ModuleId, Names, Namespace, OperationId, Target,
 };
 use crate::source::Span;
-use crate::syntax::ast::NodeId;
+use crate::syntax::ast::{Expression, ExpressionKind, NodeId};
 use crate::table::Table;
 use hashbrown::{HashMap, HashSet};
 use store::{Arguments, Substitution};
@@ -55,7 +55,8 @@ pub struct Typing<'a> {
     pub constructors: Table<ConstructorId, TypeId>,
     /// Each as a function, over the parameters of its effect, whose label is the first in its row.
     pub operations: Table<OperationId, TypeId>,
-    /// The calls that must not see the state of the kernel code that they stand in, and how many states.
+    /// The calls that must not see the state of the kernel code that they stand in, and how many states. The
+    /// mention of a by-name parameter is such a call too, by the node of its path.
     pub hidden_environments: HashMap<NodeId, usize>,
     /// The elaborations that each implicit `elab` uses, the outermost first.
     pub chosen_elaborations: HashMap<NodeId, Vec<Target>>,
@@ -82,6 +83,8 @@ pub struct Typing<'a> {
     unmaskable: HashMap<EffectId, Span>,
     /// The effects that are twice in the row of a `cancel` clause.
     twice_in_cancel: HashMap<EffectId, Span>,
+    /// The first expression that got the type of errors, which fits any other.
+    pub(crate) first_untyped: Option<Span>,
 }
 
 /// The parameters of a type or an effect.
@@ -113,6 +116,20 @@ impl<'a> Typing<'a> {
 
     pub fn show(&self, names: &Names<'a>, id: TypeId) -> String {
         Printer::new(names, &self.types, &[id]).show(id)
+    }
+
+    /// As [`Names::mentioned`], with the elaborations that an implicit `elab` has chosen.
+    pub fn mentioned(&self, names: &Names<'a>, expression: Expression<'a>) -> impl Iterator<Item = Target> {
+        let is_elab = matches!(expression.kind, ExpressionKind::Elab(None, _));
+        let chosen = is_elab.then(|| self.chosen_elaborations.get(&expression.id)).flatten();
+        names.mentioned(expression).chain(chosen.into_iter().flatten().copied())
+    }
+
+    /// The by-name parameter that the argument of a higher-order operation is, if it can be passed on as it is.
+    pub fn passed_on(&self, names: &Names<'a>, argument: Expression<'a>) -> Option<NodeId> {
+        let ExpressionKind::Path(path) = argument.bare().kind else { return None };
+        let Target::Local(local) = names.target(path.id)? else { return None };
+        (self.by_name.contains(&local) && !self.hidden_environments.contains_key(&path.id)).then_some(local)
     }
 
     /// Whether a row needs more handlers of a label's effect than one. A label can be there twice just because a
@@ -158,6 +175,8 @@ impl<'a> Typing<'a> {
         checker.globals(globals, entries);
         checker.check_masks_in_cancels();
         checker.check_masks();
+        // Past that limit no other error is recorded, so this one must not be missed.
+        checker.check_size(Span::default());
         checker.diagnostics
     }
 }

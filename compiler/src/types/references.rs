@@ -9,7 +9,8 @@
 //! If `reference` had every type `Ref[List[a]]`, the resumed heap could be given Ints and asked for Strings. A heap
 //! that has ended is harmless, since its references fault. One that lives on is in a resumption, which can leave a
 //! pure expression only in its value. So that value stays monomorphic if it may hold a function, and the expression
-//! may run a heap. The tasks and channels of the module `task` are references too.
+//! may run a heap. The tasks and channels of the module `task` are references too, and so are logic variables,
+//! whose heap is their search.
 
 use super::Checker;
 use super::store::{Type, TypeId};
@@ -20,8 +21,11 @@ use hashbrown::{HashMap, HashSet};
 
 /// The globals that may make a heap, when they are called or through what they hold.
 pub fn heap_makers(names: &Names<'_>) -> HashSet<GlobalId> {
-    let is_root =
-        |global: &Global| global.name.text == "_cells" && matches!(global.kind, GlobalKind::Native(_));
+    let is_root = |global: &Global| {
+        let is_heap = global.name.text == "_cells";
+        let is_search = global.name.text == "open_search" && names.has_logic_variables;
+        (is_heap || is_search) && matches!(global.kind, GlobalKind::Native(_))
+    };
     let roots = names.globals.iter().filter(|(_, global)| is_root(global));
     let mut pending: Vec<_> = roots.map(|(id, _)| id).collect();
     let (mut users, mut makers) = (HashMap::<_, Vec<_>>::new(), HashSet::new());
@@ -73,8 +77,7 @@ impl<'a> Checker<'_, 'a> {
         }
         let (names, mut may_run) = (self.names, false);
         visit::descendants(value, &mut |inner| {
-            let chosen = self.typing.chosen_elaborations.get(&inner.id).into_iter().flatten().copied();
-            for target in names.named(inner).into_iter().chain(chosen).collect::<Vec<_>>() {
+            for target in self.typing.mentioned(names, inner).collect::<Vec<_>>() {
                 may_run = may_run
                     || match target {
                         // A function from outside the expression may be anything.

@@ -18,6 +18,7 @@ pub const NATIVES: &[Native] = &[
     Native::new("narrowing::is_variable", 1, |call| {
         Ok(Owned::bool(matches!(call.argument(0).view(), View::Variable)))
     }),
+    Native::new("narrowing::is_same", 2, |call| Ok(Owned::bool(call.argument(0).is(call.argument(1))))),
     tidy!("open_search", 1, |call| call.open_search(call.argument(0).bool()).map(|()| Owned::UNIT)),
     tidy!("variable", 1, |call| call.new_variable(call.argument(0).int()? as usize)),
     tidy!("resolve", 1, |call| Ok(call.resolve(call.argument(0))?.share())),

@@ -4,7 +4,7 @@ use super::value::{Scope, Value};
 use super::{Control, Evaluator, Frame, Halt, Step, stuck};
 use crate::feature::Feature;
 use segue_compiler::names::{ConstructorId, GlobalKind, ModuleId, Target};
-use segue_compiler::syntax::ast::{Call, Expression, Parameter};
+use segue_compiler::syntax::ast::{Call, NodeId, Parameter};
 
 impl<'a> Evaluator<'_, 'a> {
     pub(super) fn apply(&mut self, callee: Value<'a>, arguments: Vec<Value<'a>>) -> Step<'a> {
@@ -93,8 +93,8 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     /// A function that knows nothing of the kernel code that calls it does not see that code's state.
-    pub(super) fn hide_environments(&mut self, call: Expression<'a>) {
-        for _ in 0..self.typing.hidden_environments.get(&call.id).copied().unwrap_or(0) {
+    pub(super) fn hide_environments(&mut self, call: NodeId) {
+        for _ in 0..self.typing.hidden_environments.get(&call).copied().unwrap_or(0) {
             self.features.add(Feature::HiddenEnvironment);
             self.stack.push(Frame::Mask(self.prelude_effect("Env")));
         }

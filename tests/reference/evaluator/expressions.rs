@@ -61,7 +61,7 @@ impl<'a> Evaluator<'_, 'a> {
             Kind::Path(path) => match self.target(self.names.target(path.id), &pending.scope)? {
                 Value::ByName(argument, scope) => {
                     self.features.add(Feature::ArgumentByName);
-                    self.hide_environments(expression);
+                    self.hide_environments(path.id);
                     return Ok(Control::Evaluate(argument, scope));
                 }
                 value => value,
@@ -260,7 +260,7 @@ impl<'a> Evaluator<'_, 'a> {
                 if let Value::Named(Target::Constructor(constructor)) = callee {
                     return self.construct(constructor, &call, values).map(Control::Return);
                 }
-                self.hide_environments(expression);
+                self.hide_environments(expression.id);
                 return self.apply(callee, values);
             }
             Kind::Raise(call) | Kind::Kill(call) => {

@@ -18,7 +18,8 @@ impl Unit {
         for function in &self.functions {
             require(function.entry >= previous_end + 2, "functions overlap")?;
             previous_end = function.end;
-            self.verify_function(function, &map_ends).map_err(|failure| format!("in `{}`: {failure}", function.name))?;
+            self.verify_function(function, &map_ends)
+                .map_err(|failure| format!("in `{}`: {failure}", function.name))?;
         }
         require(self.sites.is_sorted_by(|a, b| a.index < b.index), "sites are out of order")?;
         for (slot, value) in (self.first_static..).zip(&self.statics) {
