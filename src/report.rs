@@ -13,12 +13,13 @@ pub fn describe(stop: &Stop, sources: &Sources) -> Option<Diagnostic> {
     let mut diagnostic = match stop.cause() {
         Cause::Exit(_) => return None,
         Cause::Fault(message) => {
-            let (title, details) = message.split_once('\n').unwrap_or((message, ""));
+            let message = shortened(message);
+            let (title, details) = message.split_once('\n').unwrap_or((&message, ""));
             Some(details).filter(|details| !details.is_empty()).into_iter().fold(Diagnostic::error(title), Diagnostic::note)
         }
         Cause::ResumedTwice => Diagnostic::error("a resumption that holds a resource was resumed twice")
             .hint("a `using` with a `cancel` clause is never copied; move it outside the handler, or inside each branch"),
-        Cause::Exception { shown, .. } => Diagnostic::error(format!("uncaught exception {shown}")),
+        Cause::Exception { shown, .. } => Diagnostic::error(format!("uncaught exception {}", shortened(shown))),
         Cause::OutOfFuel => Diagnostic::error("the program ran out of fuel").hint("raise `--fuel`, or look for a loop that never ends"),
         Cause::OutOfMemory(limit) => Diagnostic::error(format!("the program ran out of memory: its limit is {}", size(*limit)))
             .hint("raise `--max-memory`, or look for recursion that never ends"),
@@ -43,6 +44,17 @@ pub fn describe(stop: &Stop, sources: &Sources) -> Option<Diagnostic> {
     } else {
         diagnostic.note(format!("call trace, innermost first:{}", lines.collect::<String>()))
     })
+}
+
+/// A message is for reading, and a value in it may be as large as the memory.
+fn shortened(text: &str) -> String {
+    const KEPT_BYTES: usize = 32 << 10;
+    if text.len() <= 3 * KEPT_BYTES {
+        return text.to_owned();
+    }
+    let (end, start) =
+        (text.floor_char_boundary(KEPT_BYTES), text.floor_char_boundary(text.len() - KEPT_BYTES));
+    format!("{} [... {} bytes left out ...] {}", &text[..end], start - end, &text[start..])
 }
 
 fn size(bytes: usize) -> String {

@@ -148,8 +148,34 @@ mod nesting {
     }
 
     #[test]
+    fn protocols() {
+        let source = |depth| {
+            let protocol = nested("(", "ask", ")*", depth);
+            format!(
+                "{DECLARATIONS} fn twice() follows {protocol} {{ ask() + ask() }} let main = handle[answer] twice();"
+            )
+        };
+        gives(&source(MAX_NESTING / 2 - 10), 2);
+        is_refused(&source(MAX_NESTING + 1), "nested more than");
+    }
+
+    #[test]
     fn far_past_the_limit() {
-        for open in ["(", "[", "{", "if ", "match ", "- ", "!", "fn() {", "elab ", "using ", "\"\\("] {
+        for open in [
+            "(",
+            "[",
+            "{",
+            "if ",
+            "match ",
+            "- ",
+            "!",
+            "fn() {",
+            "elab ",
+            "using ",
+            "mask[A] ",
+            "handle[handler { a() { 1 } }] ",
+            "\"\\(",
+        ] {
             is_refused(&program(&(open.repeat(200_000) + "one")), "nested more than");
         }
         is_refused(&format!("fn f(x: {}Int) {{ 1 }}", "fn() ".repeat(200_000)), "nested more than");
@@ -246,6 +272,13 @@ mod length {
     }
 
     #[test]
+    fn handlers_of_one_effect() {
+        let functions = numbered("fn f@() { handle[handler { ask() { resume(@) } }] ask() }", 10_000, "\n");
+        let sum = program(&numbered("f@()", 10_000, " + "));
+        gives(&format!("effect Ask {{ ask() Int }} {functions} {sum}"), 50_005_000);
+    }
+
+    #[test]
     fn implicit_elabs() {
         let declarations = "effect Next! { next!(Int) Int }
             let counting = elaboration Next! -> <> { next!(n) { n + 1 } };";
@@ -288,6 +321,16 @@ mod size {
     }
 
     #[test]
+    fn of_all_types_together() {
+        let used = |count| {
+            let doubled = numbered("let x@ = (x$, x$);", 16, " ");
+            program(&format!("let x0 = []; {doubled} {} one", "let _ = x16;".repeat(count)))
+        };
+        gives(&used(3), 1);
+        is_refused(&used(3000), "checking has reached its limit");
+    }
+
+    #[test]
     fn depth_of_a_type() {
         let wrapped =
             |count| program(&format!("let x0 = one; {} one", numbered("let x@ = [x$];", count, " ")));
@@ -315,13 +358,14 @@ mod size {
             format!("({}) => 1, ", fields.join(", "))
         };
         let arms: String = (0..count).map(|index| arm(&|field| field % count == index)).collect();
-        program(&format!("match ({}) {{ {arms} _ => 0 }}", numbered("one", 2 * count, ", ")))
+        format!("match ({}) {{ {arms} _ => 0 }};", numbered("one", 2 * count, ", "))
     }
 
     #[test]
     fn of_a_decision_tree() {
-        gives(&tangled(8), 1);
-        is_refused(&tangled(40), "too intricate");
+        gives(&program(&tangled(8)), 1);
+        is_refused(&program(&tangled(40)), "too intricate");
+        is_refused(&program(&tangled(15).repeat(1000)), "too intricate");
     }
 }
 
@@ -336,8 +380,82 @@ mod running {
         // Comparing and showing walk a value with 2^60 leaves inside one native function.
         let tree = "type Tree { Leaf(), Node(Tree, Tree) }
             fn grow(n) { if n == 0 { Leaf() } else { let half = grow(n - 1); Node(half, half) } }";
-        for body in ["grow(60) == grow(60 * one)", "show(grow(60))", "grow(60)"] {
-            ends(&["--fuel", "100000"], &(program(body) + tree), 1, "out of fuel");
+        for body in ["grow(60) == grow(60 * one)", "show(grow(60))", "grow(60)", "raise Grown(grow(60))"] {
+            ends(&["--fuel", "100000"], &(program(body) + tree + "exception Grown(Tree);"), 1, "out of fuel");
+        }
+    }
+
+    /// Each of these is a few instructions, and a megabyte of work.
+    #[test]
+    fn fuel_pays_for_the_size_of_values() {
+        let values = "let text = string::repeat(\"0\", 1000000); let array = array::make(100000, one);";
+        let copied = "effect Ask { ask() Int  stop() Int }
+            fn dig(n) { if n == 0 { ask(); stop() } else { 1 + dig(n - 1) } }";
+        let repeated = |work| format!("{values} loop::repeat(@, fn(_) {{ assert({work}) }})");
+        for body in [
+            repeated("text == text"),
+            repeated("array == array"),
+            repeated("set::contains(set::from_list([text]), text)"),
+            repeated("string::length(show([text])) > 0"),
+            repeated("string::length(text ++ \"a\") > 0"),
+            repeated("int::from_base(text, 2) == Just(0)"),
+            "list::fold(list::range(0, @), list::range(0, 50000), fn(all, item) { all ++ [item] }); ()".into(),
+            "handle[handler { ask() { loop::repeat(@, fn(_) { resume(1); () }); 0 } stop() { 0 } }] dig(50000); ()".into(),
+        ] {
+            let source = |count| program(&body.replace('@', count)) + copied;
+            assert!(segue(&["--fuel", "2000000"], &source("2")).status.success(), "{body}");
+            ends(&["--fuel", "2000000"], &source("1000"), 1, "out of fuel");
+        }
+    }
+
+    #[test]
+    fn memory_outside_the_heap() {
+        let declarations = "type Left { End(), Left(Left, Int) }
+            fn lean(n, tree) { if n == 0 { tree } else { lean(n - 1, Left(tree, n)) } }
+            type Nested[a] { Zero(), Next(Nested[List[a]]) }
+            fn descend(nested: Nested[a]) <Search> Int { match nested { Zero() => fail(), Next(rest) => descend(rest) } }";
+        for body in [
+            "string::length(show(string::repeat(\"\\u{1}\", 6000000)))",
+            "let tree = lean(300000, End()); tree == tree",
+            "search::first(fn() { exists nested: Nested[Int]; descend(nested) })",
+        ] {
+            ends(&["--max-memory", "8M"], &(program(body) + declarations), 1, "out of memory");
+        }
+    }
+
+    #[test]
+    fn a_huge_message_is_cut() {
+        for body in ["panic(text)", "raise IoError(text)"] {
+            let source = program(&format!("let text = string::repeat(\"é\", 1000000 * one); {body}"));
+            let errors = String::from_utf8(segue(&[], &source).stderr).unwrap();
+            assert!(errors.contains("bytes left out") && errors.len() < 100_000);
+        }
+    }
+
+    /// The limit is met wherever a stack has to grow: at a closure, a clause or a delimiter that has arguments.
+    #[test]
+    fn nothing_leaks_at_the_memory_limit() {
+        let texts = numbered("let x@ = show(n + @);", 40, " ");
+        let wide = format!(
+            "{texts} 1 + dig(n + 1) + list::length(items) + {}",
+            numbered("string::length(x@)", 40, " + ")
+        );
+        let declarations = "effect Ask { ask(List[Int]) Int } type Knot { Knot(fn(List[Int], Knot) Int) }
+            fn tie(n, knot) { 1 + match knot { Knot(next) => next([n], knot) } }";
+        for body in [
+            "tie(0, Knot(fn(items, knot) { tie(list::length(items) + n, knot) }))".to_owned(),
+            format!("handle[handler {{ ask(items) {{ {wide} }} }}] ask([n])"),
+            format!("handle[handler {{ ask(items) {{ {wide} + resume(1) }} }}] ask([n])"),
+            format!("handle[handler {{ return(items) {{ {wide} }} ask(_) {{ resume(n) }} }}] [ask([n])]"),
+            "handle[handler { ask(_) { resume(n) } }] 1 + dig(n + 1)".to_owned(),
+            "using runner { ask(_) { n } } @ [n] run { 1 + dig(n + 1) } finally { cancel @ _ { } }"
+                .to_owned(),
+        ] {
+            let source =
+                format!("{declarations} fn dig(n: Int) Int {{ 1 + {body} }} {}", program("dig(one)"));
+            for limit in ["64K", "100K", "150K"] {
+                ends(&["--stats", "--max-memory", limit], &source, 1, "objects leaked: 0\n");
+            }
         }
     }
 

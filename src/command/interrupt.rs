@@ -1,6 +1,7 @@
 //! Ctrl-C, and a standard input that does not keep a program from noticing it.
 
-use std::io::{self, IsTerminal, Read};
+use segue_stdlib::host::Patient;
+use std::io::{self, IsTerminal};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -42,23 +43,8 @@ pub fn die() -> ! {
     std::process::exit(INTERRUPTED)
 }
 
-/// Standard input, unbuffered. On Unix a read that has waited for a moment fails with `WouldBlock`.
-pub struct Input;
+pub type Input = Patient<io::Stdin>;
 
-impl Read for Input {
-    #[cfg(unix)]
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        use rustix::event::{PollFd, PollFlags, Timespec, poll};
-        const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
-        let input = rustix::stdio::stdin();
-        match poll(&mut [PollFd::new(&input, PollFlags::IN)], Some(&PATIENCE))? {
-            0 => Err(io::ErrorKind::WouldBlock.into()),
-            _ => Ok(rustix::io::read(input, buffer)?),
-        }
-    }
-
-    #[cfg(not(unix))]
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        io::stdin().read(buffer)
-    }
+pub fn input() -> Input {
+    Patient(io::stdin())
 }

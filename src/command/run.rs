@@ -52,7 +52,7 @@ impl Run {
             .filter(|effect| self.deny.iter().all(|denied| denied != effect.name()))
             .fold(Host::new(), Host::allow)
             .limits(self.limits.limits())
-            .standard_console(BufReader::new(interrupt::Input))
+            .standard_console(BufReader::new(interrupt::input()))
             .arguments(arguments.iter().map(|argument| argument.to_string_lossy()));
         let host = self.seed.into_iter().fold(host, Host::seed);
         let mut instance = match Instance::new(&program, host) {

@@ -6,6 +6,7 @@
 mod bench;
 mod case;
 mod draw;
+mod excerpt;
 mod plan;
 mod sample;
 mod sort;
@@ -14,7 +15,8 @@ mod tolerance;
 
 pub use plan::{Suite, Test, plan};
 
-use crate::{Capture, report};
+use crate::report;
+use excerpt::Excerpt;
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::source::Sources;
 use segue_stdlib::host::{self, Console};
@@ -32,31 +34,31 @@ pub struct Verdict {
     pub failures: Vec<Diagnostic>,
     /// What makes a pass worth less than it seems.
     pub remarks: Vec<String>,
-    /// All that the test printed, on either stream.
+    /// What the test printed, on either stream.
     pub output: String,
 }
 
 /// What a running test prints.
 struct Output {
     console: Console,
-    capture: Capture,
+    excerpt: Excerpt,
 }
 
 impl Output {
     fn take(&self) -> String {
         // Writing to memory does not fail.
         let _ = self.console.flush();
-        self.capture.take()
+        self.excerpt.take()
     }
 }
 
 pub fn run(suite: &Suite, test: &Test, sources: &Sources, settings: Settings) -> Verdict {
-    let (mut machine, capture) = (Machine::new(settings.limits), Capture::new());
+    let (mut machine, excerpt) = (Machine::new(settings.limits), Excerpt::default());
     let console =
-        Console::new(Box::new(std::io::empty()), Box::new(capture.clone()), Box::new(capture.clone()));
+        Console::new(Box::new(std::io::empty()), Box::new(excerpt.clone()), Box::new(excerpt.clone()));
     host::install(&mut machine, &console, Vec::new());
     host::seed(&mut machine, settings.seed);
-    let (output, mut verdict) = (Output { console, capture }, Verdict::default());
+    let (output, mut verdict) = (Output { console, excerpt }, Verdict::default());
     let outcome = suite.program.start(&mut machine).and_then(|()| match &test.model {
         Some(model) => {
             let mut bench = bench::Bench::new(&mut machine, suite, test, model, &output, settings);

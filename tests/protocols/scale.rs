@@ -79,7 +79,7 @@ fn the_limit_on_states_is_exact() {
 
 #[test]
 fn a_long_chain_of_protocols_gets_a_refusal() {
-    let chain = lines(5_000, |index| format!("protocol P{index} {{ P{} }}", index + 1));
-    let said = message(&format!("{chain}protocol P5000 {{ pass }}\nfn top() follows P0 {{ pass() }}"));
+    let chain = lines(7_000, |index| format!("protocol P{index} {{ P{} }}", index + 1));
+    let said = message(&format!("{chain}protocol P7000 {{ pass }}\nfn top() follows P0 {{ pass() }}"));
     assert!(said.contains("too large to check"), "{said}");
 }

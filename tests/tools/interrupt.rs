@@ -27,7 +27,13 @@ fn a_run_says_where_it_was() {
     if is_signal_ignored() {
         return;
     }
-    for wait in ["spin(0)", "read_line()", "clock::sleep(1000000)"] {
+    for wait in [
+        "spin(0)",
+        "read_line()",
+        "file::read(\"/dev/stdin\")",
+        "clock::sleep(1000000)",
+        "let text = fn() { array::make(1000000, string::repeat(\"a\", 8000000)) }; text() == text()",
+    ] {
         let text = format!("pub {SPIN}\nfn main() {{ print(\"kept\"); eprintln(\"ready\"); {wait}; () }}");
         let folder = Folder::with(&[("a.sg", &text)]);
         let mut child = folder.command("a.sg").spawn().unwrap();

@@ -16,11 +16,16 @@ impl Machine {
             return Ok(left.0.0.cmp(&right.0.0));
         }
         if let (View::Text(left), View::Text(right)) = (left.view(), right.view()) {
-            return Ok(left.cmp(right));
+            return self.order_texts(left, right);
         }
         let floats =
             |left: f64, right: f64| left.partial_cmp(&right).or(Some(left.is_nan().cmp(&right.is_nan())));
         Ok(self.compare_with(left, right, floats)?.unwrap_or(Ordering::Equal))
+    }
+
+    #[inline(always)]
+    fn order_texts(&self, left: &str, right: &str) -> Result<Ordering, Stop> {
+        self.spend_with(|| left.len().min(right.len()) as u64 / 64).map(|()| left.cmp(right))
     }
 
     fn compare_with<'a>(
@@ -35,9 +40,10 @@ impl Machine {
         // The collections that are under way, each with the length that `outer` had at its start.
         let mut collections = Vec::new();
         loop {
+            self.spend(1)?;
             let ordering = match (left.view(), right.view()) {
                 (View::Int(left), View::Int(right)) => Some(left.cmp(&right)),
-                (View::Text(left), View::Text(right)) => Some(left.cmp(right)),
+                (View::Text(left), View::Text(right)) => Some(self.order_texts(left, right)?),
                 (View::Float(left), View::Float(right)) => floats(left, right),
                 (View::Data(left, _), View::Data(right, _)) if left != right => Some(left.cmp(&right)),
                 (View::Data(shape, [_, ..]), _) if self.collection(shape).is_some() => {
@@ -46,8 +52,8 @@ impl Machine {
                     Some(Ordering::Equal)
                 }
                 (View::Data(_, left), View::Data(_, right)) | (View::Array(left), View::Array(right)) => {
-                    self.spend(1)?;
                     if !remaining.0.is_empty() || !remaining.1.is_empty() {
+                        self.reserve(size_of_val(&*outer))?;
                         outer.push(remaining);
                     }
                     remaining = (left, right);
@@ -75,7 +81,6 @@ impl Machine {
                         if let Some((_, left, right)) =
                             collections.last_mut().filter(|last| last.0 == outer.len()) =>
                     {
-                        self.spend(1)?;
                         match (left.next(), right.next()) {
                             (Some(left), Some(right)) => break (left, right),
                             (None, None) => drop(collections.pop()),

@@ -127,7 +127,7 @@ impl Machine {
     /// Verifies a unit, and makes its constants.
     pub fn load(&mut self, unit: Arc<Unit>) -> Result<(), Stop> {
         let invalid = |why| Stop::fault(format!("internal error: invalid bytecode: {why}"));
-        unit.verify().map_err(invalid)?;
+        unit.verdict.get_or_init(|| unit.verify()).clone().map_err(invalid)?;
         if unit.first_static as usize != self.statics.len() {
             return Err(invalid("the units are out of order".to_owned()));
         }

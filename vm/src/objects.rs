@@ -201,6 +201,9 @@ impl Machine {
 
     /// `front ++ back`. The cells of `front` that nothing else holds are used again.
     pub fn append_lists(&mut self, front: Owned, back: Owned) -> Result<Owned, Stop> {
+        if let Err(stop) = self.spend_with(|| front.borrow().items().count() as u64 / 8) {
+            return Err(self.abandon(front, self.abandon(back, stop)));
+        }
         let (mut shared, mut last_unique) = (front.0, None);
         while let Some(cell) = shared.object().filter(|cell| cell.is_unique()) {
             (shared, last_unique) = (cell.field(1), Some(cell));
@@ -225,6 +228,7 @@ impl Machine {
         if bytes > u32::MAX as usize {
             self.reserve_text(bytes)?;
         }
+        self.spend_with(|| bytes as u64 / 64)?;
         let object = self.allocate(shape::TEXT, 1 + bytes.div_ceil(8))?;
         object.set_field(0, Value(0));
         Ok(object)

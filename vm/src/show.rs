@@ -39,7 +39,7 @@ impl Machine {
         while let Some(task) = tasks.pop() {
             // Shared parts are written out each time, so the text can be far larger than the value.
             self.spend(1)?;
-            self.reserve(text.len())?;
+            self.reserve(text.len() + size_of_val(&*tasks))?;
             match task {
                 Task::Value(value) => self.begin(value, style, &mut text, &mut tasks)?,
                 Task::Contents { mut rest, is_map, written } => {
@@ -89,7 +89,7 @@ impl Machine {
         match (value.view(), style) {
             (View::Int(number), _) => drop(write!(text, "{number}")),
             (View::Float(number), _) => drop(write!(text, "{number:?}")),
-            (View::Text(string), _) => quote(string, style, text),
+            (View::Text(string), _) => self.quote(string, style, text)?,
             (View::Function, _) => text.push_str("<fn>"),
             (View::Variable, _) => text.push('_'),
             (View::Array(fields), _) => {
@@ -126,34 +126,37 @@ impl Machine {
         }
         Ok(())
     }
-}
 
-fn quote(string: &str, style: Style, text: &mut String) {
-    /// Haskell's names for the characters below the space.
-    const CONTROLS: [&str; 32] = [
-        "NUL", "SOH", "STX", "ETX", "EOT", "ENQ", "ACK", "a", "b", "t", "n", "v", "f", "r", "SO", "SI",
-        "DLE", "DC1", "DC2", "DC3", "DC4", "NAK", "SYN", "ETB", "CAN", "EM", "SUB", "ESC", "FS", "GS", "RS",
-        "US",
-    ];
-    text.push('"');
-    let mut characters = string.chars().peekable();
-    while let Some(character) = characters.next() {
-        let (code, next) = (character as u32, characters.peek().copied().unwrap_or(' '));
-        // Where the next character would run into an escape, Haskell puts `\&` between them.
-        let apart = |is_needed: bool| if is_needed { "\\&" } else { "" };
-        // Writing to a `String` cannot fail.
-        let _ = match (character, style) {
-            ('"' | '\\', _) => write!(text, "\\{character}"),
-            ('\0'..' ', Style::Elaine) => {
-                write!(text, "\\{}{}", CONTROLS[code as usize], apart(code == 14 && next == 'H'))
-            }
-            ('\x7f', Style::Elaine) => text.write_str("\\DEL"),
-            ('\u{80}'.., Style::Elaine) => write!(text, "\\{code}{}", apart(next.is_ascii_digit())),
-            ('\n' | '\t' | '\r', _) => write!(text, "{}", character.escape_default()),
-            ('\0', _) if !next.is_ascii_digit() => text.write_str("\\0"),
-            _ if character.is_control() => write!(text, "\\u{{{code:x}}}"),
-            _ => text.write_char(character),
-        };
+    fn quote(&self, string: &str, style: Style, text: &mut String) -> Result<(), Stop> {
+        /// Haskell's names for the characters below the space.
+        const CONTROLS: [&str; 32] = [
+            "NUL", "SOH", "STX", "ETX", "EOT", "ENQ", "ACK", "a", "b", "t", "n", "v", "f", "r", "SO", "SI",
+            "DLE", "DC1", "DC2", "DC3", "DC4", "NAK", "SYN", "ETB", "CAN", "EM", "SUB", "ESC", "FS", "GS",
+            "RS", "US",
+        ];
+        self.spend_with(|| string.len() as u64 / 8)?;
+        text.push('"');
+        let mut characters = string.chars().peekable();
+        while let Some(character) = characters.next() {
+            self.reserve(text.len())?;
+            let (code, next) = (character as u32, characters.peek().copied().unwrap_or(' '));
+            // Where the next character would run into an escape, Haskell puts `\&` between them.
+            let apart = |is_needed: bool| if is_needed { "\\&" } else { "" };
+            // Writing to a `String` cannot fail.
+            let _ = match (character, style) {
+                ('"' | '\\', _) => write!(text, "\\{character}"),
+                ('\0'..' ', Style::Elaine) => {
+                    write!(text, "\\{}{}", CONTROLS[code as usize], apart(code == 14 && next == 'H'))
+                }
+                ('\x7f', Style::Elaine) => text.write_str("\\DEL"),
+                ('\u{80}'.., Style::Elaine) => write!(text, "\\{code}{}", apart(next.is_ascii_digit())),
+                ('\n' | '\t' | '\r', _) => write!(text, "{}", character.escape_default()),
+                ('\0', _) if !next.is_ascii_digit() => text.write_str("\\0"),
+                _ if character.is_control() => write!(text, "\\u{{{code:x}}}"),
+                _ => text.write_char(character),
+            };
+        }
+        text.push('"');
+        Ok(())
     }
-    text.push('"');
 }

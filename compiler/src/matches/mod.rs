@@ -81,7 +81,7 @@ pub type Decisions<'a> = HashMap<NodeId, Decision<'a>>;
 
 /// Adds the trees of some globals, which have passed the type checker.
 pub fn check<'a>(names: &Names<'a>, globals: &[GlobalId], decisions: &mut Decisions<'a>) -> Vec<Diagnostic> {
-    let mut checker = Checker { names, decisions, diagnostics: Vec::new() };
+    let mut checker = Checker { names, decisions, diagnostics: Vec::new(), reserve: tree::RESERVE };
     for &global in globals {
         let kind = names.globals[global].kind;
         match kind {
@@ -101,6 +101,7 @@ struct Checker<'c, 'a> {
     names: &'c Names<'a>,
     decisions: &'c mut Decisions<'a>,
     diagnostics: Vec<Diagnostic>,
+    reserve: usize,
 }
 
 impl<'a> Checker<'_, 'a> {
@@ -180,7 +181,7 @@ impl<'a> Checker<'_, 'a> {
     }
 
     fn build(&mut self, node: NodeId, patterns: &[(Pattern<'a>, bool)], span: Span) -> Option<tree::Report> {
-        let Some((decision, report)) = tree::build(self.names, patterns) else {
+        let Some((decision, report)) = tree::build(self.names, patterns, &mut self.reserve) else {
             let diagnostic = Diagnostic::error("these patterns are too intricate").label(span, "");
             self.diagnostics.push(diagnostic.hint("split them into several `match`es, or compare with `==`"));
             return None;

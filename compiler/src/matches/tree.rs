@@ -9,8 +9,12 @@ use hashbrown::HashMap;
 
 /// The most tests on the way to one arm. Building the tree, and lowering it, recurse this deep.
 const MAX_DEPTH: usize = 10_000;
-/// A tree can be exponentially larger than its patterns. It may cost this much, and 200 more for each pattern.
-const BASE_BUDGET: usize = 2_000_000;
+/// A tree can be exponentially larger than its patterns. Each pattern pays for this many steps, and beyond that
+/// a tree draws on a reserve that all the trees of a program share.
+const PATTERN_BUDGET: usize = 200;
+pub const RESERVE: usize = 8_000_000;
+/// How much of the reserve one tree may take.
+const MAX_DRAWN: usize = 2_000_000;
 
 pub struct Report {
     /// A value that no arm covers.
@@ -19,17 +23,25 @@ pub struct Report {
 }
 
 /// The tree for some patterns, each with whether it has a guard. `None` if it would be too large.
-pub fn build<'a>(names: &Names<'a>, patterns: &[(Pattern<'a>, bool)]) -> Option<(Decision<'a>, Report)> {
-    let report = Report { missing: None, is_reached: vec![false; patterns.len()] };
-    let mut builder = Builder { names, report, path: Vec::new(), place_count: 1, budget: BASE_BUDGET };
+pub fn build<'a>(
+    names: &Names<'a>,
+    patterns: &[(Pattern<'a>, bool)],
+    reserve: &mut usize,
+) -> Option<(Decision<'a>, Report)> {
+    let (report, drawn) =
+        (Report { missing: None, is_reached: vec![false; patterns.len()] }, MAX_DRAWN.min(*reserve));
+    // A `match` with no patterns takes a step too.
+    let mut builder = Builder { names, report, path: Vec::new(), place_count: 1, budget: drawn + 1 };
     let mut rows = Vec::new();
     for (arm, &(pattern, is_guarded)) in patterns.iter().enumerate() {
-        visit::patterns(pattern, &mut |_| builder.budget += 200);
+        visit::patterns(pattern, &mut |_| builder.budget += PATTERN_BUDGET);
         let mut row = Row { arm, is_guarded, tests: Vec::new(), bindings: Vec::new() };
         row.add(0, Test::Whole(pattern));
         rows.push(row);
     }
-    Some((builder.decide(rows)?, builder.report))
+    let decision = builder.decide(rows);
+    *reserve -= drawn.saturating_sub(builder.budget);
+    Some((decision?, builder.report))
 }
 
 #[derive(Clone, Copy)]

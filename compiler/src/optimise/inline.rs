@@ -22,6 +22,8 @@ const LARGE: usize = 160;
 const MAX_UNROLLED: usize = 16;
 /// How many clauses one `perform` tests for.
 const MAX_GUARDS: usize = 2;
+/// How many clauses of an operation those are chosen from.
+pub const MAX_CANDIDATES: usize = 4 * MAX_GUARDS;
 
 #[derive(Clone, Copy)]
 pub struct Facts {
@@ -105,7 +107,7 @@ impl Optimiser<'_> {
             .map_or(&[][..], Vec::as_slice);
         let fit = all
             .iter()
-            .take(4 * MAX_GUARDS)
+            .take(MAX_CANDIDATES)
             .filter(|clause| self.can_inline_clause(operation, clause.kind, clause.function));
         let chosen: Vec<_> = fit.map(|clause| clause.function).take(MAX_GUARDS).collect();
         let is_only = all.len() == 1 && !self.program.operations[operation as usize].is_host;

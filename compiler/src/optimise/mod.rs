@@ -26,7 +26,8 @@ const MAX_INLINING_ROUNDS: usize = 5;
 pub fn optimise(program: &mut Program, has_every_clause: bool) {
     let order = program.reachable(|computation| match computation {
         Computation::Perform(operation) => {
-            program.clauses.get(&operation).into_iter().flatten().map(|clause| clause.function).collect()
+            let clauses = program.clauses.get(&operation).into_iter().flatten();
+            clauses.take(inline::MAX_CANDIDATES).map(|clause| clause.function).collect()
         }
         Computation::LoadGlobal(global) => program.initialisers.get(&global).copied().into_iter().collect(),
         _ => Vec::new(),

@@ -13,7 +13,8 @@ use std::collections::BTreeMap;
 const MAX_STATES: usize = 4_096;
 /// The most parts that a protocol may have once the protocols that it names are written out.
 const MAX_PARTS: usize = 20_000;
-const MAX_DEPTH: usize = 1_000;
+/// One level of parentheses can be a choice, a sequence and a repetition.
+const MAX_DEPTH: usize = 3 * crate::syntax::MAX_NESTING;
 /// Few states can still be slow to make, if each is a large set.
 const MAX_WORK: usize = 5_000_000;
 

@@ -75,7 +75,12 @@ impl<'a> Checker<'_, 'a> {
     /// Reports, once, a type that has passed the limits.
     pub(super) fn check_size(&mut self, span: Span) {
         if self.typing.types.is_too_large && !std::mem::replace(&mut self.has_reported_size, true) {
-            let note = format!("a type may have {MAX_TYPE_SIZE} parts, nested {MAX_TYPE_DEPTH} deep");
+            let note = if self.typing.types.is_over_budget() {
+                "large types, or long rows, have been used so often that checking has reached its limit"
+                    .to_owned()
+            } else {
+                format!("a type may have {MAX_TYPE_SIZE} parts, nested {MAX_TYPE_DEPTH} deep")
+            };
             let diagnostic = Diagnostic::error("a type here is too large").label(span, "").note(note);
             self.diagnostics
                 .push(diagnostic.hint("declare a type for it; pairing a value with itself doubles its type"));

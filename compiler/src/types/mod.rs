@@ -150,6 +150,7 @@ impl<'a> Typing<'a> {
     ) -> Vec<Diagnostic> {
         self.nodes.grow(names.targets.len(), || TypeId::ERROR);
         self.globals.grow(names.globals.len(), || None);
+        self.types.renew_budget(names.targets.len());
         let mut checker = Checker {
             names,
             typing: self,

@@ -40,6 +40,9 @@ pub struct Fit<'a> {
 impl<'a> Checker<'_, 'a> {
     /// Requires that the effects of `site`, which are `row`, are handled where it stands.
     pub(super) fn perform(&mut self, row: TypeId, site: Site<'a>) {
+        if self.typing.types.is_too_large {
+            return;
+        }
         let row = self.typing.types.row(row);
         if row.labels.is_empty() && row.tail == TypeId::EMPTY {
             return;
@@ -61,6 +64,9 @@ impl<'a> Checker<'_, 'a> {
 
     /// Makes a row that was inferred apart a part of the ambient one. Its labels keep their origins.
     pub(super) fn absorb(&mut self, row: TypeId, site: Site<'a>) {
+        if self.typing.types.is_too_large {
+            return;
+        }
         let row = self.open_row(row);
         self.fit(Fit { row, ambient: self.ambient, site, boundary: self.boundary }, false);
     }

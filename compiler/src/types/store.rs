@@ -16,6 +16,13 @@ pub const MAX_TYPE_SIZE: usize = 1_000_000;
 /// How deep one type may nest.
 pub const MAX_TYPE_DEPTH: usize = 5_000;
 
+/// The steps that one check may take over all its types, and how many more for each node of the source. Types
+/// that are each within the limits could otherwise take minutes and gigabytes, by being used again and again.
+const BASE_BUDGET: usize = 200_000_000;
+const BUDGET_PER_NODE: usize = 200;
+/// Making a node counts as this many steps, which bounds the memory too.
+const NODE_STEPS: usize = 10;
+
 pub type Arguments = SmallVec<[TypeId; 4]>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -119,6 +126,7 @@ pub struct Types<'a> {
     arguments: Vec<TypeId>,
     /// How many nodes the current walk has visited.
     steps: usize,
+    budget: usize,
     /// Once a walk has passed the limits, every later one gives up at once.
     pub(super) is_too_large: bool,
 }
@@ -129,12 +137,22 @@ impl Default for Types<'_> {
         let constants =
             [Head::Tuple].into_iter().chain(heads).map(|head| Type::Applied { head, first: 0, count: 0 });
         let nodes = [Type::Error, Type::Empty].into_iter().chain(constants).collect();
-        Self { nodes, arguments: Vec::new(), steps: 0, is_too_large: false }
+        Self { nodes, arguments: Vec::new(), steps: 0, budget: BASE_BUDGET, is_too_large: false }
     }
 }
 
 impl<'a> Types<'a> {
+    /// Starts the check of a source with this many nodes.
+    pub(super) fn renew_budget(&mut self, source_nodes: usize) {
+        self.budget = BASE_BUDGET + BUDGET_PER_NODE * source_nodes;
+    }
+
+    pub(super) fn is_over_budget(&self) -> bool {
+        self.budget == 0
+    }
+
     pub(super) fn add(&mut self, node: Type<'a>) -> TypeId {
+        self.budget = self.budget.saturating_sub(NODE_STEPS);
         self.nodes.push(node)
     }
 
@@ -220,8 +238,8 @@ impl<'a> Types<'a> {
 
     /// Counts a node of the current walk, and says whether the walk may go on.
     pub(super) fn step(&mut self, depth: usize) -> bool {
-        self.steps += 1;
-        self.is_too_large |= self.steps > MAX_TYPE_SIZE || depth > MAX_TYPE_DEPTH;
+        (self.steps, self.budget) = (self.steps + 1, self.budget.saturating_sub(1));
+        self.is_too_large |= self.steps > MAX_TYPE_SIZE || depth > MAX_TYPE_DEPTH || self.is_over_budget();
         !self.is_too_large
     }
 

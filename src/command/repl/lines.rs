@@ -48,7 +48,7 @@ pub struct Lines(Rc<RefCell<BufReader<Input>>>);
 
 impl Lines {
     pub fn new() -> Self {
-        Self(Rc::new(RefCell::new(BufReader::new(Input))))
+        Self(Rc::new(RefCell::new(BufReader::new(interrupt::input()))))
     }
 
     /// The next input, or why it is not text. `None` at the end.

@@ -1,6 +1,7 @@
 //! The effect `Console`.
 
 use super::text::{ReadError, TextReader};
+use crate::natives::read;
 use segue_vm::{Call, Cause, Machine, NativeResult, Owned, Stop};
 use std::cell::RefCell;
 use std::io::{self, BufRead, BufWriter, IsTerminal, Write};
@@ -90,15 +91,9 @@ impl Console {
             let console = self.clone();
             machine.provide(name, Box::new(move |call| operation(&console, call)));
         };
-        provide("Console.print", |console, call| {
-            console.print(call.argument(0).text()?, "").map(|()| Owned::UNIT)
-        });
-        provide("Console.println", |console, call| {
-            console.print(call.argument(0).text()?, "\n").map(|()| Owned::UNIT)
-        });
-        provide("Console.eprintln", |console, call| {
-            console.report(call.argument(0).text()?).map(|()| Owned::UNIT)
-        });
+        provide("Console.print", |console, call| console.print(read(call, 0)?, "").map(|()| Owned::UNIT));
+        provide("Console.println", |console, call| console.print(read(call, 0)?, "\n").map(|()| Owned::UNIT));
+        provide("Console.eprintln", |console, call| console.report(read(call, 0)?).map(|()| Owned::UNIT));
         provide("Console.read_line", Self::read_line);
         let console = self.clone();
         // If even this cannot be written, there is nobody left to tell.

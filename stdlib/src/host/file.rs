@@ -2,6 +2,7 @@
 
 use super::Console;
 use super::clock::unix_milliseconds;
+use super::patient::Patient;
 use super::text::{ReadError, TextReader, cause};
 use segue_vm::bytecode::shape::{self, ShapeId};
 use segue_vm::{Call, Machine, NativeResult, Owned, Stop, View};
@@ -12,7 +13,7 @@ use std::io::{self, BufWriter, Write};
 use std::rc::Rc;
 
 enum Stream {
-    Reader(TextReader<File>),
+    Reader(TextReader<Patient<File>>),
     Writer(BufWriter<File>),
 }
 
@@ -36,7 +37,7 @@ const OPERATIONS: [(&str, Operation); 13] = [
         })
     }),
     ("File.write_text", |files, call| {
-        let text = call.argument(1).text()?;
+        let text = crate::natives::read(call, 1)?;
         files.write(call, |writer| writer.write_all(text.as_bytes()))
     }),
     ("File.write_bytes", |files, call| {
@@ -92,13 +93,13 @@ impl Files {
             "Append" => options.append(true).create(true),
             _ => options.write(true).create_new(true),
         };
-        let file = on_path(call, verb, |path| options.open(path))?;
         // A terminal or a pipe may be the console under another name, or keep the program waiting.
-        if !file.metadata().is_ok_and(|metadata| metadata.is_file()) {
+        if fs::metadata(call.argument(0).text()?).is_ok_and(|metadata| !metadata.is_file()) {
             self.console.flush()?;
         }
+        let file = on_path(call, verb, |path| options.open(path))?;
         let stream = match mode {
-            "Read" => Stream::Reader(TextReader::new(file)),
+            "Read" => Stream::Reader(TextReader::new(Patient(file))),
             _ => Stream::Writer(BufWriter::new(file)),
         };
         self.last_handle -= 1;
@@ -115,11 +116,11 @@ impl Files {
     fn read(
         &mut self,
         call: &Call,
-        read: impl FnOnce(&mut TextReader<File>) -> Result<Owned, ReadError>,
+        read: impl FnOnce(&mut TextReader<Patient<File>>) -> Result<Owned, ReadError>,
     ) -> NativeResult {
         let (path, stream) = self.stream(call, "read")?;
         let outcome = match stream {
-            Stream::Reader(reader) => read(reader),
+            Stream::Reader(reader) => read(reader).inspect(|_| reader.shrink()),
             Stream::Writer(_) => Err(ReadError::Failed("it is open for writing".to_owned())),
         };
         outcome.map_err(|error| match error {

@@ -3,11 +3,13 @@
 mod clock;
 mod console;
 mod file;
+mod patient;
 mod process;
 pub(crate) mod random;
 mod text;
 
 pub use console::Console;
+pub use patient::Patient;
 pub use random::seed;
 
 use segue_vm::Machine;

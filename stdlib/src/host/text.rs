@@ -167,6 +167,13 @@ impl<R: Read> TextReader<R> {
         Ok(Some((line, end.is_some())))
     }
 
+    /// Gives back what a long line took, since the memory limit does not count a reader that lies idle.
+    pub fn shrink(&mut self) {
+        if self.buffer.capacity() > 4 * BLOCK_BYTES && self.unread().len() <= 2 * BLOCK_BYTES {
+            (self.buffer, self.start) = (self.unread().to_vec(), 0);
+        }
+    }
+
     pub fn line(&mut self, machine: &Machine) -> Result<Option<Owned>, ReadError> {
         Ok(self.next(machine)?.map(|(line, _)| machine.text(line)).transpose()?)
     }

@@ -17,7 +17,7 @@ pub const NATIVES: &[Native] = &[
         call.text(text.get(clamped_range(call, text.len())?).unwrap_or_default())
     }),
     Native::new("json::_is_number", 1, |call| {
-        Ok(Owned::bool(after_number(call.argument(0).text()?) == Some("")))
+        Ok(Owned::bool(after_number(super::read(call, 0)?) == Some("")))
     }),
     Native::new("json::_append_quoted", 2, append_quoted).taking(&[0]),
 ];

@@ -15,6 +15,8 @@ mod prelude;
 mod sort;
 mod string;
 
+pub(crate) use string::read;
+
 use segue_vm::{Borrowed, Call, Native, Stop};
 use std::ops::Range;
 use std::sync::LazyLock;

@@ -3,6 +3,7 @@
 use super::int::maybe_int;
 use super::{bytes, clamped_range, length};
 use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop};
+use std::collections::HashSet;
 
 pub const NATIVES: &[Native] = &[
     Native::new("string::length", 1, |call| Ok(Owned::count(call.argument(0).character_count()?))),
@@ -58,11 +59,7 @@ pub const NATIVES: &[Native] = &[
     Native::new("string::trim", 1, |call| part(call, read(call, 0)?.trim())),
     Native::new("string::trim_start", 1, |call| part(call, read(call, 0)?.trim_start())),
     Native::new("string::trim_end", 1, |call| part(call, read(call, 0)?.trim_end())),
-    Native::new("string::trim_any", 2, |call| {
-        let unwanted = read(call, 1)?;
-        call.spend(1 + (read(call, 0)?.len() as u64).saturating_mul(unwanted.len() as u64) / 64)?;
-        part(call, read(call, 0)?.trim_matches(|character| unwanted.contains(character)))
-    }),
+    Native::new("string::trim_any", 2, trim_any),
     Native::new("string::is_ascii", 1, |call| Ok(Owned::bool(is_ascii(call.argument(0))?))),
     Native::new("string::is_digits", 1, |call| consists_of(call, |character| character.is_ascii_digit())),
     Native::new("string::is_alphabetic", 1, |call| consists_of(call, char::is_alphabetic)),
@@ -74,7 +71,7 @@ pub const NATIVES: &[Native] = &[
 
 /// A text argument, with the fuel paid for going through it.
 #[inline]
-fn read<'a>(call: &'a Call, position: usize) -> Result<&'a str, Stop> {
+pub fn read<'a>(call: &'a Call, position: usize) -> Result<&'a str, Stop> {
     let text = call.argument(position).text()?;
     call.spend_with(|| text.len() as u64 / 8).map(|()| text)
 }
@@ -157,6 +154,16 @@ fn from_code(call: &mut Call) -> NativeResult {
     let character = u32::try_from(code).ok().and_then(char::from_u32);
     let character = character.ok_or_else(|| Stop::fault(format!("{code} is not the code of a character")))?;
     call.text(character.encode_utf8(&mut [0; 4]))
+}
+
+fn trim_any(call: &mut Call) -> NativeResult {
+    let (text, unwanted) = (read(call, 0)?, read(call, 1)?);
+    if unwanted.len() <= 64 {
+        return part(call, text.trim_matches(|character| unwanted.contains(character)));
+    }
+    let mut set = HashSet::new();
+    unwanted.chars().for_each(|character| _ = set.insert(character));
+    part(call, text.trim_matches(|character| set.contains(&character)))
 }
 
 fn words(call: &mut Call) -> NativeResult {

@@ -4,7 +4,7 @@ use super::value::{Scope, Value};
 use super::{Control, Evaluator, Frame, Halt, Step, stuck};
 use crate::feature::Feature;
 use segue_compiler::names::{ConstructorId, GlobalKind, ModuleId, Target};
-use segue_compiler::syntax::ast::{Call, NodeId, Parameter};
+use segue_compiler::syntax::ast::{Call, Expression, NodeId, Parameter};
 
 impl<'a> Evaluator<'_, 'a> {
     pub(super) fn apply(&mut self, callee: Value<'a>, arguments: Vec<Value<'a>>) -> Step<'a> {

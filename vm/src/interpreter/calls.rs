@@ -228,7 +228,7 @@ impl Machine {
     pub(super) fn start_closure(&mut self, frame: Frame, count: usize, closure: Object) -> Place {
         let entry = entry_of(closure);
         let Some(frame) = self.make_room(frame, entry.frame_size()) else {
-            return self.fail_from(frame, self.out_of_memory());
+            return self.fail_to_start(frame, count);
         };
         share_captures(closure, closure.size(), frame, count);
         (entry, frame)

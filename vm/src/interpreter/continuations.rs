@@ -19,6 +19,15 @@ pub(crate) struct Continuation(pub Object);
 
 type Chain = (Link<Segment>, Link<Segment>);
 
+/// Where a segment stands in a chain that is being copied.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    /// It is the whole chain and has no kernels, so its own context is the only one.
+    Alone,
+    Bottom,
+    Above,
+}
+
 impl Continuation {
     #[inline(always)]
     pub fn segments(self) -> Option<Chain> {
@@ -85,7 +94,7 @@ impl Machine {
         from: Frame,
     ) -> Place {
         let Some(frame) = self.clause_frame(handler, clause, (count, 1), from) else {
-            return self.fail_from(from, self.out_of_memory());
+            return self.fail_to_start(from, count);
         };
         self.park(self.segment, from);
         let continuation = self.allocate_small(shape::CONTINUATION, 2);
@@ -163,7 +172,7 @@ impl Machine {
             && let Some(twin) = self.pool.take(self.bytes_for_twin(top), &self.heap)
         {
             top.twin.set(twin);
-            self.fill_twin(top, true, false);
+            self.fill_twin(top, Role::Alone);
             self.statistics.continuations_copied += 1;
             if !keeps {
                 self.release_value(continuation.0.value());
@@ -225,14 +234,14 @@ impl Machine {
             segment.twin.set(twin);
         }
         for segment in each_segment(chain) {
-            self.fill_twin(segment, segment == chain.1, true);
+            self.fill_twin(segment, if segment == chain.1 { Role::Bottom } else { Role::Above });
         }
         self.statistics.continuations_copied += 1;
         Ok((chain.0.twin.get(), chain.1.twin.get()))
     }
 
     #[inline(always)]
-    fn fill_twin(&mut self, segment: Link<Segment>, is_bottom: bool, is_general: bool) {
+    fn fill_twin(&mut self, segment: Link<Segment>, role: Role) {
         let twin = segment.twin.get();
         let (context, copy) = (segment.context(), twin.context());
         copy.delimiter.set(context.delimiter.get());
@@ -240,11 +249,11 @@ impl Machine {
         copy.state.set(context.state.get().retain());
         self.restamp(copy);
         twin.cancel.set(Value::UNIT);
-        if !is_bottom {
+        if role == Role::Above {
             twin.parent.set(segment.parent.get().twin.get());
             copy.outer.set(twin_of(context.outer.get()));
         }
-        if is_general {
+        if role != Role::Alone {
             for (kernel, kernel_copy) in segment.kernels().zip(twin.kernels()) {
                 kernel_copy.table.set(kernel.table.get());
                 kernel_copy.state.set(kernel.state.get().retain());
@@ -253,12 +262,14 @@ impl Machine {
             }
         }
 
+        // A copy is never left half made. If this is the last of the fuel, the next instruction finds that out.
+        let _ = self.spend_with(|| 1 + segment.depth_of(segment.top.get()) as u64 / 64);
         twin.copy_frames_from(segment);
         let mut frame = twin.top.get();
         while frame != twin.first_frame() {
             let address = frame.return_address();
             if address.back().map & Return::PERFORMS != 0 {
-                frame.save_context(if is_general { twin_of(frame.saved_context()) } else { copy });
+                frame.save_context(if role == Role::Alone { copy } else { twin_of(frame.saved_context()) });
             }
             frame = frame.below(address.back().window as usize);
             self.each_owner(address, |_, register| {

@@ -56,7 +56,7 @@ impl Machine {
         self.park(self.segment, window);
         let window = self.segment.top.get();
         let Some(frame) = self.push_segment(delimiter, entry.frame_size()) else {
-            return self.fail_from(window, self.out_of_memory());
+            return self.fail_to_start(window, count + delimiter.operand_count());
         };
         frame.copy_registers(window, count);
         let operand =

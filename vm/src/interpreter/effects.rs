@@ -188,7 +188,7 @@ impl Machine {
     #[inline(always)]
     fn abort(&mut self, handler: Link<Context>, clause: Object, count: usize, from: Frame) -> Place {
         let Some(frame) = self.clause_frame(handler, clause, (count, 0), from) else {
-            return self.fail_from(from, self.out_of_memory());
+            return self.fail_to_start(from, count);
         };
         let entry = entry_of(clause);
         self.context = handler.outer.get();

@@ -22,6 +22,13 @@ impl Machine {
         self.fail_from(frame, stop)
     }
 
+    /// Stops the run at a call that there is no room for, whose `count` arguments are in `frame`.
+    #[cold]
+    pub(super) fn fail_to_start(&mut self, frame: Frame, count: usize) -> Place {
+        (0..count).for_each(|register| self.release_value(frame.get(register)));
+        self.fail_from(frame, self.out_of_memory())
+    }
+
     /// Stops the run in a frame that holds nothing.
     #[cold]
     pub(super) fn fail_from(&mut self, frame: Frame, mut stop: Stop) -> Place {

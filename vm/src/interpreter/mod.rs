@@ -321,6 +321,8 @@ impl Machine {
             arguments.enumerate().for_each(|(index, argument)| frame.set(index, argument));
             let place = self.apply(frame, count, function, false);
             self.interpret(place);
+        } else {
+            arguments.chain([function]).for_each(|value| self.release_value(value));
         }
         (self.segment, self.context, self.limit) = interrupted;
         self.outcome.take().unwrap_or_else(|| Err(self.out_of_memory()))

@@ -75,12 +75,12 @@ impl Machine {
         let Some(catcher) = self.find_catcher(exception.shape(), frame) else {
             let name = self.shape(exception.shape()).name.clone();
             let shown = self.show(Borrowed::new(exception), Style::Segue);
+            if self.cancel_depth == 0 && shown.is_ok() {
+                (self.escape)(self, Borrowed::new(exception));
+            }
             let mut stop =
                 shown.map_or_else(|stop| stop, |shown| Stop::new(Cause::Exception { name, shown }));
             stop.0.trace.extend(at.into_iter().flat_map(|ip| self.trace_entries(ip.offset(1))));
-            if self.cancel_depth == 0 {
-                (self.escape)(self, Borrowed::new(exception));
-            }
             self.release_value(exception);
             return self.fail_from(frame, stop);
         };

@@ -53,6 +53,11 @@ impl Domains {
         self.ids.retain(|(head, _), _| !matches!(*head, Head::Data(data) if data as usize >= first_type));
     }
 
+    /// About how much memory they take. Narrowing a type such as `T[a] { S(T[List[a]]) }` makes ever more.
+    pub fn bytes(&self) -> usize {
+        self.entries.len() * 4 * size_of::<Entry>()
+    }
+
     pub fn declared(&self, number: usize) -> DomainId {
         self.declared[number]
     }

@@ -24,13 +24,15 @@ fn may_hold_variables(object: Object) -> bool {
     object.shape() == shape::TUPLE || object.shape() >= shape::FIRST_DECLARED
 }
 
+#[inline(always)]
+fn is_constant(value: Value) -> bool {
+    !value.is_object() && !value.is_variable()
+}
+
 /// Such an object is never copied, which the library relies on: a reference's key is known by its address.
 #[inline(always)]
 fn holds_only_constants(object: Object) -> bool {
-    (0..object.size())
-        .rev()
-        .map(|index| object.field(index))
-        .all(|field| !field.is_object() && !field.is_variable())
+    (0..object.size()).rev().map(|index| object.field(index)).all(is_constant)
 }
 
 impl Machine {
@@ -39,8 +41,7 @@ impl Machine {
     fn past_plain_cells(&self, mut cell: Object) -> Result<Object, Stop> {
         let (layout, mut steps) = (cell.layout(), 1);
         while layout & 0xff == 2
-            && !cell.field(0).is_object()
-            && !cell.field(0).is_variable()
+            && is_constant(cell.field(0))
             && let Some(next) = cell.field(1).object().filter(|next| next.layout() == layout)
         {
             (cell, steps) = (next, steps + 1);
@@ -108,6 +109,7 @@ impl Machine {
     /// type has; `None` for an Int. It is a fault if the variable cannot be narrowed.
     pub fn choices(&self, variable: Borrowed<'_>) -> Result<(usize, Option<usize>), Stop> {
         let (store, depth) = self.home_of(variable.0)?;
+        self.reserve(self.domains.borrow().bytes())?;
         match self.domains.borrow_mut().cases(store.domain(variable.0), self.data_types()) {
             Cases::Ints => Ok((depth, None)),
             Cases::Constructors(cases) => Ok((depth, Some(cases.len()))),

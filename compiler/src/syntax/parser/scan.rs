@@ -16,9 +16,12 @@ pub fn scan(text: &str, start: u32) -> Result<Scan, Span> {
     let mut scan = Scan { comments: Vec::new(), open: Vec::new() };
     // `if if if` and `fn() fn()` nest with no bracket left open. Each ends at a brace, a comma or a semicolon.
     let (mut index, mut unfinished) = (0, 0);
+    // So do `handle[a] handle[b]`, whatever is inside their own brackets. These are counted for each open bracket.
+    let mut prefixes = vec![0];
     while let Some(&byte) = bytes.get(index) {
         let offset = start + index as u32;
         let is_in_string = matches!(scan.open.last(), Some((b'"', _)));
+        let level = scan.open.len();
         match (is_in_string, byte) {
             (true, b'\\') => {
                 index += 1;
@@ -32,28 +35,39 @@ pub fn scan(text: &str, start: u32) -> Result<Scan, Span> {
                 index = end_of_line(text, index);
                 scan.comments.push(Span { start: offset, end: start + index as u32 });
             }
-            (false, b'f' | b'i' | b'm' | b'u') => unfinished += usize::from(starts_nesting(bytes, index)),
+            (false, b'f' | b'i' | b'm' | b'u')
+                if is_keyword(bytes, index, &["fn", "if", "match", "using"]) =>
+            {
+                unfinished += 1
+            }
+            (false, b'e' | b'h' | b'm') if is_keyword(bytes, index, &["elab", "handle", "mask["]) => {
+                prefixes[level] += 1
+            }
             _ => {}
         }
         if matches!(byte, b'{' | b',' | b';') && !is_in_string {
-            unfinished = 0;
+            (unfinished, prefixes[level]) = (0, 0);
         }
         // A string and the parenthesis of its interpolation are one level of nesting together.
-        if scan.open.len().max(unfinished) > 2 * MAX_NESTING {
+        if scan.open.len().max(unfinished).max(prefixes[level]) > 2 * MAX_NESTING {
             return Err(Span { start: offset, end: offset + 1 });
+        }
+        if scan.open.len() != level {
+            prefixes.resize(scan.open.len() + 1, 0);
         }
         index += 1;
     }
     Ok(scan)
 }
 
-/// Whether a keyword that is directly followed by an expression or a type stands at an index.
-fn starts_nesting(bytes: &[u8], index: usize) -> bool {
+/// Whether one of some keywords stands at an index. One that ends in a bracket may have anything after it.
+fn is_keyword(bytes: &[u8], index: usize, keywords: &[&str]) -> bool {
     let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || b"_'!".contains(byte);
     let is_here = |keyword: &&str| {
-        bytes[index..].strip_prefix(keyword.as_bytes()).is_some_and(|rest| !rest.first().is_some_and(is_word))
+        let rest = bytes[index..].strip_prefix(keyword.as_bytes());
+        rest.is_some_and(|rest| keyword.ends_with('[') || !rest.first().is_some_and(is_word))
     };
-    !bytes[..index].last().is_some_and(is_word) && ["fn", "if", "match", "using"].iter().any(is_here)
+    !bytes[..index].last().is_some_and(is_word) && keywords.iter().any(is_here)
 }
 
 /// The first index from `index` on that is neither space nor comment.
