@@ -126,7 +126,7 @@ impl Machine {
     }
 
     /// An object of at least one field, with none written.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn allocate(&self, shape: ShapeId, size: usize) -> Result<Object, Stop> {
         if size <= MAX_SMALL_FIELDS {
             return Ok(self.allocate_small(shape, size));

@@ -174,6 +174,12 @@ pub enum Computation {
     ArrayLength,
     ArrayGet,
     ArraySet,
+    /// A logic variable, whose type is one of the program's domains.
+    NewVariable(u32),
+    /// Gives 1 for success, 0 for failure, and 2 if a variable of an outer search is in the way.
+    Unify,
+    /// Whether a branch that starts by unifying two values can be skipped.
+    IsHopeless,
     /// What a logic variable is bound to, after the function has narrowed it if need be. Any other value as it is.
     Force(FunctionId),
     /// Whether the handler of an operation, or the catcher of an exception's shape, is outside the search.

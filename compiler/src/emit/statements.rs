@@ -47,6 +47,13 @@ impl Writer<'_> {
             | Computation::Enter(..)
             | Computation::Perform(_) => self.call(statement, point),
             Computation::Force(_) => self.call(statement, point),
+            Computation::NewVariable(domain) => {
+                NewVariable { result: self.output(register), domain: Number(domain) }
+            }
+            Computation::Unify => Unify { sides: self.inputs(arguments), result: self.output(register) },
+            Computation::IsHopeless => {
+                IsHopeless { sides: self.inputs(arguments), result: self.output(register) }
+            }
             Computation::LeavesSearch { is_exception, number } => LeavesSearch {
                 result: self.output(register),
                 is_exception: Small(is_exception.into()),

@@ -233,6 +233,7 @@ impl<'a> Lowerer<'_, 'a> {
             "array::length" => Computation::ArrayLength,
             "array::get" => Computation::ArrayGet,
             "array::set" => Computation::ArraySet,
+            "narrowing::try_unify" => Computation::Unify,
             "narrowing::has_variables" => return Atom::bool(self.names.has_logic_variables),
             "narrowing::is_state_outside" => {
                 Computation::LeavesSearch { is_exception: false, number: ENVIRONMENT }

@@ -79,10 +79,9 @@ impl<'a> Lowerer<'_, 'a> {
 
     pub(super) fn exists(&mut self, unknowns: &[Unknown<'a>], span: Span) {
         for unknown in unknowns {
-            let number = Atom::int((self.first_domain + self.program.domains.len()) as i64);
+            let make = Computation::NewVariable((self.first_domain + self.program.domains.len()) as u32);
             self.program.domains.push(domain(self.typing, self.typing.of(unknown.pattern.id), &[]));
-            let variable =
-                self.native("narrowing::variable", [number], self.ownership(unknown.pattern.id), span);
+            let variable = self.emit(make, [], self.ownership(unknown.pattern.id), span);
             self.bind_pattern(unknown.pattern, variable);
         }
     }
@@ -118,7 +117,7 @@ impl<'a> Lowerer<'_, 'a> {
         if self.names.has_logic_variables && is_plain(left) && is_plain(*right) {
             let sides = [self.value(left), self.value(*right)];
             let (is_hopeless, tried) = (
-                self.native("narrowing::is_hopeless", sides, Ownership::Scalar, *span),
+                self.emit(Computation::IsHopeless, sides, Ownership::Scalar, *span),
                 self.block(Vec::new(), *span),
             );
             self.branch_on(is_hopeless, [next, tried], *span);
@@ -310,7 +309,15 @@ impl Instrumenter<'_> {
         arguments.iter_mut().for_each(|atom| *atom = self.renamed(*atom));
         let mut is_resolved = matches!(
             statement.computation,
-            Int(_) | Float(_) | Construct(_) | Close(_) | ArrayLength | ArrayGet | ArraySet
+            Int(_)
+                | Float(_)
+                | Construct(_)
+                | Close(_)
+                | ArrayLength
+                | ArrayGet
+                | ArraySet
+                | Unify
+                | IsHopeless
         );
         match (statement.computation, arguments) {
             (Int(_) | Float(_) | ArrayLength | ArrayGet | Construct(shape::PAIRED), all) => {
@@ -341,7 +348,6 @@ impl Instrumenter<'_> {
                 "list::reverse_onto" => statement.computation = Call(self.helpers.reverse_onto),
                 name if name.starts_with("narrowing::") => {
                     is_resolved = self.function.is_scalar(Atom::Variable(statement.result))
-                        && name != "narrowing::variable"
                 }
                 _ => {
                     all.iter_mut().for_each(|atom| self.ground(atom));

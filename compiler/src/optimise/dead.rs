@@ -16,6 +16,7 @@ fn is_pure(computation: Computation) -> bool {
             | GetState(_)
             | GetCaptured(..)
             | LoadGlobal(_)
+            | NewVariable(_)
             | ArrayLength
             | Int(Arithmetic::And | Arithmetic::Or | Arithmetic::Xor)
     )

@@ -36,11 +36,9 @@ fn state_operation(computation: Computation) -> Option<OperationId> {
 
 impl Optimiser<'_> {
     pub(super) fn promote_states(&mut self, function: &mut Function) -> bool {
-        let has_loop =
-            function.blocks.iter().any(|(id, block)| block.exit.targets().any(|target| target <= id));
         let has_state =
             function.statements().any(|statement| state_operation(statement.computation).is_some());
-        if !(has_loop && has_state && self.has_every_clause) || self.program.has_cancel {
+        if !(function.has_loop() && has_state && self.has_every_clause) || self.program.has_cancel {
             return false;
         }
         function.split_edges();

@@ -20,20 +20,11 @@ pub const NATIVES: &[Native] = &[
     }),
     Native::new("narrowing::is_same", 2, |call| Ok(Owned::bool(call.argument(0).is(call.argument(1))))),
     tidy!("open_search", 1, |call| call.open_search(call.argument(0).bool()).map(|()| Owned::UNIT)),
-    tidy!("variable", 1, |call| call.new_variable(call.argument(0).int()? as usize)),
     tidy!("resolve", 1, |call| Ok(call.resolve(call.argument(0))?.share())),
     tidy!("substitute", 1, |call| call.substitute(call.argument(0))),
     tidy!("obstacle", 2, |call| Ok(call
         .obstacle(call.argument(0), call.argument(1))?
         .unwrap_or(Owned::UNIT))),
-    tidy!("is_hopeless", 2, |call| call.is_hopeless(call.argument(0), call.argument(1)).map(Owned::bool)),
-    tidy!("try_unify", 2, |call| {
-        Ok(Owned::count(match call.unify(call.argument(0), call.argument(1))? {
-            Unification::Failed => 0,
-            Unification::Succeeded => 1,
-            Unification::Blocked(_) => 2,
-        }))
-    }),
     tidy!("outer_obstacle", 2, |call| match call.unify(call.argument(0), call.argument(1))? {
         Unification::Blocked(variable) => Ok(variable.share()),
         _ => Err(Stop::fault("internal error: a unification was blocked only once")),

@@ -263,6 +263,12 @@ macro_rules! for_each_instruction {
             Catch { exception: Shape } => unwind::catch;
             /// Unwinds the runner whose kernel code is running, with the signal as its result.
             Kill { signal: In } => unwind::kill;
+            /// Makes a logic variable of the innermost search, of the type that the units number so.
+            NewVariable { result: Out, domain: Number } => searches::new_variable;
+            /// Unifies two values. Gives 1 for success, 0 for failure, and 2 if a variable of an outer search is in the way.
+            Unify { result: Out, sides: [In; 2] } => searches::unify;
+            /// Whether a glance shows that two values do not unify, where nothing could tell that a choice was skipped.
+            IsHopeless { result: Out, sides: [In; 2] } => searches::is_hopeless;
             /// Gives what a logic variable is bound to; if it is unbound, calls `narrow` with it. Any other value moves.
             Force { narrow: Entry, value: In, back: Return } => searches::force;
             /// Whether the handler of an operation, or the catcher of an exception, is outside the innermost search.

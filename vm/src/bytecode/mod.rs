@@ -151,6 +151,7 @@ impl Immediate {
     }
 
     /// The machine word. Words of one type are in the same order as their values.
+    #[inline(always)]
     pub const fn word(self) -> i64 {
         match self {
             Self::Int(number) => number << 1 | 1,

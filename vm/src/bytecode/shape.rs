@@ -73,6 +73,7 @@ pub fn builtin() -> Vec<Shape> {
 }
 
 /// The half of an object's header that says what it is: its shape, and its number of fields.
+#[inline(always)]
 pub const fn layout(shape: ShapeId, field_count: usize) -> u32 {
     shape << 8 | if field_count <= MAX_SMALL_FIELDS { field_count as u32 } else { LARGE }
 }

@@ -2,9 +2,9 @@
 
 use super::{Follow, Run, Step, divert};
 use crate::Borrowed;
-use crate::bytecode::Opcode;
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{In, Jump, Number, Shape, Small, Word, outcome};
+use crate::bytecode::{Opcode, shape};
 
 #[inline(always)]
 pub(super) fn goto(run: Run<impl Follow>, target: &Jump) -> Step {
@@ -57,6 +57,12 @@ pub(super) fn if_order(
     let (left, right) = (run.get(left), run.get(right));
     if left.is_int() && right.is_int() {
         return branch(run, outcome::of(Some(left.0.cmp(&right.0))) & outcomes.0 != 0, target);
+    }
+    // Both have one type, but either may be a logic variable.
+    if let Some((left, right)) = left.object().zip(right.object())
+        && left.shape() == shape::FLOAT
+    {
+        return branch(run, outcome::of(left.float().partial_cmp(&right.float())) & outcomes.0 != 0, target);
     }
     divert!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::IfOrder { left, right, outcomes, target } = ip.operands();

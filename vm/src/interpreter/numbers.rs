@@ -151,13 +151,22 @@ fn float(
     releases: &Small,
     operation: fn(f64, f64) -> f64,
 ) -> Step {
-    let Some(boxed) = run.machine.heap.pop(shape::layout(shape::FLOAT, 1), 1) else { return run.refill(1) };
-    let (left, right) = (run.get(operands[0]), run.get(operands[1]));
-    boxed
-        .set_field(0, Value(operation(left.as_object().float(), right.as_object().float()).to_bits() as i64));
+    let (left, right) = (run.get(operands[0]).as_object(), run.get(operands[1]).as_object());
+    let number = Value(operation(left.float(), right.float()).to_bits() as i64);
+    // The box of an operand that is given up takes the result, which saves two trips to the free list.
+    let (boxed, released) = if releases.0 & 1 != 0 && left.is_unique() {
+        (left, releases.0 & 2)
+    } else if releases.0 & 2 != 0 && right.is_unique() {
+        (right, releases.0 & 1)
+    } else if let Some(boxed) = run.machine.heap.pop(shape::layout(shape::FLOAT, 1), 1) {
+        (boxed, releases.0)
+    } else {
+        return run.refill(1);
+    };
+    boxed.set_field(0, number);
     for (bit, operand) in [(1, left), (2, right)] {
-        if releases.0 & bit != 0
-            && let Some(unused) = operand.release()
+        if released & bit != 0
+            && let Some(unused) = operand.value().release()
         {
             run.machine.heap.free_small(unused, 1);
         }

@@ -1,13 +1,67 @@
 //! Where logic variables meet the rest of the machine. Only a program with `exists` gets here.
 
 use super::calls::start;
-use super::{Follow, Run, Step, divert};
+use super::{Follow, Place, Run, Step, divert};
 use crate::bytecode::Opcode;
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{Entry, In, Number, Out, Return, Small};
 use crate::logic::search_around;
 use crate::raw::value::Value;
-use crate::{Borrowed, View};
+use crate::{Borrowed, Machine, Owned, Stop, Unification, View};
+
+impl Machine {
+    /// Ends an instruction that may have turned to another branch's bindings, and so have let go of some.
+    #[inline(always)]
+    fn conclude(
+        &mut self,
+        (ip, frame): Place,
+        opcode: Opcode,
+        result: &Out,
+        outcome: Result<Owned, Stop>,
+    ) -> Place {
+        match outcome {
+            Ok(value) => {
+                frame.set(result.0.into(), value.0);
+                self.release_abandoned();
+                (ip.offset(opcode.size() as isize), frame)
+            }
+            Err(stop) => self.fail_at(ip, frame, stop),
+        }
+    }
+}
+
+#[inline(always)]
+pub(super) fn new_variable(run: Run<impl Follow>, _: &Out, _: &Number) -> Step {
+    divert!(run.ip, run.frame => |machine, ip, frame| {
+        let encoded::NewVariable { result, domain } = ip.operands();
+        let variable = machine.new_variable(domain.0 as usize);
+        machine.conclude((ip, frame), Opcode::NewVariable, result, variable)
+    })
+}
+
+#[inline(always)]
+pub(super) fn unify(run: Run<impl Follow>, _: &Out, _: &[In; 2]) -> Step {
+    divert!(run.ip, run.frame => |machine, ip, frame| {
+        let encoded::Unify { result, sides } = ip.operands();
+        let [left, right] = sides.map(|side| Borrowed::new(frame.get(side.0.into())));
+        let code = machine.unify(left, right).map(|outcome| match outcome {
+            Unification::Failed => 0,
+            Unification::Succeeded => 1,
+            Unification::Blocked(_) => 2,
+        });
+        machine.conclude((ip, frame), Opcode::Unify, result, code.map(Owned::count))
+    })
+}
+
+#[inline(always)]
+pub(super) fn is_hopeless(run: Run<impl Follow>, _: &Out, _: &[In; 2]) -> Step {
+    divert!(run.ip, run.frame => |machine, ip, frame| {
+        let encoded::IsHopeless { result, sides } = ip.operands();
+        let [left, right] = sides.map(|side| Borrowed::new(frame.get(side.0.into())));
+        let is_hopeless = machine.is_hopeless(left, right).map(Owned::bool);
+        machine.conclude((ip, frame), Opcode::IsHopeless, result, is_hopeless)
+    })
+}
 
 #[inline(always)]
 pub(super) fn force(run: Run<impl Follow>, _: &Entry, value: &In, back: &Return) -> Step {

@@ -97,8 +97,8 @@ impl Machine {
     }
 
     /// A new variable of the innermost search, of the type that the units number so.
-    #[inline]
-    pub fn new_variable(&self, domain: usize) -> Result<Owned, Stop> {
+    #[inline(always)]
+    pub(crate) fn new_variable(&self, domain: usize) -> Result<Owned, Stop> {
         let mut store = self
             .store_around(self.context)
             .ok_or_else(|| Stop::fault("`exists` was used outside a search"))?;

@@ -66,6 +66,7 @@ impl Store {
         self.context.state.get().as_object()
     }
 
+    #[inline(always)]
     pub fn is_depth_first(self) -> bool {
         self.version().field(3) == Value::constant(shape::TRUE)
     }
