@@ -3,8 +3,12 @@
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::names::{Files, Library};
 use segue_compiler::source::{self, MAX_FILE_BYTES};
+use std::collections::HashSet;
+use std::ffi::OsStr;
+use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use walkdir::{DirEntry, WalkDir};
 
 pub fn library() -> Library {
     Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives() }
@@ -14,15 +18,29 @@ pub fn library() -> Library {
 pub struct Disk;
 
 impl Files for Disk {
+    /// A pipe or a device that has the name of a module could keep the compiler waiting for ever.
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
-        read_bounded(std::fs::File::open(path)?)
+        if !std::fs::metadata(path)?.is_file() {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        read_bounded(File::open(path)?)
     }
 
-    /// A folder of data that is called `json` or `file` is no module, and must not hide the library's.
+    /// A folder of data that is called `json` or `file` is no module, and must not hide the library's. So it has to
+    /// hold a source file, on a way that a path of modules could name.
     fn is_folder(&self, path: &Path) -> bool {
         let is_source = |path: &Path| path.extension().is_some_and(|end| end == "sg" || end == "elaine");
-        let entries = walkdir::WalkDir::new(path).follow_links(true).min_depth(1);
-        path.is_dir() && entries.into_iter().flatten().any(|entry| is_source(entry.path()))
+        let is_name = |name: &OsStr| {
+            name.as_encoded_bytes().iter().all(|byte| byte.is_ascii_alphanumeric() || b"_'!".contains(byte))
+        };
+        let mut seen = HashSet::new();
+        let is_new = |entry: &DirEntry| {
+            !entry.file_type().is_dir()
+                || (is_name(entry.file_name())
+                    && entry.path().canonicalize().is_ok_and(|real| seen.insert(real)))
+        };
+        let entries = WalkDir::new(path).follow_links(true).min_depth(1).into_iter().filter_entry(is_new);
+        path.is_dir() && entries.flatten().any(|entry| is_source(entry.path()))
     }
 }
 
@@ -49,7 +67,7 @@ impl Source {
     }
 
     pub fn read_file(path: &Path) -> Result<Self, Box<Diagnostic>> {
-        Self::decode(path, Disk.read(path))
+        Self::decode(path, File::open(path).and_then(read_bounded))
     }
 
     fn decode(path: &Path, bytes: io::Result<Vec<u8>>) -> Result<Self, Box<Diagnostic>> {

@@ -142,5 +142,24 @@ fn things_that_are_not_programs() {
 fn a_folder_of_data_hides_no_library_module() {
     let main: &[u8] = b"fn main() { list::length([7]) }";
     assert_eq!(run(&[("main.sg", main), ("list/names.txt", b"")]), (0, "1\n".to_owned()));
+    assert_eq!(run(&[("main.sg", main), ("list/.old/own.sg", b"")]), (0, "1\n".to_owned()));
     assert_refused(run(&[("main.sg", main), ("list/deep/own.sg", b"")]), &["has no name `length`"]);
+}
+
+#[test]
+#[cfg(unix)]
+fn links_and_devices_do_not_hold_up_the_search_for_a_module() {
+    use std::os::unix::fs::symlink;
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name: &str| folder.path().join(name);
+    std::fs::write(path("main.sg"), "fn main() { list::length([7]) }").unwrap();
+    // Two links from each level to the next make 2^30 ways down.
+    let level = |number| path(&if number == 0 { "list".to_owned() } else { format!("level{number}") });
+    for number in 0..30 {
+        std::fs::create_dir(level(number)).unwrap();
+        ["a", "b"].iter().for_each(|name| symlink(level(number + 1), level(number).join(name)).unwrap());
+    }
+    assert_eq!(segue(folder.path(), &["main.sg"], b""), (0, "1\n".to_owned()));
+    symlink("/dev/null", path("list.sg")).unwrap();
+    assert_refused(segue(folder.path(), &["main.sg"], b""), &["not a regular file"]);
 }

@@ -424,6 +424,14 @@ mod running {
     }
 
     #[test]
+    fn memory_in_a_native_function_whose_argument_is_in_a_far_register() {
+        let (lets, sum) = (numbered("let x@ = one + @;", 66_000, "\n"), numbered("x@", 66_000, " + "));
+        let array = "array::append(array::make(300000, one), array::make(300000, one))";
+        let source = program(&format!("{lets} array::length({array}) + {sum}"));
+        ends(&["-O0", "--stats", "--max-memory", "8M"], &source, 1, "objects leaked: 0\n");
+    }
+
+    #[test]
     fn a_huge_message_is_cut() {
         for body in ["panic(text)", "raise IoError(text)"] {
             let source = program(&format!("let text = string::repeat(\"é\", 1000000 * one); {body}"));

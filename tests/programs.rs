@@ -150,9 +150,7 @@ impl Program {
         let said: String =
             said.lines().map(|line| format!("{}\n", line.split("# has:").next().unwrap())).collect();
         let unsaid = self.directive("has").into_iter().find(|text| !said.contains(&text.to_lowercase()));
-        // A call that finds no room for its frame cannot tell which of its arguments are references.
-        let may_leak =
-            !is_run || said.contains("out of memory") || (status == 2 && !said.contains("objects leaked"));
+        let may_leak = !is_run || (status == 2 && !said.contains("objects leaked"));
         let problem = match unsaid {
             _ if done.status.code() != Some(status) => {
                 format!("expected exit status {status}, got {}", done.status)

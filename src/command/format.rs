@@ -79,7 +79,11 @@ fn difference(source: &Source, formatted: &str) -> String {
 
 /// Encodes a text as the old file was, since line ends and encodings are the choice of an editor or of Git.
 fn like(old: &[u8], text: &str) -> Vec<u8> {
-    let count = |wanted: u8| old.iter().filter(|&&byte| byte == wanted).count();
+    let count = |wanted: u8| match old {
+        [0xff, 0xfe, ..] => old.chunks(2).filter(|&unit| unit == [wanted, 0]).count(),
+        [0xfe, 0xff, ..] => old.chunks(2).filter(|&unit| unit == [0, wanted]).count(),
+        _ => old.iter().filter(|&&byte| byte == wanted).count(),
+    };
     let has_returns = count(b'\n') > 0 && 2 * count(b'\r') > count(b'\n');
     let text = if has_returns { text.replace('\n', "\r\n") } else { text.to_owned() };
     let marked = format!("\u{feff}{text}");

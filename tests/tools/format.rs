@@ -47,6 +47,21 @@ fn keeps_line_ends_and_encodings() {
 }
 
 #[test]
+fn takes_no_letter_of_utf16_for_a_line_end() {
+    // Each of these letters has a carriage return's byte in it.
+    let wide = |text| {
+        format!("\u{feff}# {}\n{text}", "മ".repeat(50))
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect::<Vec<_>>()
+    };
+    let folder = Folder::with(&[]);
+    folder.write("a.sg", wide(MESSY));
+    folder.run("fmt .").exits(0);
+    assert_eq!(std::fs::read(folder.path("a.sg")).unwrap(), wide(TIDY));
+}
+
+#[test]
 #[cfg(unix)]
 fn replaces_what_a_link_names_and_keeps_its_permissions() {
     use std::fs::{Permissions, set_permissions};

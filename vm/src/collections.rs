@@ -23,8 +23,10 @@ impl Machine {
             let length = length.int()? as usize;
             self.spend(length as u64 / 8)?;
             self.reserve(length * 8)?;
-            let back: Vec<_> = back.items().collect();
-            return Ok(Box::new(front.items().chain(back.into_iter().rev())));
+            // A comparison mostly ends before it gets to the back.
+            let back =
+                std::iter::once(back).flat_map(|back| back.items().collect::<Vec<_>>().into_iter().rev());
+            return Ok(Box::new(front.items().chain(back)));
         }
         let entries = collection.tree()?.entries(Place::default());
         Ok(match collection.0.shape() {

@@ -148,7 +148,7 @@ impl Writer<'_> {
             return self.push(Goto { target: default });
         }
         self.search(subject, low, default, point);
-        self.code.lines.push(Line::Label(upper));
+        self.code.lines.extend([Line::Label(upper), self.site]);
         self.search(subject, high, default, point);
     }
 
@@ -172,6 +172,7 @@ impl Writer<'_> {
     /// Writes the start of an arm's block. With nowhere to go `otherwise`, the subject is known to match.
     fn opening(&mut self, subject: Atom, arm: &Arm, otherwise: Option<Jump>, point: Point) {
         let start = self.code.lines.len();
+        self.code.lines.push(self.site);
         match (arm.key, otherwise) {
             (ArmKey::Immediate(constant), Some(target)) => {
                 self.compare(subject, constant, outcome::ALL - outcome::EQUAL, target, point)

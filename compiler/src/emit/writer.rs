@@ -36,6 +36,9 @@ pub struct Writer<'w> {
     /// subject apart. They stand here so that the block follows them wherever it lies.
     pub openings: HashMap<BlockId, Vec<Line>>,
     pub code: Code,
+    /// The site of the statement or the exit at hand. Each label in a match repeats it, since wherever a jump lands
+    /// the machine must be able to stop.
+    pub site: Line,
     /// How many scratch registers the next instruction has taken.
     scratch: u32,
     /// The moves out of those that it writes.
@@ -61,6 +64,7 @@ impl<'w> Writer<'w> {
             numbers,
             openings: HashMap::new(),
             code,
+            site: Line::Site { before: 0, during: 0, location: LocationId(0) },
             scratch: 0,
             spills: Vec::new(),
         }
@@ -85,7 +89,8 @@ impl<'w> Writer<'w> {
     }
 
     fn site(&mut self, point: Point, location: LocationId) {
-        self.code.lines.push(Line::Site { before: point.before, during: point.during, location });
+        self.site = Line::Site { before: point.before, during: point.during, location };
+        self.code.lines.push(self.site);
     }
 
     pub fn new_label(&mut self) -> Jump {

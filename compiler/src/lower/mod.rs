@@ -97,6 +97,9 @@ pub fn lower(checked: Checked<'_, '_>, unset: &[GlobalId], exports: &[GlobalId])
         Atom::UNIT
     });
     lowerer.program.exports = [start].into_iter().chain(exported).collect();
+    let unsure = names.stray_effects().into_iter().chain(checked.typing.host_effects.iter().copied());
+    let unsure = unsure.flat_map(|effect| &names.effects[effect].operations);
+    lowerer.program.may_lack_clause = unsure.map(|operation| operation.number()).collect();
     if lowerer.has_open_cancel {
         lowerer.cancel_effects.extend(&lowerer.performed);
     }

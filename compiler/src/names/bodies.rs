@@ -261,6 +261,17 @@ impl<'a> Body<'_, 'a> {
             ExpressionKind::Elaboration(elaboration) => {
                 self.resolver.applied(self.module, &elaboration.effect, Namespace::Effect);
                 self.resolver.row(self.module, &elaboration.targets);
+                let names = &mut self.resolver.names;
+                let targets =
+                    elaboration.targets.effects.iter().filter_map(|target| names.effect(target.path.id));
+                // A target with parameters has to be in the row of the call.
+                let mut targets: Vec<_> =
+                    targets.filter(|&target| names.effects[target].parameters.is_empty()).collect();
+                targets.sort();
+                targets.dedup();
+                names
+                    .elaborations
+                    .extend(names.effect(elaboration.effect.path.id).map(|effect| (effect, targets)));
                 return elaboration.clauses.iter().for_each(|clause| self.clause(clause, false));
             }
             ExpressionKind::Using(using) => return self.using(using),

@@ -267,6 +267,8 @@ pub struct Names<'a> {
     pub targets: Table<NodeId, Option<Target>>,
     /// The name of each local, by the node that binds it.
     pub locals: HashMap<NodeId, Name<'a>>,
+    /// The effect of each elaboration, with its targets.
+    elaborations: Vec<(EffectId, Vec<EffectId>)>,
     pub implicit_elabs: HashMap<NodeId, ImplicitElab>,
     /// Every resolved name outside the library, for tools.
     pub occurrences: Vec<(Span, Target)>,
@@ -358,6 +360,19 @@ impl<'a> Names<'a> {
 
     pub fn operation(&self, node: NodeId) -> Option<OperationId> {
         if let Target::Operation(operation) = self.target(node)? { Some(operation) } else { None }
+    }
+
+    /// The effects that one elaboration targets, and another for the same effect does not. A clause of the first
+    /// that is suspended, and resumed under the second, performs them where no row has them. So they alone may
+    /// find no handler, or be performed by code that seems pure.
+    pub fn stray_effects(&self) -> Vec<EffectId> {
+        let (mut totals, mut counts) = (HashMap::<_, usize>::new(), HashMap::<_, usize>::new());
+        for (effect, targets) in &self.elaborations {
+            *totals.entry(*effect).or_default() += 1;
+            targets.iter().for_each(|&target| *counts.entry((*effect, target)).or_default() += 1);
+        }
+        let partial = counts.into_iter().filter(|((effect, _), count)| *count < totals[effect]);
+        partial.map(|((_, target), _)| target).collect()
     }
 
     /// What an expression names, if it is just a name.

@@ -23,8 +23,9 @@ pub fn merge(function: &mut Function) -> bool {
     for block in function.blocks.ids() {
         let Some(subject) = subject(&function.blocks[block].exit) else { continue };
         let Some(arm) = only_arm(function, block).cloned() else { continue };
-        let earlier =
-            latest.get(&subject).and_then(|&earlier| Some((earlier, only_arm(function, earlier)?.target)));
+        let earlier = latest.get(&subject).and_then(|&earlier| {
+            Some((earlier, only_arm(function, earlier).filter(|first| first.key == arm.key)?.target))
+        });
         let Some((earlier, opened)) = earlier.filter(|found| ranges[found.1].contains(&ranges[block].start))
         else {
             if edges[arm.target] == 1 {

@@ -4,6 +4,9 @@
 //! loop like this: `each` calls itself last, so it is a loop and can be inlined; its `f` is then the same on
 //! every turn, so it is a known closure; a call of that is a direct call, which is inlined in turn; and if the
 //! program has few clauses for `emit`, so is the operation.
+//!
+//! A clause may so land where its effect is performed at another type. Such code never runs, but it is ill typed,
+//! and every pass has to leave alone what does not fit.
 
 mod dead;
 mod fields;
@@ -37,7 +40,11 @@ pub fn optimise(program: &mut Program, has_every_clause: bool) {
         functions(&program.references(item)).for_each(|function| uses[function] += 1);
     }
     let facts = Table::filled(None, program.functions.len());
-    let mut optimiser = Optimiser { program, facts, uses, guarded: Default::default(), has_every_clause };
+    let arity =
+        |function: &Function| function.blocks.values().next().map_or(0, |entry| entry.parameters.len());
+    let arities = program.functions.values().map(arity).collect();
+    let mut optimiser =
+        Optimiser { program, arities, facts, uses, guarded: Default::default(), has_every_clause };
     for item in order {
         if let Item::Function(id) = item {
             let mut function = std::mem::take(&mut optimiser.program.functions[id]);
@@ -50,6 +57,7 @@ pub fn optimise(program: &mut Program, has_every_clause: bool) {
 
 struct Optimiser<'p> {
     program: &'p mut Program,
+    arities: Table<FunctionId, usize>,
     /// `None` until the function has been optimised.
     facts: Table<FunctionId, Option<inline::Facts>>,
     /// How many places named each function before anything was inlined.

@@ -121,7 +121,9 @@ impl Sweep<'_, '_> {
                     .arguments
                     .last()
                     .and_then(|&callee| fold::construction(program, &self.constructions, callee));
-                if let Some((Computation::Close(function), captures)) = callee {
+                if let Some((Computation::Close(function), captures)) = callee
+                    && statement.arguments.len() - 1 + captures.len() == self.optimiser.arities[function]
+                {
                     statement.arguments.pop();
                     statement.arguments.extend_from_slice(captures);
                     (statement.computation, self.is_changed) = (Computation::Call(function), true);

@@ -41,6 +41,7 @@ pub fn parameters(program: &Program, function: &mut Function) -> bool {
                 let known = argument.variable().and_then(|own| unboxed.get(&own)).map(|own| &own.1[..]);
                 let fields = known
                     .or_else(|| Some(fold::construction(program, &constructions, argument)?.1))
+                    .filter(|fields| fields.len() == count as usize)
                     .map(<[_]>::to_vec);
                 let fields = fields.unwrap_or_else(|| {
                     let fields: Vec<_> =

@@ -75,7 +75,9 @@ impl Analysis<'_, '_> {
     }
 
     pub(super) fn can_return(&self, operation: OperationId) -> bool {
-        can_return(&self.typing.types, self.typing.operations[operation])
+        // `exists` makes a value of any type.
+        (self.names.has_logic_variables && self.survey.answered.contains(&operation))
+            || can_return(&self.typing.types, self.typing.operations[operation])
     }
 
     /// The exceptions that an operation's signature lists.
@@ -98,8 +100,8 @@ impl Analysis<'_, '_> {
     }
 }
 
-/// Whether a declared function can give a result: not if that is `Never`, or of whatever type the caller likes.
-pub fn can_return(types: &Types<'_>, declared: TypeId) -> bool {
+/// Whether an operation can give a result: not if that is `Never`, or of whatever type the caller likes.
+fn can_return(types: &Types<'_>, declared: TypeId) -> bool {
     let Some(function) = types.as_function(declared) else { return true };
     match types.get(function.result) {
         Type::Generic { .. } => {

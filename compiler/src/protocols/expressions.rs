@@ -1,7 +1,6 @@
 //! The flow of expressions and calls. A graph is built backwards: each function is given the point that comes
 //! next, and gives the point to start at.
 
-use super::bounds::can_return;
 use super::contexts::{Address, Context};
 use super::flow::{Exit, Manner, Node, Procedure, Thrown};
 use super::operations::Performance;
@@ -12,7 +11,6 @@ use crate::names::{DataId, EffectKind, GlobalId, GlobalKind, OperationId, Target
 use crate::source::Span;
 use crate::syntax::ast::{Arm, Call, Expression, ExpressionKind, Link, List, NodeId, Operator, Statement};
 use crate::syntax::visit;
-use crate::types::TypeId;
 use hashbrown::HashSet;
 use smallvec::SmallVec;
 
@@ -245,8 +243,9 @@ impl<'a> Analysis<'_, 'a> {
                     points.push(next);
                 }
                 let function = self.typing.types.as_function(self.typing.of(call.callee.id));
-                let is_endless =
-                    function.is_some_and(|function| self.typing.types.is(function.result, DataId::NEVER));
+                let is_endless = function.is_some_and(|function| self.typing.types.is(function.result, DataId::NEVER))
+                    // A logic variable can be a `Never` for as long as it is not taken for another type.
+                    && !(self.names.has_logic_variables && self.typing.types.is(self.typing.of(expression.id), DataId::NEVER));
                 let callee = match named {
                     Some(Target::Operation(operation)) => {
                         self.values.add(Value::Operation(operation, expression.span))
@@ -348,12 +347,12 @@ impl<'a> Analysis<'_, 'a> {
         span: Span,
         next: Point,
     ) -> Point {
-        let (bound, known) =
-            (self.global_bound(global), self.typing.globals[global].unwrap_or(TypeId::ERROR));
+        let bound = self.global_bound(global);
         let is_pure = bound.is_some_and(|row| self.rows[row].labels.is_empty());
         let GlobalKind::Function(function, _) = self.names.globals[global].kind else {
             // A native function does not send signals, and has effects only through its arguments.
-            let next = if can_return(&self.typing.types, known) { next } else { Point::NOWHERE };
+            // Its type does not say whether it returns: a cast gives whatever type the caller likes.
+            let next = if self.names.globals[global].name.text == "panic" { Point::NOWHERE } else { next };
             let is_inert =
                 |row| self.rows[row].labels.iter().all(|&label| Some(label) == self.prelude.environment);
             if bound.is_some_and(is_inert) {

@@ -4,7 +4,7 @@
 //! a parameter may be called or given another name, and is not otherwise a value.
 
 use crate::diagnostic::Diagnostic;
-use crate::names::{EffectId, GlobalId, GlobalKind, Names, Target};
+use crate::names::{EffectId, GlobalId, GlobalKind, Names, OperationId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{
     Binding, Call, Clause, Expression, ExpressionKind, Function, Link, Name, NodeId, Operator, Parameter,
@@ -44,6 +44,8 @@ pub struct Survey<'a> {
     pub promises: Vec<&'a Protocol<'a>>,
     pub definitions: HashMap<NodeId, Definition<'a>>,
     pub masked: HashSet<EffectId>,
+    /// The operations that some clause may answer.
+    pub answered: HashSet<OperationId>,
     /// Every elaboration of each higher-order effect.
     pub elaborations: HashMap<EffectId, Vec<Expression<'a>>>,
     /// The host effects that some `cancel` clause uses.
@@ -137,11 +139,11 @@ impl<'a> Surveyor<'_, 'a> {
             ExpressionKind::Mask(path, _) => self.survey.masked.extend(self.names.effect(path.id)),
             ExpressionKind::Handler(handler) => {
                 handler.on_return.inspect(|clause| self.forbid_promises(clause.function.parameters));
-                self.clauses(handler.clauses);
+                self.clauses(handler.clauses, true);
             }
-            ExpressionKind::Runner(clauses) => self.clauses(clauses),
+            ExpressionKind::Runner(clauses) => self.clauses(clauses, false),
             ExpressionKind::Elaboration(elaboration) => {
-                self.clauses(elaboration.clauses);
+                self.clauses(elaboration.clauses, false);
                 if let Some(effect) = self.names.effect(elaboration.effect.path.id) {
                     self.survey.elaborations.entry(effect).or_default().push(expression);
                 }
@@ -198,8 +200,13 @@ impl<'a> Surveyor<'_, 'a> {
         }
     }
 
-    fn clauses(&mut self, clauses: &[Clause<'a>]) {
-        clauses.iter().for_each(|clause| self.forbid_promises(clause.parameters));
+    fn clauses(&mut self, clauses: &[Clause<'a>], has_resume: bool) {
+        for clause in clauses {
+            self.forbid_promises(clause.parameters);
+            if !has_resume || self.names.mentions(clause.body, clause.id) > 0 {
+                self.survey.answered.extend(self.names.operation(clause.operation.id));
+            }
+        }
     }
 
     fn forbid_promises(&mut self, parameters: &[Parameter<'a>]) {

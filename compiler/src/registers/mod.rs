@@ -238,8 +238,9 @@ impl Allocator<'_> {
                 }
             }
             point.end_during = self.now.taken.end();
+            let is_native = matches!(statement.computation, Computation::Native(_));
             match self.now.owners {
-                Set::Word { bits, .. } if self.now.owners.end() <= Return::MAPPED_REGISTERS => {
+                Set::Word { bits, .. } if self.now.owners.end() <= Return::MAPPED_REGISTERS && !is_native => {
                     point.during_bits = Some(bits as u32)
                 }
                 ref owners => point.during = maps.add(owners),

@@ -6,7 +6,7 @@ use super::bindings::Member;
 use super::store::{Head, TypeId};
 use crate::diagnostic::Diagnostic;
 use crate::graph;
-use crate::names::{EffectKind, GlobalId, GlobalKind};
+use crate::names::{DataId, EffectKind, GlobalId, GlobalKind};
 use crate::source::Span;
 use crate::syntax::ast::{Binding, Test};
 use hashbrown::{HashMap, HashSet};
@@ -116,6 +116,14 @@ impl<'a> Checker<'_, 'a> {
             checker.types().function(&[], row, result)
         });
         if let Some(function) = self.typing.types.as_function(known) {
+            if matches!(
+                self.typing.types.head(function.result),
+                Some(Head::Data(DataId::BOOL) | Head::Function)
+            ) {
+                let diagnostic =
+                    Diagnostic::warning("the value of this test is not looked at").label(test.name.span, "");
+                self.error(diagnostic.hint("a test passes if it returns; put a condition in `assert(...)`"));
+            }
             self.require_host_effects(function.row, test.name.span);
             self.spare_host(function.row);
         }

@@ -169,10 +169,12 @@ impl<'a> Typing<'a> {
             last_elab: elaborations::Sighted::default(),
             signature_labels: HashMap::new(),
             heap_makers: references::heap_makers(names),
+            has_stray_references: false,
             alias_depth: 0,
             has_reported_size: false,
         };
         checker.declarations();
+        checker.find_stray_references();
         checker.globals(globals, entries);
         checker.check_masks_in_cancels();
         checker.check_masks();
@@ -215,6 +217,7 @@ struct Checker<'c, 'a> {
     /// For each by-name parameter: its clause's row, and the labels that its operation's signature names.
     signature_labels: HashMap<NodeId, (TypeId, Arguments)>,
     heap_makers: HashSet<GlobalId>,
+    has_stray_references: bool,
     alias_depth: usize,
     has_reported_size: bool,
 }

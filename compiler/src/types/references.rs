@@ -59,9 +59,34 @@ fn has_implicit_elab(names: &Names<'_>, global: GlobalId) -> bool {
 }
 
 impl<'a> Checker<'_, 'a> {
+    /// Whether a call that seems pure may give a reference, or anything else of a type that an operation chose.
+    /// See [`Names::stray_effects`].
+    pub(super) fn find_stray_references(&mut self) {
+        let (names, logic) = (self.names, super::prelude_effect(self.names, "Logic"));
+        for effect in names.stray_effects() {
+            self.has_stray_references |= Some(effect) == logic;
+            for &operation in &names.effects[effect].operations {
+                let Some(function) = self.typing.types.as_function(self.typing.operations[operation]) else {
+                    continue;
+                };
+                let mut is_generic =
+                    |part| !self.types().all(part, &mut |_, node| !matches!(node, Type::Generic { .. }));
+                let generic: Vec<_> = function
+                    .parameters
+                    .into_iter()
+                    .chain([function.result])
+                    .filter(|&part| is_generic(part))
+                    .collect();
+                // Where a variable only ever stands alone, the result was an argument, or never comes.
+                self.has_stray_references |= generic.contains(&function.result)
+                    && generic.iter().any(|&part| self.typing.types.head(part).is_some());
+            }
+        }
+    }
+
     /// Whether a pure expression of a type may give a resumption with a heap in it.
     pub(super) fn may_keep_heap(&mut self, value: Expression<'a>, known: TypeId) -> bool {
-        if self.heap_makers.is_empty() || is_inert(self.names, value) {
+        if (self.heap_makers.is_empty() && !self.has_stray_references) || is_inert(self.names, value) {
             return false;
         }
         let level = self.level;
@@ -72,6 +97,11 @@ impl<'a> Checker<'_, 'a> {
             }
             true
         });
+        if has_own && self.has_stray_references {
+            let mut has_call = false;
+            visit::descendants(value, &mut |inner| has_call |= may_call(self.names, inner));
+            return has_call;
+        }
         if !has_own || !(has_outer || self.holds_function(known, true)) {
             return false;
         }
@@ -91,6 +121,17 @@ impl<'a> Checker<'_, 'a> {
             }
         });
         may_run
+    }
+}
+
+/// Whether an expression itself, its parts aside, may run a function.
+fn may_call(names: &Names<'_>, expression: Expression<'_>) -> bool {
+    let is_constructor = |target| matches!(target, Target::Constructor(_));
+    match expression.kind {
+        ExpressionKind::Literal(_) | ExpressionKind::Path(_) | ExpressionKind::Tuple(_) => false,
+        ExpressionKind::List(_) => !names.mentioned(expression).all(is_constructor),
+        ExpressionKind::Call(call) => !names.named(call.callee).is_some_and(is_constructor),
+        _ => true,
     }
 }
 

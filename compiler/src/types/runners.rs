@@ -5,9 +5,12 @@ use super::store::{Arguments, Head, Label, Type, TypeId};
 use super::unify::Labels;
 use super::{Checker, Origin, prelude_effect};
 use crate::diagnostic::Diagnostic;
-use crate::names::EffectKind;
+use crate::names::{EffectKind, Target};
 use crate::source::Span;
-use crate::syntax::ast::{Call, Clause, Expression, FinalClause, FinalKind, Link, Operator, Using};
+use crate::syntax::ast::{
+    Call, Clause, Expression, ExpressionKind, FinalClause, FinalKind, Link, Operator, Using,
+};
+use crate::syntax::visit;
 
 /// A runner's type, taken apart.
 struct Runner {
@@ -148,6 +151,15 @@ impl<'a> Checker<'_, 'a> {
             }
         };
         self.check(using.state, state);
+        // A function whose type is still open gets a closed row from `cancel`, which then fits its other calls. The
+        // other way round, it would share the row of the code around it, and `cancel` would close that.
+        let (early, late): (Vec<&FinalClause<'a>>, Vec<_>) = using.finally.iter().partition(|clause| {
+            matches!(clause.kind, FinalKind::Cancel) && self.calls_unknown_local(clause.body)
+        });
+        for clause in early {
+            clause.state.inspect(|&pattern| self.pattern(pattern, state));
+            self.cancel(clause);
+        }
         let (raised, killed) =
             (self.clause_labels(using.finally, false), self.clause_labels(using.finally, true));
         let row = self.with_labels(&raised, row);
@@ -156,7 +168,7 @@ impl<'a> Checker<'_, 'a> {
         self.under(row, |checker| checker.check(using.body, value));
         self.require_kill_clauses(signals, &killed, span);
 
-        for clause in using.finally {
+        for clause in late {
             match clause.kind {
                 FinalKind::Return => {
                     clause.parameters.iter().for_each(|parameter| self.bind_parameter(parameter, value))
@@ -181,6 +193,20 @@ impl<'a> Checker<'_, 'a> {
                 self.check(clause.body, expected)
             }
         }
+    }
+
+    /// Whether an expression calls a local of whose type nothing is known yet, and reads no field, which may need
+    /// what other code shows of a type.
+    fn calls_unknown_local(&self, expression: Expression<'a>) -> bool {
+        let (mut has_call, mut has_field) = (false, false);
+        visit::descendants(expression, &mut |inner| match inner.kind {
+            ExpressionKind::Call(call) if let Some(Target::Local(local)) = self.names.named(call.callee) => {
+                has_call |= matches!(self.typing.types.get(self.typing.of(local)), Type::Variable { .. })
+            }
+            ExpressionKind::Field(..) => has_field = true,
+            _ => {}
+        });
+        has_call && !has_field
     }
 
     /// The labels of the `raise` clauses, or of the `kill` clauses.

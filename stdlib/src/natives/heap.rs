@@ -88,16 +88,37 @@ fn add(call: &mut Call) -> NativeResult {
 /// Frees the cells whose keys nothing else holds. No cell is free yet. The next sweep waits for as many new cells
 /// as are left, so the cost is constant for each.
 fn sweep(call: &mut Call, all: &mut [Owned]) {
-    let mut kept = 0;
-    // The newest go first, since they mostly hold the keys of older ones.
-    for position in (FIRST..all.len()).step_by(2).rev() {
+    let (mut candidates, mut kept): (Vec<_>, _) =
+        ((FIRST..all.len()).step_by(2).collect(), all.len() - FIRST);
+    let mut dropped = Vec::new();
+    while let Some(position) = candidates.pop() {
         if all[position].parts_mut().is_none() {
-            kept += 2;
             continue;
         }
+        kept -= 2;
         let next = std::mem::replace(&mut all[FREE], Owned::count(position));
         call.release(std::mem::replace(&mut all[position], Owned::UNIT));
-        call.release(std::mem::replace(&mut all[position + 1], next));
+        // The value is taken apart, since the keys in it may be the last that lead to cells already looked at.
+        dropped.push(std::mem::replace(&mut all[position + 1], next));
+        while let Some(mut value) = dropped.pop() {
+            match value.parts_mut() {
+                Some(parts) => {
+                    dropped.extend(parts.iter_mut().map(|part| std::mem::replace(part, Owned::UNIT)))
+                }
+                None => candidates.extend(position_of(all, value.borrow())),
+            }
+            call.release(value);
+        }
     }
     all[SWEEP_AT] = Owned::count(FIRST_SWEEP.max(2 * kept));
+}
+
+/// Where a value is among the keys, if it is one.
+fn position_of(all: &[Owned], value: Borrowed) -> Option<usize> {
+    let View::Data(_, &[position]) = value.view() else { return None };
+    let View::Int(position) = position.view() else { return None };
+    let position = usize::try_from(position)
+        .ok()
+        .filter(|&place| place >= FIRST && (place - FIRST).is_multiple_of(2))?;
+    all.get(position)?.borrow().is(value).then_some(position)
 }

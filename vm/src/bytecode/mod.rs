@@ -87,7 +87,7 @@ pub struct Site {
     pub index: u32,
     /// The registers that own a reference before the instruction runs.
     pub before: MapId,
-    /// If the instruction calls and its own map is too short: the registers that own one meanwhile.
+    /// If the instruction calls a native function, or calls and its own map is too short: the registers that own one meanwhile.
     pub during: MapId,
     pub location: u32,
 }

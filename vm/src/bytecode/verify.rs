@@ -1,5 +1,5 @@
 //! Checks what the interpreter assumes of the form of bytecode: that every register lies in its frame, every
-//! jump lands on an instruction, and every number names something. That the values have the right types is
+//! call and jump lands on a site, and every number names something. That the values have the right types is
 //! the compiler's promise, and is not checked.
 
 use super::operand::{Field, Number, Operand, Return};
@@ -14,6 +14,7 @@ fn require(holds: bool, failure: &str) -> Checked {
 impl Unit {
     /// Says what is wrong with the unit, if anything is.
     pub fn verify(&self) -> Checked {
+        require(self.sites.is_sorted_by(|a, b| a.index < b.index), "sites are out of order")?;
         let (mut previous_end, map_ends) = (0, self.map_ends()?);
         for function in &self.functions {
             require(function.entry >= previous_end + 2, "functions overlap")?;
@@ -21,7 +22,6 @@ impl Unit {
             self.verify_function(function, &map_ends)
                 .map_err(|failure| format!("in `{}`: {failure}", function.name))?;
         }
-        require(self.sites.is_sorted_by(|a, b| a.index < b.index), "sites are out of order")?;
         for (slot, value) in (self.first_static..).zip(&self.statics) {
             let (exists, fields) = match value {
                 Static::Object(shape, fields) => {
@@ -69,6 +69,11 @@ impl Unit {
         require(instructions.last().is_some_and(ends_well), "the code runs past its end")?;
         let starts_at =
             |index: i64| instructions.binary_search_by_key(&index, |found| found.0 as i64).is_ok();
+        let sites = &self.sites[self.sites.partition_point(|site| site.index < function.entry)..];
+        let sites = &sites[..sites.partition_point(|site| site.index < function.end)];
+        // A limit can stop the machine as a function starts, and has to be able to stop any loop.
+        let is_site = |index: i64| sites.binary_search_by_key(&index, |site| site.index.into()).is_ok();
+        require(is_site(entry as i64), "the entry is not a site")?;
 
         let mut operands = Vec::new();
         for (position, &(index, instruction)) in instructions.iter().enumerate() {
@@ -81,7 +86,7 @@ impl Unit {
                 for &operand in &operands {
                     match operand {
                         Operand::Jump(distance) => {
-                            require(starts_at(index as i64 + i64::from(distance)), "a jump misses")?;
+                            require(is_site(index as i64 + i64::from(distance)), "a jump misses a site")?;
                         }
                         _ => self.verify_operand(operand, function, index)?,
                     }
@@ -96,8 +101,7 @@ impl Unit {
             };
             check().map_err(|failure: String| format!("{failure} at {}: {instruction:?}", index - entry))?;
         }
-        let first_site = self.sites.partition_point(|site| site.index < function.entry);
-        for site in self.sites[first_site..].iter().take_while(|site| site.index < function.end) {
+        for site in sites {
             require(starts_at(site.index.into()), "a site is not at an instruction")?;
             require((site.location as usize) < self.locations.len(), "a site has no location")?;
             for map in [site.before, site.during] {
@@ -213,9 +217,11 @@ impl Unit {
 #[cfg(test)]
 mod tests {
     use super::super::operand::{Entry, In, Jump, Out, Slot};
+    use super::super::{Location, Site};
     use super::*;
 
-    fn verify(instructions: &[Instruction]) -> Checked {
+    /// One function, with a site at its entry.
+    fn unit(instructions: &[Instruction]) -> Unit {
         let mut code = Vec::new();
         Number(2 * 8).encode(&mut code);
         instructions.iter().for_each(|instruction| instruction.encode(&mut code));
@@ -226,7 +232,25 @@ mod tests {
             parameter_count: 1,
             register_count: 2,
         };
-        Unit { code, functions: vec![function], ..Unit::default() }.verify()
+        let sites = vec![Site { index: 2, before: 0, during: 0, location: 0 }];
+        let locations = vec![Location { start: 0, end: 0, function: "f".into(), caller: None }];
+        Unit { code, functions: vec![function], sites, locations, ..Unit::default() }
+    }
+
+    fn verify(instructions: &[Instruction]) -> Checked {
+        unit(instructions).verify()
+    }
+
+    #[test]
+    fn an_entry_needs_a_site_whose_map_fits() {
+        let mut unit = unit(&[Instruction::Give { value: In(0) }]);
+        let word = |bits| Map::Word { first_register: 0, bits };
+        (unit.maps, unit.sites[0].before) = (vec![word(1), word(2), Map::Both([1, 2])], 3);
+        assert_eq!(unit.verify(), Ok(()));
+        unit.maps[1] = word(4);
+        assert!(unit.verify().is_err_and(|message| message.contains("outside the frame")));
+        unit.sites.clear();
+        assert!(unit.verify().is_err_and(|message| message.contains("not a site")));
     }
 
     #[test]
@@ -239,6 +263,7 @@ mod tests {
             (vec![Give { value: In(2) }], "outside the frame"),
             (vec![Retain { value: In(0) }], "past its end"),
             (vec![Goto { target: Jump(1) }], "jump misses"),
+            (vec![Goto { target: Jump(3) }, Goto { target: Jump(0) }], "misses a site"),
             (vec![LoadStatic { result: Out(0), slot: Slot(0) }, give], "no such slot"),
             (vec![TailCall1 { entry: Entry(1), arguments: [In(0)] }], "no function"),
             (vec![TailCall2 { entry: Entry(0), arguments: [In(0), In(1)] }], "arity"),

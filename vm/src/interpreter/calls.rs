@@ -201,8 +201,8 @@ pub(super) fn call_native(run: Run<impl Follow>, _: &Out, _: &operand::Native, _
                 (ip.offset(Opcode::CallNative.size() as isize), frame)
             }
             Err(stop) => {
-                taken.for_each(|position| frame.set(registers[position].0.into(), arguments[position]));
-                machine.fail_at(ip, frame, stop)
+                taken.for_each(|position| machine.release_value(arguments[position]));
+                machine.fail_with(ip, frame, stop, |site| site.during)
             }
         }
     })

@@ -206,7 +206,8 @@ impl Machine {
                 outcome
             }
             None => Err(Stop::fault(format!(
-                "the host does not provide `{}`",
+                "nothing handles `{}` here\na clause of an elaboration may have been suspended, and resumed under an \
+                 elaboration with other targets",
                 self.operations()[operation as usize].name
             ))),
         };

@@ -1,7 +1,7 @@
 //! Ending a run without a value: the call trace, and letting go of the stack.
 
 use super::{HALT, Place};
-use crate::bytecode::Unit;
+use crate::bytecode::{MapId, Site, Unit};
 use crate::raw::code::Ip;
 use crate::raw::stack::{Frame, Link};
 use crate::{Cause, Machine, Stop, TraceEntry};
@@ -12,11 +12,23 @@ const KEPT_ENTRIES: usize = 20;
 impl Machine {
     /// Stops the run at an instruction that has done nothing yet.
     #[cold]
-    pub(super) fn fail_at(&mut self, ip: Ip, frame: Frame, mut stop: Stop) -> Place {
+    pub(super) fn fail_at(&mut self, ip: Ip, frame: Frame, stop: Stop) -> Place {
+        self.fail_with(ip, frame, stop, |site| site.before)
+    }
+
+    /// Stops the run at an instruction, where one of its site's maps has the `owners`.
+    #[cold]
+    pub(super) fn fail_with(
+        &mut self,
+        ip: Ip,
+        frame: Frame,
+        mut stop: Stop,
+        owners: fn(&Site) -> MapId,
+    ) -> Place {
         if let Some((unit, index)) = self.locate(ip) {
             let unit = unit.clone();
             add_entries(&mut stop.0.trace, &unit, index, 1);
-            let owners = unit.site(index).map_or(0, |site| site.before);
+            let owners = unit.site(index).map_or(0, owners);
             unit.registers(owners, &mut |register| self.release_value(frame.get(register)));
         }
         self.fail_from(frame, stop)
