@@ -72,12 +72,12 @@ fn run_in_every_mode(
         if let Some(Plant::Instruction(right, wrong)) = plant {
             replace(&mut compiled.unit, right, wrong);
         }
-        let unit = Arc::new(compiled.unit);
+        let (unit, slots) = (Arc::new(compiled.unit), [compiled.start, compiled.exports[0]]);
         // Fuel changes how the machine dispatches, so only the first optimised run has it. That one ends a loop.
         for is_stressed in [true, false].into_iter().skip(usize::from(!optimises)) {
             let fuel = (is_stressed || plant.is_some()).then_some(100 * STEPS as u64);
             let limits = Limits { fuel, memory: 1 << 28, has_tiny_segments: is_stressed };
-            let run = run(limits, &unit, [compiled.start, compiled.exports[0]], calls);
+            let run = run(limits, &unit, slots, calls);
             let problem = match &run.ending {
                 Ok(ending) if !is_same(&opinion.ending, ending) => "it ends in another way",
                 Err(_) => "it reaches a limit",
@@ -89,6 +89,22 @@ fn run_in_every_mode(
                 "{problem} (optimised: {optimises}, tiny segments: {is_stressed})\nevaluator: {:?} {:?}\nmachine: {run:?}",
                 opinion.ending, opinion.output
             ));
+        }
+        if plant.is_none() {
+            cut_off(&unit, slots, calls, opinion)?;
+        }
+    }
+    Ok(())
+}
+
+/// Runs a program into its limits, at points that differ from one program to the next.
+fn cut_off(unit: &Arc<Unit>, slots: [u32; 2], calls: usize, opinion: &Opinion) -> Result<(), String> {
+    let mut random = fastrand::Rng::with_seed(unit.code.iter().map(|&word| u64::from(word)).sum());
+    for (fuel, memory) in [(Some(random.u64(..300)), 1 << 28), (None, random.usize(..40_000))] {
+        let limits = Limits { fuel, memory, has_tiny_segments: true };
+        let run = run(limits, unit, slots, calls);
+        if run.leaked > 0 || run.ending.as_ref().is_ok_and(|ending| !is_same(&opinion.ending, ending)) {
+            return Err(format!("it leaks or ends in another way under {limits:?}\nmachine: {run:?}"));
         }
     }
     Ok(())
