@@ -18,10 +18,11 @@
 //!
 //! Set `SEGUE` to test another binary than the one that Cargo built.
 
+mod launch;
+
 use libtest_mimic::{Arguments, Failed, Trial};
-use std::io::Write;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
 /// Debug builds also poison what they free, and check each access.
 const MODES: [(&str, &[&str]); 3] =
@@ -55,7 +56,11 @@ fn main() {
         }
     }
     assert!(!trials.is_empty());
-    let conclusion = libtest_mimic::run(&Arguments::from_args(), trials);
+    let mut arguments = Arguments::from_args();
+    if launch::is_in_process() {
+        arguments.test_threads = Some(1);
+    }
+    let conclusion = libtest_mimic::run(&arguments, trials);
     drop(scratch);
     conclusion.exit();
 }
@@ -127,21 +132,12 @@ impl Program {
     fn check(&self, flags: &[&str]) -> Result<(), Failed> {
         let (folder, words) = (tempfile::tempdir()?, self.words("run", "run"));
         let is_run = words[0] == "run";
-        let mut child = Command::new(std::env::var_os("SEGUE").unwrap_or(env!("CARGO_BIN_EXE_segue").into()))
-            .args(&words)
-            .args(flags)
-            .args((is_run && !words.contains(&"--stats")).then_some("--stats"))
-            .arg(&self.path)
-            .args(self.words("args", ""))
-            .current_dir(&folder)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()?;
-        // A program need not read all of its input.
-        let _ = child.stdin.take().unwrap().write_all(self.lines("in").as_bytes());
-        let done = child.wait_with_output()?;
-        let (output, errors) = (String::from_utf8(done.stdout)?, String::from_utf8(done.stderr)?);
+        let stats = (is_run && !words.contains(&"--stats")).then_some("--stats");
+        let mut all: Vec<OsString> = words.iter().chain(flags).chain(&stats).map(Into::into).collect();
+        all.push(self.path.clone().into());
+        all.extend(self.words("args", "").iter().map(Into::into));
+        let done = launch::launch(all, folder.path(), &self.lines("in"))?;
+        let (output, errors) = (String::from_utf8(done.output)?, String::from_utf8(done.errors)?);
 
         let status: i32 = self.words("exit", "0")[0].parse()?;
         let is_output_fixed = !self.directive("out").is_empty() || self.directive("has").is_empty();
@@ -152,8 +148,8 @@ impl Program {
         let unsaid = self.directive("has").into_iter().find(|text| !said.contains(&text.to_lowercase()));
         let may_leak = !is_run || (status == 2 && !said.contains("objects leaked"));
         let problem = match unsaid {
-            _ if done.status.code() != Some(status) => {
-                format!("expected exit status {status}, got {}", done.status)
+            _ if done.status != Some(status) => {
+                format!("expected exit status {status}, got {:?}", done.status)
             }
             _ if is_output_fixed && output != self.lines("out") => {
                 format!("expected the output:\n{}", self.lines("out"))

@@ -78,11 +78,23 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    let mut words: Vec<OsString> = std::env::args_os().collect();
+    ExitCode::from(execute(std::env::args_os().collect()))
+}
+
+/// Does what a command line says, and gives the exit status.
+pub fn execute(mut words: Vec<OsString>) -> u8 {
     if words.get(1).is_some_and(means_run) {
         words.insert(1, "run".into());
     }
-    ExitCode::from(match Arguments::parse_from(words).command {
+    let arguments = match Arguments::try_parse_from(words) {
+        Ok(arguments) => arguments,
+        Err(error) => {
+            // If even this cannot be written, there is nobody left to tell.
+            let _ = error.print();
+            return if error.use_stderr() { REJECTED } else { 0 };
+        }
+    };
+    match arguments.command {
         Command::Run(run) => run.execute(),
         Command::Check(check) => check.execute(),
         Command::Repl(repl) => repl.execute(),
@@ -93,7 +105,7 @@ pub fn main() -> ExitCode {
         Command::Lsp(lsp) => lsp.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Completions { shell } => completions(shell),
-    })
+    }
 }
 
 fn completions(shell: clap_complete::Shell) -> u8 {
