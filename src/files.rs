@@ -20,10 +20,11 @@ pub struct Disk;
 impl Files for Disk {
     /// A pipe or a device that has the name of a module could keep the compiler waiting for ever.
     fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
-        if !std::fs::metadata(path)?.is_file() {
-            return Err(io::Error::other("it is not a regular file"));
+        match std::fs::metadata(path)? {
+            found if found.is_file() => read_bounded(File::open(path)?),
+            found if found.is_dir() => Err(io::ErrorKind::NotFound.into()),
+            _ => Err(io::Error::other("it is not a regular file")),
         }
-        read_bounded(File::open(path)?)
     }
 
     /// A folder of data that is called `json` or `file` is no module, and must not hide the library's. So it has to

@@ -142,7 +142,9 @@ fn things_that_are_not_programs() {
 fn a_folder_of_data_hides_no_library_module() {
     let main: &[u8] = b"fn main() { list::length([7]) }";
     assert_eq!(run(&[("main.sg", main), ("list/names.txt", b"")]), (0, "1\n".to_owned()));
-    assert_eq!(run(&[("main.sg", main), ("list/.old/own.sg", b"")]), (0, "1\n".to_owned()));
+    for other in ["list/.old/own.sg", "list.sg/names.txt"] {
+        assert_eq!(run(&[("main.sg", main), (other, b"")]), (0, "1\n".to_owned()));
+    }
     assert_refused(run(&[("main.sg", main), ("list/deep/own.sg", b"")]), &["has no name `length`"]);
 }
 

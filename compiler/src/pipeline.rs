@@ -270,6 +270,11 @@ impl<'a> Compiler<'a> {
             shapes: shape::builtin().into_iter().chain(declared).collect(),
             operations: own.into_iter().chain(operations).collect(),
             natives: self.natives,
+            targets: names
+                .elaborations
+                .iter()
+                .map(|head| head.targets.iter().map(|target| target.0).collect())
+                .collect(),
             data_types: if names.has_logic_variables {
                 lower::data_types(names, &self.typing)
             } else {

@@ -2,7 +2,7 @@
 
 use super::convert::{Importer, Refusal, export};
 use super::runner::Panic;
-use super::{Error, ErrorKind, Host, Program, StandardEffect, Value};
+use super::{Error, ErrorKind, Host, Program, Value};
 use segue_compiler::diagnostic::{Diagnostic, count, nearest};
 use segue_stdlib::host::{self, Console};
 use segue_vm::{Cause, Machine, Stop};
@@ -67,10 +67,6 @@ impl Instance {
         host::install(&mut machine, &console, host.arguments);
         if let Some(seed) = host.seed {
             host::seed(&mut machine, seed);
-        }
-        // The types keep a program from the others, but for a clause that strays from its elaboration.
-        for effect in StandardEffect::ALL.into_iter().filter(|effect| !host.allowed.contains(effect)) {
-            machine.withdraw(effect.name());
         }
         let mut provided: Vec<_> = host.allowed.iter().map(|effect| effect.name().to_owned()).collect();
         for runner in host.runners {

@@ -46,7 +46,7 @@ impl Machine {
                 (View::Text(left), View::Text(right)) => Some(self.order_texts(left, right)?),
                 (View::Float(left), View::Float(right)) => floats(left, right),
                 (View::Data(left, _), View::Data(right, _)) if left != right => Some(left.cmp(&right)),
-                (View::Data(shape, [_, ..]), _) if self.collection(shape).is_some() => {
+                (View::Data(shape, [_, ..]), View::Data(..)) if self.collection(shape).is_some() => {
                     outer.push(std::mem::take(&mut remaining));
                     collections.push((outer.len(), self.contents(left)?, self.contents(right)?));
                     Some(Ordering::Equal)

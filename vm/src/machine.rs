@@ -187,11 +187,6 @@ impl Machine {
         self.bind_hosts();
     }
 
-    /// Takes back what has been provided for an effect, before any unit is loaded.
-    pub fn withdraw(&mut self, effect: &str) {
-        self.unbound_hosts.retain(|(name, _)| name.split('.').next() != Some(effect));
-    }
-
     fn bind_hosts(&mut self) {
         for (name, function) in std::mem::take(&mut self.unbound_hosts) {
             match self.operations().iter().position(|operation| operation.is_host && *operation.name == name)

@@ -91,7 +91,8 @@ impl Machine {
             (View::Float(number), _) => drop(write!(text, "{number:?}")),
             (View::Text(string), _) => self.quote(string, style, text)?,
             (View::Function, _) => text.push_str("<fn>"),
-            (View::Variable, _) => text.push('_'),
+            // Whatever is shown inside a search has been made ground, so this one has left its search.
+            (View::Variable, _) => self.resolve(value).map(|_| text.push('_'))?,
             (View::Array(fields), _) => {
                 text.push_str("array::from_list([");
                 tasks.push(Task::Fields { shape: shape::ARRAY, fields, index: 0, close: "])" });

@@ -80,6 +80,11 @@ impl Stop {
         stop
     }
 
+    /// The variable, if this is what [`Self::unbound`] made.
+    pub(crate) fn into_unbound(mut self) -> Result<Owned, Self> {
+        self.0.value.take().ok_or(self)
+    }
+
     pub fn cause(&self) -> &Cause {
         &self.0.cause
     }

@@ -15,7 +15,7 @@ pub use print::print;
 use crate::names::GlobalId;
 use crate::source::Span;
 use crate::table::{Table, ids};
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 pub use segue_vm::bytecode::{ClauseKind, Delimiter, Immediate, OperationId, ShapeId};
 use smallvec::SmallVec;
 use std::sync::Arc;
@@ -41,8 +41,6 @@ pub struct Program {
     pub initialisers: HashMap<GlobalId, FunctionId>,
     /// Every clause that the program has for each operation.
     pub clauses: HashMap<OperationId, Vec<Clause>>,
-    /// The operations that may reach none of those: the host's, and any that may stray from their handlers.
-    pub may_lack_clause: HashSet<OperationId>,
     pub has_cancel: bool,
     pub has_logic_variables: bool,
     /// The type of each `exists` variable.

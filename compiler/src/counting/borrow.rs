@@ -137,7 +137,7 @@ fn loud_functions(
     let is_loud = |computation| match computation {
         Computation::Perform(operation) => {
             let clauses = program.clauses.get(&operation).map_or(&[][..], Vec::as_slice);
-            program.may_lack_clause.contains(&operation)
+            program.operations[operation as usize].is_host
                 || clauses.iter().any(|clause| clause.kind != ClauseKind::Abortive)
         }
         Computation::Native(native) => conventions.natives[native as usize].takes != 0,

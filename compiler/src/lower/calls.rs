@@ -77,7 +77,7 @@ impl<'a> Lowerer<'_, 'a> {
         let is_coerced = function
             .is_some_and(|function| self.typing.types.is(function.result, DataId::NEVER))
             && !self.has_type(expression.id, DataId::NEVER);
-        if is_coerced && self.names.has_logic_variables {
+        if is_coerced && (self.typing.may_have_never || self.is_interactive) {
             self.absurd(value, expression.span);
         }
         value

@@ -4,19 +4,31 @@
 //! off: it decides when a `cancel` runs and what gets copied.
 //!
 //! An elaboration is a handler whose clauses resume with a function. The caller of the operation calls that
-//! function with thunks, so it runs where the operation was called.
+//! function with thunks, so it runs where the operation was called. No row there has the targets, so a resumption
+//! could take the clause to an elaboration that lacks one. Where the program has such an elaboration, the clause
+//! runs inside a [`Delimiter::Clause`], which the machine checks when it moves.
 
 use super::Lowerer;
 use super::builder::Destination;
 use crate::core::{
     ArmKey, Atom, ClauseKind, Computation, Delimiter, Exit, FunctionId, OperationId, Ownership,
 };
-use crate::names::{EffectKind, Target};
+use crate::names::{EffectId, EffectKind, Names, Target};
 use crate::source::Span;
 use crate::syntax::ast::{
     Clause, Elaboration, Expression, FinalClause, FinalKind, Handler, NodeId, Path, Using,
 };
+use hashbrown::HashMap;
 use segue_vm::bytecode::shape;
+
+pub fn common_targets(names: &Names<'_>) -> HashMap<EffectId, Vec<EffectId>> {
+    let mut common = HashMap::<_, Vec<_>>::new();
+    for head in &names.elaborations {
+        let targets = common.entry(head.effect).or_insert_with(|| head.targets.clone());
+        targets.retain(|target| head.targets.contains(target));
+    }
+    common
+}
 
 impl<'a> Lowerer<'_, 'a> {
     pub(super) fn handler(&mut self, handler: &Handler<'a>, span: Span) -> Atom {
@@ -56,10 +68,31 @@ impl<'a> Lowerer<'_, 'a> {
         })
     }
 
-    pub(super) fn elaboration(&mut self, elaboration: &Elaboration<'a>, span: Span) -> Atom {
-        self.table(Atom::UNIT, elaboration.clauses, span, |lowerer, clause, _| {
-            let function =
-                lowerer.closure(clause.span, |lowerer| lowerer.function_body(clause.parameters, clause.body));
+    pub(super) fn elaboration(&mut self, node: NodeId, elaboration: &Elaboration<'a>, span: Span) -> Atom {
+        let names = self.names;
+        let Some(number) = self.elaboration_numbers.get(&node).copied() else { return Atom::UNIT };
+        let head = &names.elaborations[number];
+        let common = if self.is_interactive { &[][..] } else { &self.common_targets[&head.effect] };
+        let own: Vec<_> = head.targets.iter().copied().filter(|target| !common.contains(target)).collect();
+        let number = Atom::int(number as i64);
+        self.table(number, elaboration.clauses, span, |lowerer, clause, operation| {
+            let signature =
+                names.operation(clause.operation.id).map(|declared| &names.operations[declared].signature);
+            let listed =
+                signature.and_then(|signature| signature.result.row).map_or(&[][..], |row| row.effects);
+            let is_listed =
+                |&target: &EffectId| listed.iter().any(|label| names.effect(label.path.id) == Some(target));
+            let function = lowerer.closure(clause.span, |lowerer| {
+                if own.iter().all(is_listed) {
+                    return lowerer.function_body(clause.parameters, clause.body);
+                }
+                lowerer.parameters(clause.parameters, &[]);
+                let body =
+                    lowerer.nested(clause.span, |lowerer| lowerer.send(clause.body, Destination::Return));
+                let operands = [Atom::int(operation.into()), number];
+                let value = lowerer.enter(Delimiter::Clause, body, &operands, Ownership::Owned, clause.span);
+                lowerer.deliver(value, Destination::Return, clause.span);
+            });
             lowerer.deliver(function, Destination::Return, clause.span);
             ClauseKind::InPlace
         })
@@ -182,7 +215,7 @@ impl<'a> Lowerer<'_, 'a> {
         }
     }
 
-    pub(super) fn mask_operands(&self, effect: crate::names::EffectId) -> [Atom; 2] {
+    pub(super) fn mask_operands(&self, effect: EffectId) -> [Atom; 2] {
         let operations = &self.names.effects[effect].operations;
         [
             Atom::int(operations.first().map_or(0, |first| first.number()).into()),

@@ -53,7 +53,7 @@ impl<'a> Lowerer<'_, 'a> {
             }
             ExpressionKind::Handler(handler) => self.handler(handler, span),
             ExpressionKind::Runner(clauses) => self.runner(clauses, span),
-            ExpressionKind::Elaboration(elaboration) => self.elaboration(elaboration, span),
+            ExpressionKind::Elaboration(elaboration) => self.elaboration(expression.id, elaboration, span),
             ExpressionKind::Handle(handler, body) | ExpressionKind::Elab(Some(handler), body) => {
                 let handler = self.value(handler);
                 self.handle(handler, ownership, span, |lowerer| lowerer.send(body, Destination::Return))

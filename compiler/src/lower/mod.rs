@@ -59,6 +59,9 @@ pub fn lower(checked: Checked<'_, '_>, unset: &[GlobalId], exports: &[GlobalId])
             .map(|(index, native)| (native.name, index as u32))
             .collect(),
         first_domain: checked.first_domain,
+        is_interactive: checked.names.modules.values().any(|module| module.allows_redeclaring),
+        elaboration_numbers: checked.names.elaborations.iter().map(|head| head.node).zip(0..).collect(),
+        common_targets: effects::common_targets(checked.names),
         program: Program::default(),
         code: Builder::default(),
         unset: unset.iter().copied().collect(),
@@ -97,9 +100,6 @@ pub fn lower(checked: Checked<'_, '_>, unset: &[GlobalId], exports: &[GlobalId])
         Atom::UNIT
     });
     lowerer.program.exports = [start].into_iter().chain(exported).collect();
-    let unsure = names.stray_effects().into_iter().chain(checked.typing.host_effects.iter().copied());
-    let unsure = unsure.flat_map(|effect| &names.effects[effect].operations);
-    lowerer.program.may_lack_clause = unsure.map(|operation| operation.number()).collect();
     if lowerer.has_open_cancel {
         lowerer.cancel_effects.extend(&lowerer.performed);
     }
@@ -112,6 +112,11 @@ struct Lowerer<'c, 'a> {
     decisions: &'c Decisions<'a>,
     natives: HashMap<&'static str, u32>,
     first_domain: usize,
+    /// Whether later inputs may bring logic variables and elaborations to this code.
+    is_interactive: bool,
+    elaboration_numbers: HashMap<NodeId, usize>,
+    /// For each higher-order effect, the targets that all its elaborations have.
+    common_targets: HashMap<EffectId, Vec<EffectId>>,
     program: Program,
     /// The function that is being written.
     code: Builder,

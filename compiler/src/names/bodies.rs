@@ -18,6 +18,7 @@ impl<'a> Resolver<'a> {
         let mut body = Body {
             resolver: self,
             module,
+            global,
             locals: HashMap::new(),
             bound: Vec::new(),
             visible: Vec::new(),
@@ -64,6 +65,7 @@ impl<'a> Resolver<'a> {
 struct Body<'r, 'a> {
     resolver: &'r mut Resolver<'a>,
     module: ModuleId,
+    global: GlobalId,
     /// The locals in scope, each with its place in `bound`.
     locals: HashMap<&'a str, (NodeId, usize)>,
     bound: Vec<Bound<'a>>,
@@ -232,6 +234,10 @@ impl<'a> Body<'_, 'a> {
                 self.resolver.require_narrowing(true);
                 for unknown in unknowns {
                     self.resolver.type_expression(self.module, &unknown.annotation);
+                    let names = &mut self.resolver.names;
+                    names
+                        .generic_searchers
+                        .extend(names.is_generic(&unknown.annotation).then_some(self.global));
                     self.binder(unknown.pattern, group);
                 }
             }
@@ -264,14 +270,16 @@ impl<'a> Body<'_, 'a> {
                 let names = &mut self.resolver.names;
                 let targets =
                     elaboration.targets.effects.iter().filter_map(|target| names.effect(target.path.id));
-                // A target with parameters has to be in the row of the call.
                 let mut targets: Vec<_> =
                     targets.filter(|&target| names.effects[target].parameters.is_empty()).collect();
                 targets.sort();
                 targets.dedup();
-                names
-                    .elaborations
-                    .extend(names.effect(elaboration.effect.path.id).map(|effect| (effect, targets)));
+                let effect = names.effect(elaboration.effect.path.id);
+                names.elaborations.extend(effect.map(|effect| super::ElaborationHead {
+                    node: expression.id,
+                    effect,
+                    targets,
+                }));
                 return elaboration.clauses.iter().for_each(|clause| self.clause(clause, false));
             }
             ExpressionKind::Using(using) => return self.using(using),

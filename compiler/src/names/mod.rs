@@ -251,6 +251,14 @@ pub struct ImplicitElab {
     pub(crate) locals: crate::set::Set,
 }
 
+#[derive(Clone)]
+pub struct ElaborationHead {
+    pub node: NodeId,
+    pub effect: EffectId,
+    /// Those with no parameters, sorted. Any other has to be in the row of the call.
+    pub targets: Vec<EffectId>,
+}
+
 /// Everything that has been declared, and what every name refers to.
 #[derive(Clone, Default)]
 pub struct Names<'a> {
@@ -267,8 +275,9 @@ pub struct Names<'a> {
     pub targets: Table<NodeId, Option<Target>>,
     /// The name of each local, by the node that binds it.
     pub locals: HashMap<NodeId, Name<'a>>,
-    /// The effect of each elaboration, with its targets.
-    elaborations: Vec<(EffectId, Vec<EffectId>)>,
+    pub elaborations: Vec<ElaborationHead>,
+    /// The globals that have an `exists` whose type has a variable in it.
+    pub generic_searchers: Vec<GlobalId>,
     pub implicit_elabs: HashMap<NodeId, ImplicitElab>,
     /// Every resolved name outside the library, for tools.
     pub occurrences: Vec<(Span, Target)>,
@@ -362,17 +371,15 @@ impl<'a> Names<'a> {
         if let Target::Operation(operation) = self.target(node)? { Some(operation) } else { None }
     }
 
-    /// The effects that one elaboration targets, and another for the same effect does not. A clause of the first
-    /// that is suspended, and resumed under the second, performs them where no row has them. So they alone may
-    /// find no handler, or be performed by code that seems pure.
-    pub fn stray_effects(&self) -> Vec<EffectId> {
-        let (mut totals, mut counts) = (HashMap::<_, usize>::new(), HashMap::<_, usize>::new());
-        for (effect, targets) in &self.elaborations {
-            *totals.entry(*effect).or_default() += 1;
-            targets.iter().for_each(|&target| *counts.entry((*effect, target)).or_default() += 1);
+    /// Whether a written type has a variable in it.
+    pub fn is_generic(&self, written: &ast::Type<'_>) -> bool {
+        match written.kind {
+            ast::TypeKind::Named(named) if self.target(named.path.id).is_some() => {
+                named.arguments.iter().any(|argument| self.is_generic(argument))
+            }
+            ast::TypeKind::Tuple(items) => items.iter().any(|item| self.is_generic(item)),
+            _ => true,
         }
-        let partial = counts.into_iter().filter(|((effect, _), count)| *count < totals[effect]);
-        partial.map(|((_, target), _)| target).collect()
     }
 
     /// What an expression names, if it is just a name.

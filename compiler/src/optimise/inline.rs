@@ -110,7 +110,7 @@ impl Optimiser<'_> {
             .take(MAX_CANDIDATES)
             .filter(|clause| self.can_inline_clause(operation, clause.kind, clause.function));
         let chosen: Vec<_> = fit.map(|clause| clause.function).take(MAX_GUARDS).collect();
-        let is_only = all.len() == 1 && !self.program.may_lack_clause.contains(&operation);
+        let is_only = all.len() == 1 && !self.program.operations[operation as usize].is_host;
         (chosen, is_only)
     }
 

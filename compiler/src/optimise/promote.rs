@@ -92,7 +92,7 @@ impl Optimiser<'_> {
                 let [clause] = self.program.clauses.get(&operation)?[..] else { return None };
                 // The operations of one effect have one state. Two effects of one runner may or may not.
                 let (effect, state) = *runners.entry(clause.table).or_insert((clause.effect, operation));
-                if effect != clause.effect || self.program.may_lack_clause.contains(&operation) {
+                if effect != clause.effect || self.program.operations[operation as usize].is_host {
                     return None;
                 }
                 states.insert(operation, state);

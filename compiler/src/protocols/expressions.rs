@@ -245,7 +245,7 @@ impl<'a> Analysis<'_, 'a> {
                 let function = self.typing.types.as_function(self.typing.of(call.callee.id));
                 let is_endless = function.is_some_and(|function| self.typing.types.is(function.result, DataId::NEVER))
                     // A logic variable can be a `Never` for as long as it is not taken for another type.
-                    && !(self.names.has_logic_variables && self.typing.types.is(self.typing.of(expression.id), DataId::NEVER));
+                    && !(self.typing.may_have_never && self.typing.types.is(self.typing.of(expression.id), DataId::NEVER));
                 let callee = match named {
                     Some(Target::Operation(operation)) => {
                         self.values.add(Value::Operation(operation, expression.span))

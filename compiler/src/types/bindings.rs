@@ -198,7 +198,7 @@ impl<'a> Checker<'_, 'a> {
     /// Generalises the type of a pure `let`, if that is sound.
     pub(super) fn generalise_let(&mut self, binding: &Binding<'a>, known: TypeId) {
         if self.may_keep_heap(binding.value, known) {
-            let why = "a `let` that may run a heap, tasks or a search with variables, and may give a function, is not generalised";
+            let why = "a `let` that may run a heap, tasks or a generic `exists`, and may give a function, is not generalised";
             self.keep_monomorphic(known, binding.pattern.span, why);
         } else {
             self.typing.types.generalise(known, self.level);

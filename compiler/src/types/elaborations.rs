@@ -3,7 +3,7 @@
 //! A clause runs where its operation was called, but the call's row does not list the elaboration's targets.
 //! So nothing between the `elab` and the call may change what a target means: a target with type parameters
 //! has to be in the operation's signature, and any other may not be masked anywhere in the program. A
-//! resumption can still carry a clause away from its targets; see [`crate::names::Names::stray_effects`].
+//! resumption can still carry a clause away from its targets; the machine faults if it does.
 
 use super::Checker;
 use super::errors::ARGUMENT_EFFECTS;

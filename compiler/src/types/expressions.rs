@@ -160,6 +160,14 @@ impl<'a> Checker<'_, 'a> {
                     for unknown in unknowns {
                         let known = self.written_type(&unknown.annotation);
                         self.first_order.push((known, unknown.annotation.span, Use::Searched));
+                        self.typing.may_have_never |= self.holds(known, true, |node| {
+                            matches!(
+                                node,
+                                Type::Rigid { .. }
+                                    | Type::Variable { .. }
+                                    | Type::Applied { head: Head::Data(DataId::NEVER), .. }
+                            )
+                        });
                         self.pattern(unknown.pattern, known);
                     }
                     self.perform_logic(Site::new(span, "exists"));
@@ -332,21 +340,27 @@ impl<'a> Checker<'_, 'a> {
 
     /// Whether a type shows a function; with `looks_inside`, also in the fields of the types that it names.
     pub(super) fn holds_function(&mut self, known: TypeId, looks_inside: bool) -> bool {
+        self.holds(known, looks_inside, |node| {
+            matches!(
+                node,
+                Type::Applied { head: Head::Function | Head::Handler | Head::Runner | Head::Elaboration, .. }
+            )
+        })
+    }
+
+    fn holds(&mut self, known: TypeId, looks_inside: bool, is_sought: fn(Type<'a>) -> bool) -> bool {
         let (mut pending, mut seen) = (vec![known], HashSet::<DataId>::new());
         while let Some(next) = pending.pop() {
             let mut named = Vec::new();
-            let is_first_order = self.types().all(next, &mut |_, node| match *node {
-                Type::Applied {
-                    head: Head::Function | Head::Handler | Head::Runner | Head::Elaboration,
-                    ..
-                } => false,
+            let is_free = self.types().all(next, &mut |_, node| match *node {
+                node if is_sought(node) => false,
                 Type::Applied { head: Head::Data(data), .. } => {
                     named.extend((looks_inside && seen.insert(data)).then_some(data));
                     true
                 }
                 _ => true,
             });
-            if !is_first_order {
+            if !is_free {
                 return true;
             }
             for &constructor in named.iter().flat_map(|&data| &self.names.data[data].constructors) {

@@ -70,6 +70,8 @@ pub struct Typing<'a> {
     pub field_owners: Vec<(Span, Target)>,
     /// By the test that says `models`.
     pub models: HashMap<GlobalId, Model>,
+    /// Whether a logic variable may have the type `Never`.
+    pub may_have_never: bool,
     /// The effects that the host handles.
     pub host_effects: Vec<EffectId>,
     origins: Table<OriginId, Origin<'a>>,
@@ -168,13 +170,11 @@ impl<'a> Typing<'a> {
             elaboration_uses: Vec::new(),
             last_elab: elaborations::Sighted::default(),
             signature_labels: HashMap::new(),
-            heap_makers: references::heap_makers(names),
-            has_stray_references: false,
+            makers: references::Makers::find(names),
             alias_depth: 0,
             has_reported_size: false,
         };
         checker.declarations();
-        checker.find_stray_references();
         checker.globals(globals, entries);
         checker.check_masks_in_cancels();
         checker.check_masks();
@@ -216,8 +216,7 @@ struct Checker<'c, 'a> {
     last_elab: elaborations::Sighted,
     /// For each by-name parameter: its clause's row, and the labels that its operation's signature names.
     signature_labels: HashMap<NodeId, (TypeId, Arguments)>,
-    heap_makers: HashSet<GlobalId>,
-    has_stray_references: bool,
+    makers: references::Makers,
     alias_depth: usize,
     has_reported_size: bool,
 }

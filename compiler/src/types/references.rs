@@ -9,84 +9,80 @@
 //! If `reference` had every type `Ref[List[a]]`, the resumed heap could be given Ints and asked for Strings. A heap
 //! that has ended is harmless, since its references fault. One that lives on is in a resumption, which can leave a
 //! pure expression only in its value. So that value stays monomorphic if it may hold a function, and the expression
-//! may run a heap. The tasks and channels of the module `task` are references too, and so are logic variables,
-//! whose heap is their search.
+//! may run a heap. The tasks and channels of the module `task` are references too, and so are logic variables
+//! of generic code, whose heap is their search.
 
 use super::Checker;
 use super::store::{Type, TypeId};
 use crate::names::{Global, GlobalId, GlobalKind, Names, Target};
-use crate::syntax::ast::{Expression, ExpressionKind};
+use crate::syntax::ast::{Expression, ExpressionKind, Statement};
 use crate::syntax::visit;
 use hashbrown::{HashMap, HashSet};
 
-/// The globals that may make a heap, when they are called or through what they hold.
-pub fn heap_makers(names: &Names<'_>) -> HashSet<GlobalId> {
-    let is_root = |global: &Global| {
-        let is_heap = global.name.text == "_cells";
-        let is_search = global.name.text == "open_search" && names.has_logic_variables;
-        (is_heap || is_search) && matches!(global.kind, GlobalKind::Native(_))
-    };
-    let roots = names.globals.iter().filter(|(_, global)| is_root(global));
-    let mut pending: Vec<_> = roots.map(|(id, _)| id).collect();
-    let (mut users, mut makers) = (HashMap::<_, Vec<_>>::new(), HashSet::new());
+/// The globals that may make references, when they are called or through what they hold.
+pub struct Makers {
+    of_heaps: HashSet<GlobalId>,
+    of_variables: HashSet<GlobalId>,
+    /// Whether one of the last may be a clause. A polymorphic operation then gets variables at any type through a
+    /// parameter, which otherwise has only one.
+    is_variable_in_clause: bool,
+}
+
+impl Makers {
+    pub fn find(names: &Names<'_>) -> Self {
+        use ExpressionKind::{Elaboration, Handler, Runner};
+        let is_root =
+            |global: &Global| global.name.text == "_cells" && matches!(global.kind, GlobalKind::Native(_));
+        let roots = names.globals.iter().filter(|(_, global)| is_root(global));
+        let of_variables = users_of(names, names.generic_searchers.clone());
+        let has_clauses = |&global: &GlobalId| {
+            contains(names, global, |kind| matches!(kind, Handler(_) | Runner(_) | Elaboration(_)))
+        };
+        Self {
+            of_heaps: users_of(names, roots.map(|(id, _)| id).collect()),
+            is_variable_in_clause: of_variables.iter().any(has_clauses),
+            of_variables,
+        }
+    }
+}
+
+/// Some globals, and all that may use them.
+fn users_of(names: &Names<'_>, mut pending: Vec<GlobalId>) -> HashSet<GlobalId> {
+    let (mut users, mut found) = (HashMap::<_, Vec<_>>::new(), HashSet::new());
     for (user, global) in names.globals.iter().filter(|_| !pending.is_empty()) {
         global.references.iter().for_each(|&(used, _)| users.entry(used).or_default().push(user));
     }
     let mut has_value = false;
-    while let Some(maker) = pending.pop() {
-        if !makers.insert(maker) {
+    while let Some(global) = pending.pop() {
+        if !found.insert(global) {
             continue;
         }
-        pending.extend(users.remove(&maker).unwrap_or_default());
+        pending.extend(users.remove(&global).unwrap_or_default());
         // A `let` may be an elaboration, which an implicit `elab` uses without naming it.
-        if matches!(names.globals[maker].kind, GlobalKind::Value(_) | GlobalKind::Part(..)) && !has_value {
+        if matches!(names.globals[global].kind, GlobalKind::Value(_) | GlobalKind::Part(..)) && !has_value {
             has_value = true;
-            pending.extend(names.globals.ids().filter(|&global| has_implicit_elab(names, global)));
+            let has_elab = |&user: &GlobalId| {
+                contains(names, user, |kind| matches!(kind, ExpressionKind::Elab(None, _)))
+            };
+            pending.extend(names.globals.ids().filter(has_elab));
         }
     }
-    makers
+    found
 }
 
-fn has_implicit_elab(names: &Names<'_>, global: GlobalId) -> bool {
-    let body = match names.globals[global].kind {
-        GlobalKind::Value(binding) => binding.value,
-        GlobalKind::Function(function, _) => function.body,
-        _ => return false,
-    };
+fn contains(names: &Names<'_>, global: GlobalId, is_sought: fn(&ExpressionKind<'_>) -> bool) -> bool {
     let mut found = false;
-    visit::descendants(body, &mut |inner| found |= matches!(inner.kind, ExpressionKind::Elab(None, _)));
+    for body in names.globals[global].kind.bodies() {
+        visit::descendants(body, &mut |inner| found |= is_sought(inner.kind));
+    }
     found
 }
 
 impl<'a> Checker<'_, 'a> {
-    /// Whether a call that seems pure may give a reference, or anything else of a type that an operation chose.
-    /// See [`Names::stray_effects`].
-    pub(super) fn find_stray_references(&mut self) {
-        let (names, logic) = (self.names, super::prelude_effect(self.names, "Logic"));
-        for effect in names.stray_effects() {
-            self.has_stray_references |= Some(effect) == logic;
-            for &operation in &names.effects[effect].operations {
-                let Some(function) = self.typing.types.as_function(self.typing.operations[operation]) else {
-                    continue;
-                };
-                let mut is_generic =
-                    |part| !self.types().all(part, &mut |_, node| !matches!(node, Type::Generic { .. }));
-                let generic: Vec<_> = function
-                    .parameters
-                    .into_iter()
-                    .chain([function.result])
-                    .filter(|&part| is_generic(part))
-                    .collect();
-                // Where a variable only ever stands alone, the result was an argument, or never comes.
-                self.has_stray_references |= generic.contains(&function.result)
-                    && generic.iter().any(|&part| self.typing.types.head(part).is_some());
-            }
-        }
-    }
-
-    /// Whether a pure expression of a type may give a resumption with a heap in it.
+    /// Whether a pure expression of a type may give a resumption with a heap or a search in it.
     pub(super) fn may_keep_heap(&mut self, value: Expression<'a>, known: TypeId) -> bool {
-        if (self.heap_makers.is_empty() && !self.has_stray_references) || is_inert(self.names, value) {
+        let has_makers = !self.makers.of_heaps.is_empty() || !self.makers.of_variables.is_empty();
+        if !has_makers || is_inert(self.names, value) {
             return false;
         }
         let level = self.level;
@@ -97,41 +93,36 @@ impl<'a> Checker<'_, 'a> {
             }
             true
         });
-        if has_own && self.has_stray_references {
-            let mut has_call = false;
-            visit::descendants(value, &mut |inner| has_call |= may_call(self.names, inner));
-            return has_call;
-        }
         if !has_own || !(has_outer || self.holds_function(known, true)) {
             return false;
         }
         let (names, mut may_run) = (self.names, false);
+        let may_local_run = !self.makers.of_heaps.is_empty()
+            || self.makers.is_variable_in_clause
+            || self.global.is_some_and(|global| self.makers.of_variables.contains(&global));
         visit::descendants(value, &mut |inner| {
+            if let ExpressionKind::Block(statements) = inner.kind {
+                may_run |= statements.iter().any(|statement| {
+                    matches!(statement, Statement::Exists(_, unknowns) if unknowns.iter().any(|unknown| names.is_generic(&unknown.annotation)))
+                });
+            }
             for target in self.typing.mentioned(names, inner).collect::<Vec<_>>() {
                 may_run = may_run
                     || match target {
                         // A function from outside the expression may be anything.
-                        Target::Local(local) => {
+                        Target::Local(local) if may_local_run => {
                             !value.span.contains(names.locals.get(&local).map_or(0, |name| name.span.start))
                                 && self.holds_function(self.typing.of(local), true)
                         }
-                        Target::Global(global) => self.heap_makers.contains(&global),
+                        Target::Global(global) => {
+                            self.makers.of_heaps.contains(&global)
+                                || self.makers.of_variables.contains(&global)
+                        }
                         _ => false,
                     };
             }
         });
         may_run
-    }
-}
-
-/// Whether an expression itself, its parts aside, may run a function.
-fn may_call(names: &Names<'_>, expression: Expression<'_>) -> bool {
-    let is_constructor = |target| matches!(target, Target::Constructor(_));
-    match expression.kind {
-        ExpressionKind::Literal(_) | ExpressionKind::Path(_) | ExpressionKind::Tuple(_) => false,
-        ExpressionKind::List(_) => !names.mentioned(expression).all(is_constructor),
-        ExpressionKind::Call(call) => !names.named(call.callee).is_some_and(is_constructor),
-        _ => true,
     }
 }
 

@@ -153,8 +153,10 @@ impl<'a> Checker<'_, 'a> {
         self.check(using.state, state);
         // A function whose type is still open gets a closed row from `cancel`, which then fits its other calls. The
         // other way round, it would share the row of the code around it, and `cancel` would close that.
+        let is_open =
+            matches!(self.typing.types.get(self.typing.types.row(self.ambient).tail), Type::Variable { .. });
         let (early, late): (Vec<&FinalClause<'a>>, Vec<_>) = using.finally.iter().partition(|clause| {
-            matches!(clause.kind, FinalKind::Cancel) && self.calls_unknown_local(clause.body)
+            is_open && matches!(clause.kind, FinalKind::Cancel) && self.calls_unknown_local(clause.body)
         });
         for clause in early {
             clause.state.inspect(|&pattern| self.pattern(pattern, state));

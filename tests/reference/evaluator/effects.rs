@@ -6,7 +6,7 @@ use crate::behaviour::Ending;
 use crate::feature::Feature;
 use segue_compiler::names::{EffectId, OperationId, Target};
 use segue_compiler::syntax::ast::{
-    Clause, Expression, ExpressionKind as Kind, FinalClause, FinalKind, NodeId, Operator, PatternKind,
+    Clause, Expression, ExpressionKind as Kind, FinalClause, FinalKind, NodeId, Operator, PatternKind, Row,
     Statement,
 };
 use std::rc::Rc;
@@ -131,10 +131,31 @@ impl<'a> Evaluator<'_, 'a> {
         self.features.add(Feature::Elaborated);
         match self.handler_of(operation)?.map(|place| self.stack[place].clone()) {
             Some(Frame::Handle(clauses, scope)) if let Some(clause) = self.clause_in(clauses, operation) => {
+                self.stack.push(Frame::Elaborated(operation, clauses));
                 self.enter(clause.parameters, &arguments, clause.body, scope)
             }
             _ => stuck("a higher-order operation with no elaboration"),
         }
+    }
+
+    /// Whether the frame at a place is a clause, with a target that neither its operation's signature has, nor the
+    /// elaboration that is now outside it.
+    fn has_strayed(&mut self, place: usize) -> bool {
+        let Frame::Elaborated(operation, own) = self.stack[place] else { return false };
+        let (names, declared) = (self.names, &self.names.operations[operation]);
+        let effects = |row: Row<'a>| row.effects.iter().filter_map(|label| names.effect(label.path.id));
+        let targets = |clauses: Expression<'a>| match clauses.kind {
+            Kind::Elaboration(elaboration) => effects(elaboration.targets).collect(),
+            _ => Vec::new(),
+        };
+        let found =
+            self.search((declared.effect, place), |own, frame| own.implements(frame, operation), |_| false);
+        let Some(Frame::Handle(outside, _)) = found.0.map(|place| &self.stack[place]) else { return true };
+        let mut given = targets(*outside);
+        given.extend(declared.signature.result.row.into_iter().flat_map(|row| effects(*row)));
+        targets(own)
+            .iter()
+            .any(|target| names.effects[*target].parameters.is_empty() && !given.contains(target))
     }
 
     pub(super) fn perform(&mut self, operation: OperationId, arguments: Vec<Value<'a>>) -> Step<'a> {
@@ -205,7 +226,11 @@ impl<'a> Evaluator<'_, 'a> {
             );
         }
         self.features.add_if(self.handler_depth() != resumption.depth, Feature::ResumedUnderOtherHandlers);
+        let first = self.stack.len();
         self.stack.extend(frames);
+        if (first..self.stack.len()).any(|place| self.has_strayed(place)) {
+            return fault("lacks one of its targets");
+        }
         Ok(Control::Return(value))
     }
 

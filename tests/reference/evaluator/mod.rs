@@ -89,6 +89,8 @@ enum Frame<'a> {
     /// `handle` or `elab`.
     Handle(Expression<'a>, Scope<'a>),
     Mask(EffectId),
+    /// The clause for an operation of an elaboration.
+    Elaborated(OperationId, Expression<'a>),
     Try(Pending<'a>),
     Using(Running<'a>),
     /// Kernel code, whose `using` is `distance` frames further out. `sides` lead to its runner in a pairing.
@@ -236,9 +238,11 @@ impl<'a> Evaluator<'_, 'a> {
             Frame::Handle(handler, scope) => self.leave_handler(handler, scope, value),
             Frame::Using(running) => self.leave_using(running, value),
             Frame::Update => self.set_state(value),
-            Frame::Mask(_) | Frame::Try(_) | Frame::Cooperation { .. } | Frame::Host(_) => {
-                Ok(Control::Return(value))
-            }
+            Frame::Mask(_)
+            | Frame::Elaborated(..)
+            | Frame::Try(_)
+            | Frame::Cooperation { .. }
+            | Frame::Host(_) => Ok(Control::Return(value)),
         }
     }
 

@@ -61,7 +61,7 @@ impl<'a> Evaluator<'_, 'a> {
                 clauses.chain(runner.clone()).chain([state.clone()]).collect()
             }
             Frame::Host(waiting) => waiting.clone(),
-            Frame::Mask(_) | Frame::Cooperation { .. } | Frame::Update => Vec::new(),
+            Frame::Mask(_) | Frame::Elaborated(..) | Frame::Cooperation { .. } | Frame::Update => Vec::new(),
         }
     }
 

@@ -40,6 +40,8 @@ pub struct Unit {
     pub shapes: Vec<Shape>,
     /// Every operation so far, those of earlier units too.
     pub operations: Vec<Operation>,
+    /// The targets of every elaboration so far, as numbers that stand for effects.
+    pub targets: Vec<Vec<u32>>,
     pub natives: &'static [Native],
     /// The type of each `exists` variable. They are numbered on from those of earlier units.
     pub domains: Vec<Domain>,
@@ -170,8 +172,8 @@ pub struct Operation {
     pub raises: Vec<ShapeId>,
 }
 
-/// How a clause is run. A table of clauses is an object of the shape [`shape::TABLE`]: the `return` clause
-/// or `()`, then for each operation its [`ClauseKind::key`] and the clause's closure.
+/// How a clause is run. A table of clauses is an object of the shape [`shape::TABLE`]: the `return` clause,
+/// `()` or an elaboration's number, then for each operation its [`ClauseKind::key`] and the clause's closure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ClauseKind {
     /// Kernel code, called in place.
@@ -212,21 +214,24 @@ pub enum Delimiter {
     Mask,
     /// Takes the shape of an exception.
     MaskException,
+    /// Takes a higher-order operation, and the number of the elaboration whose clause for it is running. It
+    /// may be resumed only under an elaboration that has all the targets of that one.
+    Clause,
     /// The outermost segment, whose operations go to the host.
     Root,
 }
 
 impl Delimiter {
     /// Those that bytecode can enter, by their numbers.
-    pub const ENTERED: [Self; 5] =
-        [Self::Handler, Self::Runner, Self::Kernel, Self::Mask, Self::MaskException];
+    pub const ENTERED: [Self; 6] =
+        [Self::Handler, Self::Runner, Self::Kernel, Self::Mask, Self::MaskException, Self::Clause];
 
     /// How many values follow the body's arguments in the window.
     pub const fn operand_count(self) -> usize {
         match self {
             Self::Root => 0,
             Self::Handler | Self::MaskException => 1,
-            Self::Mask => 2,
+            Self::Mask | Self::Clause => 2,
             Self::Runner | Self::Kernel => 3,
         }
     }

@@ -6,11 +6,14 @@
 use super::Place;
 use super::calls::{entry_of, is_oversized, return_from, share_captures};
 use crate::bytecode::operand::Return;
-use crate::bytecode::shape;
+use crate::bytecode::{Delimiter, OperationId, shape};
 use crate::raw::code::Ip;
 use crate::raw::stack::{Context, Frame, Link, Segment};
 use crate::raw::value::{Object, Value};
 use crate::{Cause, Machine, Stop};
+
+const STRAY_CLAUSE: &str = "a clause of an elaboration was resumed under an elaboration that lacks one of its targets\n\
+    give both the same targets, or name them in the operation's signature";
 
 /// An object with the top segment and the bottom one, which is the handler's. Once the segments are gone,
 /// it has no top, and in place of the bottom the return address of the `using` that forbade a copy.
@@ -159,7 +162,33 @@ impl Machine {
             self.restamp(segment.context());
             segment.kernels().for_each(|kernel| self.restamp(kernel));
         }
-        self.attach((top, bottom), frame)
+        self.attach_checked((top, bottom), frame)
+    }
+
+    /// Attaches a chain with fresh stamps, and faults if a clause in it has lost the handlers of its targets.
+    #[inline(always)]
+    fn attach_checked(&mut self, chain: Chain, frame: Frame) -> Place {
+        let (resumed, value) = (chain.0.top.get(), frame.get(0));
+        let place = self.attach(chain, frame);
+        for context in each_segment(chain).map(Link::context) {
+            if context.delimiter.get() == Delimiter::Clause && !self.has_targets(context) {
+                self.release_value(value);
+                return self.fail_from(resumed, Stop::fault(STRAY_CLAUSE));
+            }
+        }
+        place
+    }
+
+    /// The lookup marks the contexts that it crosses, so the next move is checked too.
+    #[cold]
+    fn has_targets(&mut self, clause: Link<Context>) -> bool {
+        let found = self.find(clause, clause.table.get().as_int() as OperationId);
+        let (Some(table), Some(unit)) = (found.context.table.get().object(), self.units.last()) else {
+            return false;
+        };
+        let [needed, given] =
+            [clause.state.get(), table.field(0)].map(|number| &unit.targets[number.as_int() as usize]);
+        needed.iter().all(|target| given.contains(target))
     }
 
     /// Calls a resumption that is still wanted.
@@ -197,7 +226,7 @@ impl Machine {
         }
         match copied {
             Ok((top, bottom)) if is_moved => self.attach_elsewhere(top, bottom, frame),
-            Ok(chain) => self.attach(chain, frame),
+            Ok(chain) => self.attach_checked(chain, frame),
             Err(stop) => {
                 self.release_value(frame.get(0));
                 self.fail_from(frame, stop)

@@ -1,6 +1,6 @@
 //! Entering and leaving `handle`, `using`, `kernel` and `mask`.
 
-use super::calls::{push_frame, return_from};
+use super::calls::{push_frame, return_from, start};
 use super::{Follow, HALT, Place, Run, Step, divert};
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{Entry, Number, Return, Small};
@@ -53,6 +53,9 @@ impl Machine {
         let encoded::TailEnter { delimiter, entry, count } = ip.operands();
         let delimiter = Delimiter::ENTERED[usize::from(delimiter.0)];
         let (entry, count) = (ip.offset(entry.0 as isize), count.0 as usize);
+        if delimiter == Delimiter::Clause && self.is_tail_of_clause(window, window.get(count + 1)) {
+            return start(self, entry, window);
+        }
         self.park(self.segment, window);
         let window = self.segment.top.get();
         let Some(frame) = self.push_segment(delimiter, entry.frame_size()) else {
@@ -69,6 +72,21 @@ impl Machine {
         }
         self.statistics.handlers_installed += 1;
         (entry, frame)
+    }
+
+    /// Whether only tail calls have led to a frame from a clause of an elaboration. The next clause of that one
+    /// then needs no segment, so that a loop through higher-order operations runs in constant space.
+    #[inline(never)]
+    fn is_tail_of_clause(&self, mut frame: Frame, elaboration: Value) -> bool {
+        let mut segment = self.segment;
+        while frame == segment.first_frame() && segment.context().delimiter.get() == Delimiter::Clause {
+            if segment.context().state.get() == elaboration {
+                return true;
+            }
+            segment = segment.parent.get();
+            frame = segment.top.get();
+        }
+        false
     }
 
     /// Ends the running segment, whose body has returned a value.

@@ -206,8 +206,7 @@ impl Machine {
                 outcome
             }
             None => Err(Stop::fault(format!(
-                "nothing handles `{}` here\na clause of an elaboration may have been suspended, and resumed under an \
-                 elaboration with other targets",
+                "the host does not provide `{}`",
                 self.operations()[operation as usize].name
             ))),
         };

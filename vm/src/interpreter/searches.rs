@@ -2,11 +2,10 @@
 
 use super::calls::start;
 use super::{Follow, Place, Run, Step, divert};
-use crate::bytecode::Opcode;
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{Entry, In, Number, Out, Return, Small};
+use crate::bytecode::{ClauseKind, Opcode};
 use crate::logic::search_around;
-use crate::raw::value::Value;
 use crate::{Borrowed, Machine, Owned, Stop, Unification, View};
 
 impl Machine {
@@ -96,12 +95,14 @@ pub(super) fn leaves_search(run: Run<impl Follow>, _: &Out, _: &Small, _: &Numbe
     divert!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::LeavesSearch { result, is_exception, number } = ip.operands();
         let own = search_around(machine.context);
-        let receiver = match (own, is_exception.0) {
-            (None, _) => None,
-            (_, 0) => Some(machine.find(machine.context, number.0).context),
-            _ => machine.find_catcher(number.0, frame).map(|catcher| catcher.context),
+        let leaves = match (own, is_exception.0) {
+            // A variable that has left its search in a closure faults on the way, and so never reaches the host.
+            (None, 0) => machine.variable_count.get() > 0 && machine.find(machine.context, number.0).kind == ClauseKind::Host,
+            (None, _) => false,
+            (_, 0) => own != search_around(machine.find(machine.context, number.0).context),
+            _ => own != machine.find_catcher(number.0, frame).and_then(|catcher| search_around(catcher.context)),
         };
-        frame.set(result.0.into(), Value(crate::bytecode::Immediate::from_bool(own != receiver.and_then(search_around)).word()));
+        frame.set(result.0.into(), Owned::bool(leaves).0);
         (ip.offset(Opcode::LeavesSearch.size() as isize), frame)
     })
 }

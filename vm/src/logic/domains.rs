@@ -62,6 +62,10 @@ impl Domains {
         self.declared[number]
     }
 
+    pub fn is_generic(&self, id: DomainId) -> bool {
+        self.entries[id as usize].unknowns > 0
+    }
+
     pub fn is_better_known(&self, one: DomainId, other: DomainId) -> bool {
         let rank = |id: DomainId| {
             (self.entries[id as usize].head == Head::Unknown, self.entries[id as usize].unknowns)

@@ -16,6 +16,7 @@ use crate::bytecode::shape;
 use crate::raw::value::{Object, Value};
 use crate::{Borrowed, Machine, Owned, Stop};
 use domains::Cases;
+use hashbrown::HashSet;
 use store::{Store, UNBOUND};
 
 /// All that goes into an array or a map is made ground first, so only tuples and constructors are looked into.
@@ -49,13 +50,18 @@ impl Machine {
         self.spend(steps).map(|()| cell)
     }
 
+    /// The stores of the searches around, from the inside out. Each is good until the next is asked for.
+    fn stores(&self) -> impl Iterator<Item = Store> {
+        let mut context = self.context;
+        std::iter::from_fn(move || {
+            self.store_around(context).inspect(|store| context = store.context.outer.get())
+        })
+    }
+
     /// The store that a variable belongs to, and how many lie inside that one.
     #[inline(never)]
     fn home_of(&self, variable: Value) -> Result<(Store, usize), Stop> {
-        let stores = std::iter::successors(self.store_around(self.context), |store| {
-            self.store_around(store.context.outer.get())
-        });
-        let home = stores.zip(0..).find(|(store, _)| store.binding(variable).is_some());
+        let home = self.stores().zip(0..).find(|(store, _)| store.binding(variable).is_some());
         home.ok_or_else(|| Stop::fault("a logic variable was used outside the search that made it"))
     }
 
@@ -77,6 +83,8 @@ impl Machine {
 
     #[inline(never)]
     fn outer_binding(&self, variable: Value) -> Result<Value, Stop> {
+        // Two copies of one search, one inside the other, can bind their variables to each other's.
+        self.spend(1)?;
         let binding = self.home_of(variable)?.0.binding(variable);
         // A search that is resumed inside a copy of itself shares that copy's table, and needs it back.
         self.store_around(self.context);
@@ -94,6 +102,11 @@ impl Machine {
     pub(crate) fn glance(&self, variable: Value) -> Option<Value> {
         let binding = Store::if_current(self.context)?.binding(variable)?;
         (binding != UNBOUND && !binding.is_variable()).then_some(binding)
+    }
+
+    /// Whether any search around has made a variable in this branch.
+    pub fn has_live_variables(&self) -> bool {
+        self.stores().any(Store::has_variables)
     }
 
     /// A new variable of the innermost search, of the type that the units number so.
@@ -138,9 +151,13 @@ impl Machine {
     /// Whether a variable occurs in an object as it stands, bound or not.
     #[inline(always)]
     fn has_variables(&self, object: Object) -> Result<bool, Stop> {
-        let (mut next, mut pending) = (Some(object), Vec::new());
+        /// Past this many objects, the shared ones are remembered: as a tree, a value can be exponentially large.
+        const PATIENCE: usize = 1 << 16;
+        let (mut next, mut pending, mut count, mut seen) = (Some(object), Vec::new(), 0, None);
         while let Some(object) = next.take().or_else(|| pending.pop()) {
-            if !may_hold_variables(object) {
+            count += 1;
+            let mut is_seen = || !seen.get_or_insert_with(HashSet::<i64>::new).insert(object.value().0);
+            if !may_hold_variables(object) || (count > PATIENCE && !object.is_unique() && is_seen()) {
                 continue;
             }
             let object = self.past_plain_cells(object)?;
@@ -211,7 +228,6 @@ impl Machine {
         if self.variable_count.get() == 0 {
             return Ok(None);
         }
-        self.compare(left, right)
-            .map_or_else(|mut stop| stop.0.value.take().map(Some).ok_or(stop), |_| Ok(None))
+        self.compare(left, right).map_or_else(|stop| stop.into_unbound().map(Some), |_| Ok(None))
     }
 }

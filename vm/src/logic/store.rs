@@ -71,6 +71,10 @@ impl Store {
         self.version().field(3) == Value::constant(shape::TRUE)
     }
 
+    pub fn has_variables(self) -> bool {
+        self.version().field(1) != Value::int(0)
+    }
+
     /// A variable's binding, if the variable is one of this search and this branch.
     #[inline(always)]
     pub fn binding(self, variable: Value) -> Option<Value> {

@@ -143,11 +143,11 @@ impl<'a> Unifier<'a> {
         if let View::Function = left.view() {
             return Err(Stop::fault("functions cannot be unified"));
         }
-        Ok(match machine.obstacle(left, right)? {
-            Some(variable) => Unification::Blocked(Borrowed::new(variable.0)),
-            None if machine.order(left, right)?.is_eq() => Unification::Succeeded,
-            None => Unification::Failed,
-        })
+        match machine.order(left, right) {
+            Ok(ordering) if ordering.is_eq() => Ok(Unification::Succeeded),
+            Ok(_) => Ok(Unification::Failed),
+            Err(stop) => stop.into_unbound().map(|variable| Unification::Blocked(Borrowed::new(variable.0))),
+        }
     }
 
     /// Binds whichever of two different values is an unbound variable of the innermost search.
@@ -190,10 +190,17 @@ impl<'a> Unifier<'a> {
         let (mut next, mut pending) = (Some(object), Vec::new());
         while let Some(object) = next.take().or_else(|| pending.pop()) {
             if !may_hold_variables(object) {
-                if let View::Function = Borrowed::new(object.value()).view() {
-                    return Err(Stop::fault("functions cannot be unified"));
+                match Borrowed::new(object.value()).view() {
+                    View::Function => return Err(Stop::fault("functions cannot be unified")),
+                    // Bindings are the one thing that changes, so a resumption among them could hold itself. The
+                    // types rule that out, but for generic code.
+                    View::Array(_) | View::Data(..)
+                        if machine.domains.borrow().is_generic(own.domain(variable)) =>
+                    {
+                        machine.spend(object.size() as u64 / 8)?
+                    }
+                    _ => continue,
                 }
-                continue;
             }
             let object = machine.past_plain_cells(object)?;
             for index in 0..object.size() {
