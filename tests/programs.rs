@@ -16,7 +16,7 @@
 //! Each block tagged `segue` or `elaine` in the README and in `docs/` is a program too. One that expects nothing
 //! must pass `check`. One with `# file: NAME` is saved under that name, beside the other blocks of its page.
 //!
-//! Set `SEGUE` to test another binary than the one that Cargo built.
+//! Set `SEGUE` to test another binary than the one that Cargo built, or `SEGUE_IN_PROCESS` to start none.
 
 mod launch;
 
