@@ -30,6 +30,8 @@ pub(crate) struct Heap {
     bytes: Cell<usize>,
     peak_bytes: Cell<usize>,
     max_bytes: usize,
+    /// With no free lists, each object past the limit waits for a [`Self::refill`], whose caller notices the limit.
+    is_refilled: Cell<bool>,
 }
 
 fn layout(words: usize) -> Option<Layout> {
@@ -71,6 +73,7 @@ impl Heap {
             bytes: Cell::new(0),
             peak_bytes: Cell::new(0),
             max_bytes,
+            is_refilled: Cell::new(false),
         }
     }
 
@@ -85,6 +88,9 @@ impl Heap {
             list.set(unsafe { cell.add(1).cast::<Link>().read() });
             cell
         } else {
+            if self.available() == 0 && !self.is_refilled.take() {
+                return None;
+            }
             self.cells.set(self.cells.get() + 1);
             self.charge((1 + size) * 8);
             allocate_or_abort(1 + size).cast()
@@ -103,6 +109,9 @@ impl Heap {
     /// Puts a page of cells on an empty free list. It goes past the limit rather than fail.
     #[cold]
     pub fn refill(&self, size: usize) {
+        if !USES_FREE_LISTS {
+            return self.is_refilled.set(true);
+        }
         let mut chunks = self.chunks.borrow_mut();
         if self.unused.get() == 0 {
             chunks.push(allocate_or_abort(CHUNK_WORDS));
