@@ -192,7 +192,7 @@ impl<'a> Evaluator<'_, 'a> {
                 front.fold(back.clone(), |rest, item| Data(ConstructorId::CONS, [item, rest].into()))
             }),
             "array::make" => given!([Int(length), item] => {
-                let Ok(length) = usize::try_from(*length) else { return fault("cannot have") };
+                let Ok(length) = usize::try_from(*length) else { return fault("cannot be negative") };
                 self.spend(length)?;
                 self.array(vec![item.clone(); length])?
             }),
