@@ -55,14 +55,10 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     /// What a program with logic variables uses in place of a global.
-    pub(super) fn stand_in(&self, global: GlobalId) -> Option<GlobalId> {
+    pub(super) fn stand_in(&mut self, global: GlobalId) -> Option<FunctionId> {
         let declared = &self.names.globals[global];
         let is_update = declared.module == ModuleId::PRELUDE && declared.name.text == "updenv";
-        let narrowing = self.names.narrowing.filter(|_| is_update && self.names.has_logic_variables)?;
-        match self.names.declared_in(narrowing, Namespace::Value, "update_state")? {
-            Target::Global(global) => Some(global),
-            _ => None,
-        }
+        if is_update && self.names.has_logic_variables { self.narrowing("update_state") } else { None }
     }
 
     /// Ends the code that has a value of a type with no values. A logic variable can be one, and narrowing it

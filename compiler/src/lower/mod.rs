@@ -146,7 +146,9 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     fn global_function(&mut self, global: GlobalId) -> FunctionId {
-        let global = self.stand_in(global).unwrap_or(global);
+        if let Some(function) = self.stand_in(global) {
+            return function;
+        }
         *self.globals.entry(global).or_insert_with(|| {
             let function = self.program.functions.push(Function::default());
             self.queue.push((global, function));

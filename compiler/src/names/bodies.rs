@@ -270,10 +270,7 @@ impl<'a> Body<'_, 'a> {
                 let names = &mut self.resolver.names;
                 let targets =
                     elaboration.targets.effects.iter().filter_map(|target| names.effect(target.path.id));
-                let mut targets: Vec<_> =
-                    targets.filter(|&target| names.effects[target].parameters.is_empty()).collect();
-                targets.sort();
-                targets.dedup();
+                let targets = targets.filter(|&target| names.effects[target].parameters.is_empty()).collect();
                 let effect = names.effect(elaboration.effect.path.id);
                 names.elaborations.extend(effect.map(|effect| super::ElaborationHead {
                     node: expression.id,

@@ -255,7 +255,7 @@ pub struct ImplicitElab {
 pub struct ElaborationHead {
     pub node: NodeId,
     pub effect: EffectId,
-    /// Those with no parameters, sorted. Any other has to be in the row of the call.
+    /// Those with no parameters. Any other has to be in the row of the call.
     pub targets: Vec<EffectId>,
 }
 
