@@ -1,6 +1,6 @@
 //! Ctrl-C, and a standard input that does not keep a program from noticing it.
 
-use segue_stdlib::host::Patient;
+use segue_stdlib::host::PollingReader;
 use std::io::{self, IsTerminal};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -43,8 +43,8 @@ pub fn die() -> ! {
     std::process::exit(INTERRUPTED)
 }
 
-pub type Input = Patient<io::Stdin>;
+pub type Input = PollingReader<io::Stdin>;
 
 pub fn input() -> Input {
-    Patient(io::stdin())
+    PollingReader(io::stdin())
 }

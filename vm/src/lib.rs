@@ -6,26 +6,21 @@
 #![warn(clippy::undocumented_unsafe_blocks)]
 
 pub mod bytecode;
-mod collections;
-mod compare;
 mod interpreter;
 mod logic;
 mod machine;
 mod native;
-mod objects;
 #[allow(unsafe_code)]
 mod raw;
-mod release;
-mod show;
 mod stop;
-mod tree;
+mod values;
 
-pub use collections::Contents;
 pub use interpreter::{Interrupt, OperationCount, Profile};
 pub use logic::Unification;
 pub use machine::{Limits, Machine, Statistics};
 pub use native::{Call, HostFunction, Native, NativeResult};
 pub use raw::value::{Borrowed, INT_MAX, INT_MIN, Owned, View};
-pub use show::Style;
 pub use stop::{Cause, Stop, TraceEntry};
-pub use tree::{Place, Tree};
+pub use values::collections::Contents;
+pub use values::show::Style;
+pub use values::tree::{Tree, TreePath};

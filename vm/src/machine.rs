@@ -1,7 +1,7 @@
 //! The machine's state, and how a host drives it.
 
 use crate::bytecode::{Operation, Shape, ShapeId, Static, StaticField, Unit, shape};
-use crate::interpreter::{Attention, Cache, Interrupt, Pending, Profiler};
+use crate::interpreter::{Cache, Interrupt, InterruptCheck, Pending, Profiler};
 use crate::raw::code::Ip;
 use crate::raw::heap::Heap;
 use crate::raw::stack::{Context, Frame, Link, Pool, Segment};
@@ -66,7 +66,7 @@ pub struct Machine {
     /// How many `cancel` clauses are running, one inside another.
     pub(crate) cancel_depth: usize,
     pub(crate) outcome: Option<Result<Value, Stop>>,
-    pub(crate) attention: Arc<Attention>,
+    pub(crate) interrupt_check: Arc<InterruptCheck>,
     pub(crate) fuel: Cell<Option<u64>>,
     pub(crate) is_out_of_memory: Cell<bool>,
     pub(crate) has_tiny_segments: bool,
@@ -105,7 +105,7 @@ impl Machine {
             cancels: VecDeque::new(),
             cancel_depth: 0,
             outcome: None,
-            attention: Arc::new(Attention::new()),
+            interrupt_check: Arc::new(InterruptCheck::new()),
             fuel: Cell::new(limits.fuel),
             is_out_of_memory: Cell::new(false),
             has_tiny_segments: limits.has_tiny_segments,
@@ -223,7 +223,7 @@ impl Machine {
 
     /// A handle with which any thread can stop the program.
     pub fn interrupt(&self) -> Interrupt {
-        Interrupt::new(self.attention.clone())
+        Interrupt::new(self.interrupt_check.clone())
     }
 
     pub fn set_fuel(&mut self, fuel: Option<u64>) {
@@ -238,7 +238,7 @@ impl Machine {
     /// Calls a function, whose type the arguments must have.
     pub fn call(&mut self, function: Owned, arguments: Vec<Owned>) -> Result<Owned, Stop> {
         self.is_out_of_memory.set(false);
-        self.refresh_attention();
+        self.refresh_interrupt_check();
         let outcome = self.run(function.0, arguments.into_iter().map(|argument| argument.0));
         match (outcome, self.run_cancels()) {
             (Ok(value), Ok(())) => Ok(Owned(value)),

@@ -2,7 +2,7 @@
 //! faults. Only the result is taken on trust, to have the type that the function was declared with.
 
 use crate::raw::value::Value;
-use crate::{Borrowed, Machine, Owned, Place, Stop};
+use crate::{Borrowed, Machine, Owned, Stop, TreePath};
 
 pub type NativeResult = Result<Owned, Stop>;
 
@@ -84,7 +84,7 @@ impl Call<'_> {
     }
 
     /// See [`Machine::remove_entry`].
-    pub fn remove_entry(&mut self, tree: Owned, place: Place) -> NativeResult {
+    pub fn remove_entry(&mut self, tree: Owned, place: TreePath) -> NativeResult {
         self.machine.remove_entry(tree, place)
     }
 

@@ -80,8 +80,8 @@ pub struct Location {
 #[derive(Clone, Debug, Default)]
 pub struct Function {
     pub name: Arc<str>,
-    /// Whether it is a clause that is called in place, and so returns to another context than its own.
-    pub is_in_place: bool,
+    /// Whether it is a tail-resumptive clause, and so returns to another context than its own.
+    pub is_tail_resumptive: bool,
     /// [`BlockId::ENTRY`] has the function's parameters, and nothing jumps to it.
     pub blocks: Table<BlockId, Block>,
     pub variables: Table<Variable, Ownership>,
@@ -179,7 +179,7 @@ pub enum Computation {
     /// Gives 1 for success, 0 for failure, and 2 if a variable of an outer search is in the way.
     Unify,
     /// Whether a branch that starts by unifying two values can be skipped.
-    IsHopeless,
+    CannotUnify,
     /// What a logic variable is bound to, after the function has narrowed it if need be. Any other value as it is.
     Force(FunctionId),
     /// Whether the handler of an operation, or the catcher of an exception's shape, is outside the search.
@@ -218,7 +218,7 @@ pub enum Exit {
     Match(Atom, Vec<Arm>, Option<BlockId>),
     Raise(Atom),
     Kill(Atom),
-    /// Leaves a clause that was called in place, for a closure that runs instead of its `handle`.
+    /// Leaves a tail-resumptive clause, for a closure that runs instead of its `handle`.
     Abandon(OperationId, Atom),
     Unreachable,
 }
@@ -315,7 +315,7 @@ impl Function {
             last.computation,
             Computation::Call(_) | Computation::Apply { .. } | Computation::Enter(..)
         );
-        is_call && value == Atom::Variable(last.result) && !self.is_in_place
+        is_call && value == Atom::Variable(last.result) && !self.is_tail_resumptive
     }
 }
 

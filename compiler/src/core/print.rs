@@ -26,7 +26,7 @@ fn variables(variables: &[Variable]) -> String {
 
 impl Printer<'_> {
     fn function(&self, id: FunctionId, function: &Function) -> String {
-        let kind = if function.is_in_place { "clause" } else { "fn" };
+        let kind = if function.is_tail_resumptive { "clause" } else { "fn" };
         let mut text = format!("{kind} {}({}) {{\n", self.name(id), variables(function.parameters()));
         for (id, block) in function.blocks.iter() {
             if id.0 != 0 {

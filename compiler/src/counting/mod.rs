@@ -65,7 +65,7 @@ impl Conventions<'_> {
         use Computation::*;
         match (computation, position) {
             (Int(_), _) | (ArrayGet | ArraySet, 1) => Ownership::Scalar,
-            (Float(_) | ArrayLength | ArrayGet | Field(_) | Unify | IsHopeless, _) => Ownership::Borrowed,
+            (Float(_) | ArrayLength | ArrayGet | Field(_) | Unify | CannotUnify, _) => Ownership::Borrowed,
             (Call(function), _) => self.parameters[function][position],
             (Native(native), _) if self.natives[native as usize].takes >> position & 1 == 0 => {
                 Ownership::Borrowed

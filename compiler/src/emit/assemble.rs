@@ -4,7 +4,7 @@ use super::writer::{Code, Line};
 use crate::core::{Function, LocationId, Program};
 use hashbrown::HashMap;
 use segue_vm::bytecode::operand::{Field, Number, Operand};
-use segue_vm::bytecode::{self, Instruction, Site, Unit};
+use segue_vm::bytecode::{self, Instruction, Safepoint, Unit};
 
 #[derive(Default)]
 pub struct Assembler {
@@ -21,20 +21,20 @@ impl Assembler {
             match line {
                 Line::Label(label) => labels[label.0 as usize] = end,
                 Line::Instruction(instruction) => end += instruction.opcode().size(),
-                Line::Site { .. } => {}
+                Line::Safepoint { .. } => {}
             }
         }
-        let (mut site, mut previous) = (None, None);
+        let (mut safepoint, mut previous) = (None, None);
         for line in code.lines {
             let index = unit.code.len();
             match line {
-                // A site describes one way to get somewhere, which need not be the way of a jump to a later label.
-                Line::Label(_) => site = None,
-                Line::Site { before, during, location } => site = Some((before, during, location)),
+                // A safepoint describes one way to get somewhere, which need not be the way of a jump to a later label.
+                Line::Label(_) => safepoint = None,
+                Line::Safepoint { before, during, location } => safepoint = Some((before, during, location)),
                 Line::Instruction(mut instruction) => {
-                    if let Some((before, during, location)) = site.take() {
+                    if let Some((before, during, location)) = safepoint.take() {
                         let location = self.location(unit, program, location);
-                        unit.sites.push(Site { index: index as u32, before, during, location });
+                        unit.safepoints.push(Safepoint { index: index as u32, before, during, location });
                     }
                     let mut names_function = false;
                     instruction.relocate(&mut |operand| match operand {
@@ -48,7 +48,7 @@ impl Assembler {
                     self.unlinked.extend(names_function.then_some((index, instruction)));
                     instruction.encode(&mut unit.code);
                     if let Some((start, first)) = previous.replace((index, instruction.opcode())) {
-                        unit.code[start] = bytecode::pairs::number(first, instruction.opcode());
+                        unit.code[start] = bytecode::superinstructions::number(first, instruction.opcode());
                     }
                 }
             }

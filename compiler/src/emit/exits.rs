@@ -13,10 +13,10 @@ const MAX_LINEAR_CASES: usize = 3;
 impl Writer<'_> {
     pub fn exit(&mut self, exit: &Exit, point: Point) {
         let instruction = match *exit {
-            Exit::Return(value) if self.function.is_in_place => Answer { value: self.input(value) },
+            Exit::Return(value) if self.function.is_tail_resumptive => Answer { value: self.input(value) },
             Exit::Return(value) => match small_word(value) {
-                Some(word) => GiveSmall { word: Word(word) },
-                None => Give { value: self.input(value) },
+                Some(word) => ReturnSmall { word: Word(word) },
+                None => Return { value: self.input(value) },
             },
             Exit::Jump(target, ref arguments) => {
                 let registers = self.function.blocks[target]
@@ -148,7 +148,7 @@ impl Writer<'_> {
             return self.push(Goto { target: default });
         }
         self.search(subject, low, default, point);
-        self.code.lines.extend([Line::Label(upper), self.site]);
+        self.code.lines.extend([Line::Label(upper), self.safepoint]);
         self.search(subject, high, default, point);
     }
 
@@ -172,7 +172,7 @@ impl Writer<'_> {
     /// Writes the start of an arm's block. With nowhere to go `otherwise`, the subject is known to match.
     fn opening(&mut self, subject: Atom, arm: &Arm, otherwise: Option<Jump>, point: Point) {
         let start = self.code.lines.len();
-        self.code.lines.push(self.site);
+        self.code.lines.push(self.safepoint);
         match (arm.key, otherwise) {
             (ArmKey::Immediate(constant), Some(target)) => {
                 self.compare(subject, constant, outcome::ALL - outcome::EQUAL, target, point)

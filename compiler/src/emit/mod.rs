@@ -10,7 +10,7 @@ use crate::core::flow::{Item, functions};
 use crate::core::{Atom, Constant, ConstantId, FunctionId, Program};
 use crate::diagnostic::Diagnostic;
 use crate::names::GlobalId;
-use crate::registers::{self, FIRST_SCRATCH, Maps};
+use crate::registers::{self, FIRST_SCRATCH, StackMaps};
 use crate::table::Table;
 use hashbrown::HashMap;
 use segue_vm::bytecode::{Static, StaticField, Unit};
@@ -72,17 +72,17 @@ pub fn emit(
         unit.statics.push(numbers.to_static(&program.constants[constant]));
     }
 
-    let (mut maps, mut assembler) = (Maps::default(), assemble::Assembler::default());
+    let (mut stack_maps, mut assembler) = (StackMaps::default(), assemble::Assembler::default());
     for id in order {
         let mut function = std::mem::take(&mut program.functions[id]);
-        let allocation = registers::allocate(&mut function, &mut maps);
+        let allocation = registers::allocate(&mut function, &mut stack_maps);
         let mut code = writer::Writer::new(&program, &function, &allocation, &numbers).write();
         peephole::improve(&mut code);
         assembler.add(unit, &program, &function, code);
     }
     assembler.link(unit);
     slots.domain_count += program.domains.len();
-    (unit.maps, unit.domains) = (maps.list, program.domains);
+    (unit.stack_maps, unit.domains) = (stack_maps.list, program.domains);
     let exports = program.exports.iter().map(|&export| numbers.constants[export]).collect();
     slots.count += unit.statics.len() as u32;
     Ok(exports)

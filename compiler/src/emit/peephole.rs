@@ -46,7 +46,7 @@ fn landings(code: &Code) -> Vec<usize> {
         match line {
             Line::Label(label) => landings[label.0 as usize] = next,
             Line::Instruction(_) => next = index,
-            Line::Site { .. } => {}
+            Line::Safepoint { .. } => {}
         }
     }
     landings
@@ -84,12 +84,12 @@ fn shorten_jumps(code: &mut Code) {
         let landing = landings[target.0 as usize];
         match (code.lines[landing], code.lines.get(landing + 1)) {
             _ if rows[index] => lines.push(line),
-            (Line::Instruction(give @ (Give { .. } | GiveSmall { .. } | Answer { .. })), _)
+            (Line::Instruction(exit @ (Return { .. } | ReturnSmall { .. } | Answer { .. })), _)
                 if landing < index =>
             {
-                lines.push(Line::Instruction(give))
+                lines.push(Line::Instruction(exit))
             }
-            // A comparison by structure may fault, so it needs its own site and cannot be copied.
+            // A comparison by structure may fault, so it needs its own safepoint and cannot be copied.
             (Line::Instruction(test), Some(&Line::Instruction(Goto { target: otherwise })))
                 if landing < index
                     && !matches!(test, IfOrder { .. })
@@ -168,7 +168,7 @@ fn fuse(code: &mut Code) {
         };
         match fused.zip(previous) {
             Some((fused, previous)) => {
-                // The site between the two is a point that the machine never stands at now.
+                // The safepoint between the two is a point that the machine never stands at now.
                 lines.truncate(previous);
                 lines.push(Line::Instruction(fused));
             }
@@ -181,7 +181,7 @@ fn fuse(code: &mut Code) {
     code.lines = lines;
 }
 
-/// One instruction that does what two do. Any site between them is lost, so unless they `are_adjacent` the
+/// One instruction that does what two do. Any safepoint between them is lost, so unless they `are_adjacent` the
 /// second has to be all of a statement that neither faults nor calls.
 fn pair(mut first: Instruction, second: Instruction, are_adjacent: bool) -> Option<Instruction> {
     match (&mut first, second) {

@@ -5,7 +5,7 @@ use crate::core::{Arithmetic, Atom, Computation, Ownership, Statement};
 use crate::registers::{Point, small_operand};
 use segue_vm::bytecode::Instruction::{self, *};
 use segue_vm::bytecode::operand::{
-    Layout, Native, Number, Operation, Return, Shape, Slot, Small, Word, inverse,
+    Layout, Native, Number, Operation, ReturnPoint, Shape, Slot, Small, Word, inverse,
 };
 use segue_vm::bytecode::shape;
 
@@ -51,8 +51,8 @@ impl Writer<'_> {
                 NewVariable { result: self.output(register), domain: Number(domain) }
             }
             Computation::Unify => Unify { sides: self.inputs(arguments), result: self.output(register) },
-            Computation::IsHopeless => {
-                IsHopeless { sides: self.inputs(arguments), result: self.output(register) }
+            Computation::CannotUnify => {
+                CannotUnify { sides: self.inputs(arguments), result: self.output(register) }
             }
             Computation::LeavesSearch { is_exception, number } => LeavesSearch {
                 result: self.output(register),
@@ -216,8 +216,8 @@ impl Writer<'_> {
     fn call(&mut self, statement: &Statement, point: Point) -> Instruction {
         let (operands, computation) = (&statement.arguments[..], statement.computation);
         let (flags, below) = match computation {
-            Computation::Perform(_) => (Return::PERFORMS, 2),
-            Computation::Try(..) => (Return::CATCHES, 1),
+            Computation::Perform(_) => (ReturnPoint::PERFORMS, 2),
+            Computation::Try(..) => (ReturnPoint::CATCHES, 1),
             _ => (0, 1),
         };
         let window = self.spare(point.end_during, below + operands.len() as u32) + below;
@@ -229,8 +229,11 @@ impl Writer<'_> {
             self.fill_window(window, operands, point)
         };
         let result = self.output(self.allocation.registers[statement.result]);
-        let back =
-            Return { window: window * 8, map: flags | point.during_bits.unwrap_or(Return::WIDE), result };
+        let back = ReturnPoint {
+            window: window * 8,
+            map: flags | point.during_bits.unwrap_or(ReturnPoint::WIDE),
+            result,
+        };
         match computation {
             Computation::Call(function) | Computation::Try(function, _) => {
                 let entry = self.entry(function);

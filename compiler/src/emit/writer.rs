@@ -5,7 +5,7 @@ use crate::core::{Atom, BlockId, Function, FunctionId, Immediate, LocationId, Pr
 use crate::registers::{Allocation, FIRST_SCRATCH, Point};
 use hashbrown::HashMap;
 use segue_vm::bytecode::operand::{Entry, Far, In, Jump, Long, Out, Word};
-use segue_vm::bytecode::{Instruction, MapId};
+use segue_vm::bytecode::{Instruction, StackMapId};
 
 const FIRST_FAR: u32 = 1 << 16;
 
@@ -13,9 +13,9 @@ const FIRST_FAR: u32 = 1 << 16;
 pub enum Line {
     /// Until the code is assembled, a [`Jump`] holds the number of a label.
     Label(Jump),
-    Site {
-        before: MapId,
-        during: MapId,
+    Safepoint {
+        before: StackMapId,
+        during: StackMapId,
         location: LocationId,
     },
     Instruction(Instruction),
@@ -36,9 +36,9 @@ pub struct Writer<'w> {
     /// subject apart. They stand here so that the block follows them wherever it lies.
     pub openings: HashMap<BlockId, Vec<Line>>,
     pub code: Code,
-    /// The site of the statement or the exit at hand. Each label in a match repeats it, since wherever a jump lands
+    /// The safepoint of the statement or the exit at hand. Each label in a match repeats it, since wherever a jump lands
     /// the machine must be able to stop.
-    pub site: Line,
+    pub safepoint: Line,
     /// How many scratch registers the next instruction has taken.
     scratch: u32,
     /// The moves out of those that it writes.
@@ -64,7 +64,7 @@ impl<'w> Writer<'w> {
             numbers,
             openings: HashMap::new(),
             code,
-            site: Line::Site { before: 0, during: 0, location: LocationId(0) },
+            safepoint: Line::Safepoint { before: 0, during: 0, location: LocationId(0) },
             scratch: 0,
             spills: Vec::new(),
         }
@@ -77,20 +77,20 @@ impl<'w> Writer<'w> {
             let (points, is_tail_call) =
                 (&self.allocation.points[id], self.function.ends_in_tail_call(block));
             for (index, statement) in block.statements.iter().enumerate() {
-                self.site(points[index], statement.location);
+                self.safepoint(points[index], statement.location);
                 self.statement(statement, points[index], is_tail_call && index + 1 == block.statements.len());
             }
             if !is_tail_call {
-                self.site(points[block.statements.len()], block.location);
+                self.safepoint(points[block.statements.len()], block.location);
                 self.exit(&block.exit, points[block.statements.len()]);
             }
         }
         self.code
     }
 
-    fn site(&mut self, point: Point, location: LocationId) {
-        self.site = Line::Site { before: point.before, during: point.during, location };
-        self.code.lines.push(self.site);
+    fn safepoint(&mut self, point: Point, location: LocationId) {
+        self.safepoint = Line::Safepoint { before: point.before, during: point.during, location };
+        self.code.lines.push(self.safepoint);
     }
 
     pub fn new_label(&mut self) -> Jump {

@@ -26,7 +26,7 @@ pub enum Destination {
     Return,
     /// It is the argument of a join point.
     Jump(BlockId),
-    /// It ends a clause that runs in place, so it is either a call of this `resume` or an abandonment.
+    /// It ends a tail-resumptive clause, so it is either a call of this `resume` or an abandonment.
     Resume(NodeId, OperationId),
 }
 

@@ -41,7 +41,7 @@ impl<'a> Lowerer<'_, 'a> {
             let kind = match lowerer.names.mentions(clause.body, clause.id) {
                 0 => ClauseKind::Abortive,
                 mentions if mentions == lowerer.names.tail_resumes(clause.body, clause.id) => {
-                    ClauseKind::InPlace
+                    ClauseKind::TailResumptive
                 }
                 _ => ClauseKind::Capturing,
             };
@@ -51,7 +51,7 @@ impl<'a> Lowerer<'_, 'a> {
             );
             lowerer.send(
                 clause.body,
-                if kind == ClauseKind::InPlace {
+                if kind == ClauseKind::TailResumptive {
                     Destination::Resume(clause.id, operation)
                 } else {
                     Destination::Return
@@ -94,7 +94,7 @@ impl<'a> Lowerer<'_, 'a> {
                 lowerer.deliver(value, Destination::Return, clause.span);
             });
             lowerer.deliver(function, Destination::Return, clause.span);
-            ClauseKind::InPlace
+            ClauseKind::TailResumptive
         })
     }
 
@@ -112,8 +112,8 @@ impl<'a> Lowerer<'_, 'a> {
             let (name, mut kind) = (format!("clause {}", clause.operation.name.text), ClauseKind::Capturing);
             let (function, captures) =
                 self.nested_as(name.into(), clause.span, |lowerer| kind = write(lowerer, clause, operation));
-            self.program.functions[function].is_in_place =
-                matches!(kind, ClauseKind::Cooperation | ClauseKind::InPlace);
+            self.program.functions[function].is_tail_resumptive =
+                matches!(kind, ClauseKind::Cooperation | ClauseKind::TailResumptive);
             self.program.clauses.entry(operation).or_default().push(crate::core::Clause {
                 kind,
                 function,
@@ -128,7 +128,7 @@ impl<'a> Lowerer<'_, 'a> {
         self.emit(Computation::Construct(shape::TABLE), fields, Ownership::Owned, span)
     }
 
-    /// Ends a clause that runs in place, if this tail of it resumes at once or never. Says whether it did.
+    /// Ends a tail-resumptive clause, if this tail of it resumes at once or never. Says whether it did.
     pub(super) fn end_clause(
         &mut self,
         expression: Expression<'a>,

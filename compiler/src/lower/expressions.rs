@@ -318,7 +318,7 @@ impl<'a> Lowerer<'_, 'a> {
         for link in links {
             let [done, next] = self.fork(link.span);
             if link.operator == Operator::Choice {
-                self.skip_if_hopeless(operand, next);
+                self.skip_unless_unifiable(operand, next);
                 let choice = self.perform_prelude("choose", Ownership::Scalar, link.span);
                 self.branch_on(choice, [done, next], link.span);
                 self.start(done);

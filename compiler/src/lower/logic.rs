@@ -84,7 +84,7 @@ impl<'a> Lowerer<'_, 'a> {
 
     /// Goes to `next` if the left side of a `<|>` starts by unifying two plain values that are seen to differ.
     /// Like a Prolog's indexing, that saves capturing and copying a branch that would only fail.
-    pub(super) fn skip_if_hopeless(&mut self, branch: Expression<'a>, next: BlockId) {
+    pub(super) fn skip_unless_unifiable(&mut self, branch: Expression<'a>, next: BlockId) {
         let first = match *branch.bare().kind {
             ExpressionKind::Block([ast::Statement::Expression(first), ..]) => first.bare(),
             _ => branch.bare(),
@@ -112,11 +112,11 @@ impl<'a> Lowerer<'_, 'a> {
         };
         if self.names.has_logic_variables && is_plain(left) && is_plain(*right) {
             let sides = [self.value(left), self.value(*right)];
-            let (is_hopeless, tried) = (
-                self.emit(Computation::IsHopeless, sides, Ownership::Scalar, *span),
+            let (cannot_unify, tried) = (
+                self.emit(Computation::CannotUnify, sides, Ownership::Scalar, *span),
                 self.block(Vec::new(), *span),
             );
-            self.branch_on(is_hopeless, [next, tried], *span);
+            self.branch_on(cannot_unify, [next, tried], *span);
             self.start(tried);
         }
     }
@@ -313,7 +313,7 @@ impl Instrumenter<'_> {
                 | ArrayGet
                 | ArraySet
                 | Unify
-                | IsHopeless
+                | CannotUnify
         );
         match (statement.computation, arguments) {
             (Int(_) | Float(_) | ArrayLength | ArrayGet | Construct(shape::PAIRED), all) => {

@@ -3,7 +3,7 @@
 use super::Lowerer;
 use super::builder::Destination;
 use crate::core::{self, ArmKey, Atom, BlockId, Computation, Exit, Immediate, Ownership, Test};
-use crate::matches::{Case, Decision, Key, Leaf, Place};
+use crate::matches::{Case, Decision, Key, Leaf, Occurrence};
 use crate::source::Span;
 use crate::syntax::ast::{Arm, Expression, NodeId, Pattern, PatternKind};
 use crate::types::Head;
@@ -16,7 +16,7 @@ struct Matching<'a> {
     arms: &'a [Arm<'a>],
     /// The join point of each arm that has been reached, with the names that are its parameters.
     bodies: Vec<Option<(BlockId, Vec<NodeId>)>>,
-    places: HashMap<Place, Atom>,
+    places: HashMap<Occurrence, Atom>,
     span: Span,
 }
 
@@ -190,7 +190,7 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     fn start_case(&mut self, case: &Case<'a>, block: BlockId, matching: &mut Matching<'a>) {
-        let places = case.fields.iter().map(|field| case.first_field + field.0 as Place);
+        let places = case.fields.iter().map(|field| case.first_field + field.0 as Occurrence);
         matching.places.extend(places.zip(self.start(block)));
     }
 

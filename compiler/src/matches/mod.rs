@@ -24,7 +24,7 @@ use crate::syntax::visit;
 use hashbrown::HashMap;
 
 /// A value that is matched, or a part of it. The whole is place 0.
-pub type Place = u32;
+pub type Occurrence = u32;
 
 #[derive(Clone)]
 pub enum Decision<'a> {
@@ -34,21 +34,21 @@ pub enum Decision<'a> {
     /// Arms whose guards are tried in turn, then what to do if none holds.
     Guarded(Vec<Leaf>, Box<Decision<'a>>),
     /// The cases, then what to do if they are not all that there are.
-    Switch(Place, Vec<Case<'a>>, Option<Box<Decision<'a>>>),
+    Switch(Occurrence, Vec<Case<'a>>, Option<Box<Decision<'a>>>),
 }
 
 #[derive(Clone)]
 pub struct Leaf {
     pub arm: usize,
     /// Each name of the arm's pattern, with its value.
-    pub bindings: Vec<(NodeId, Place)>,
+    pub bindings: Vec<(NodeId, Occurrence)>,
 }
 
 #[derive(Clone)]
 pub struct Case<'a> {
     pub key: Key<'a>,
     /// The place of field 0. The others follow it.
-    pub first_field: Place,
+    pub first_field: Occurrence,
     /// The fields that are looked at or named, each with a pattern that has its type.
     pub fields: Vec<(usize, NodeId)>,
     pub decision: Decision<'a>,

@@ -1,7 +1,7 @@
 //! Builds one decision tree.
 
 use super::witness::{self, Step};
-use super::{Case, Decision, Key, Leaf, Place};
+use super::{Case, Decision, Key, Leaf, Occurrence};
 use crate::names::Names;
 use crate::syntax::ast::{ListPattern, Literal, NodeId, Pattern, PatternKind};
 use crate::syntax::visit;
@@ -57,13 +57,13 @@ struct Row<'a> {
     arm: usize,
     is_guarded: bool,
     /// The next one is last.
-    tests: Vec<(Place, Test<'a>)>,
-    bindings: Vec<(NodeId, Place)>,
+    tests: Vec<(Occurrence, Test<'a>)>,
+    bindings: Vec<(NodeId, Occurrence)>,
 }
 
 impl<'a> Row<'a> {
     /// Adds a test, or a binding if it is one. Gives a pattern with the place's type, unless it asks nothing.
-    fn add(&mut self, place: Place, test: Test<'a>) -> Option<NodeId> {
+    fn add(&mut self, place: Occurrence, test: Test<'a>) -> Option<NodeId> {
         let node = match test {
             Test::Whole(pattern) => match pattern.kind {
                 PatternKind::Wildcard | PatternKind::Tuple([]) => return None,
@@ -90,7 +90,7 @@ struct Builder<'b, 'a> {
     report: Report,
     /// What is known of the value in the branch that is being built.
     path: Vec<Step<'a>>,
-    place_count: Place,
+    place_count: Occurrence,
     budget: usize,
 }
 
@@ -151,7 +151,7 @@ impl<'a> Builder<'_, 'a> {
         Leaf { arm: row.arm, bindings: row.bindings }
     }
 
-    fn switch(&mut self, place: Place, rows: Vec<Row<'a>>) -> Option<Decision<'a>> {
+    fn switch(&mut self, place: Occurrence, rows: Vec<Row<'a>>) -> Option<Decision<'a>> {
         let mut cases: Vec<(Case<'a>, Vec<Row<'a>>)> = Vec::new();
         let (mut indices, mut others) = (HashMap::new(), Vec::new());
         for mut row in rows {
@@ -166,13 +166,13 @@ impl<'a> Builder<'_, 'a> {
                 self.budget = self.budget.checked_sub(others.len())?;
                 let case =
                     Case { key, first_field: self.place_count, fields: Vec::new(), decision: Decision::Fail };
-                self.place_count = self.place_count.checked_add(key.field_count(self.names) as Place)?;
+                self.place_count = self.place_count.checked_add(key.field_count(self.names) as Occurrence)?;
                 cases.push((case, others.clone()));
             }
             let (case, rows) = &mut cases[indices[&key]];
             for (field, test) in tests.into_iter().rev() {
                 case.fields
-                    .extend(row.add(case.first_field + field as Place, test).map(|node| (field, node)));
+                    .extend(row.add(case.first_field + field as Occurrence, test).map(|node| (field, node)));
             }
             rows.push(row);
         }

@@ -1,15 +1,15 @@
 //! An example of a value that no arm covers.
 
-use super::{Key, Place};
+use super::{Key, Occurrence};
 use crate::names::{ConstructorId, Names};
 
 /// What one test has shown.
 pub struct Step<'a> {
-    pub place: Place,
+    pub place: Occurrence,
     /// `None` for a Float or a String that is none of those listed.
     pub key: Option<Key<'a>>,
     /// `None` if nothing looks at the fields.
-    pub first_field: Option<Place>,
+    pub first_field: Option<Occurrence>,
 }
 
 /// Whether the type of `sample` has a value that is not listed, and if it is easy to write, which.
@@ -39,13 +39,13 @@ pub fn describe(names: &Names<'_>, path: &[Step<'_>]) -> String {
     text
 }
 
-fn write(names: &Names<'_>, path: &[Step<'_>], place: Option<Place>, text: &mut String) {
+fn write(names: &Names<'_>, path: &[Step<'_>], place: Option<Occurrence>, text: &mut String) {
     let find = |place| {
         path.iter()
             .find(|step| Some(step.place) == place)
             .and_then(|step| Some((step.key?, step.first_field)))
     };
-    let field = |first: Option<Place>, index: usize| first.map(|first| first + index as Place);
+    let field = |first: Option<Occurrence>, index: usize| first.map(|first| first + index as Occurrence);
     let is_full = |text: &String| text.len() > 200;
     match find(place) {
         Some((Key::Bool(value), _)) => text.push_str(&value.to_string()),

@@ -1,6 +1,6 @@
 //! Inlines functions, and the clauses of operations.
 //!
-//! A clause that is called in place, and does nothing that depends on its context, can run in the frame of
+//! A tail-resumptive clause that does nothing that depends on its context, can run in the frame of
 //! its caller. If it is the program's only clause for its operation, it replaces every `perform`. Otherwise a
 //! `perform` first tests whose clause it would reach. Either way the handler is still found at run time, so
 //! it is the right one wherever the code is called from or resumed.
@@ -38,7 +38,7 @@ fn size(function: &Function) -> usize {
 }
 
 /// A call that is being replaced.
-struct Site {
+struct CallSite {
     /// The block that goes on with the result, or `None` in tail position.
     join: Option<BlockId>,
     location: LocationId,
@@ -86,7 +86,7 @@ impl Optimiser<'_> {
             }
             _ => false,
         };
-        clause.is_in_place
+        clause.is_tail_resumptive
             && self.facts[id].is_some_and(|facts| facts.size <= MEDIUM)
             && clause
                 .statements()
@@ -168,7 +168,7 @@ impl Optimiser<'_> {
         &mut self,
         function: &mut Function,
         mut callee: Function,
-        site: &Site,
+        site: &CallSite,
     ) -> (BlockId, Vec<Variable>) {
         let (first_variable, first_block) = (function.variables.len() as u32, function.blocks.len() as u32);
         for &ownership in callee.variables.values() {
@@ -212,7 +212,7 @@ impl Optimiser<'_> {
         mut block: BlockId,
         perform: Statement,
         replacement: (OperationId, &[FunctionId], bool),
-        site: &Site,
+        site: &CallSite,
     ) {
         let (operation, clauses, is_only) = replacement;
         let location = site.location;
@@ -291,7 +291,7 @@ fn replace_calls(
             let is_last = index + 1 == count
                 && matches!(exit, Exit::Return(value) if value == Atom::Variable(statement.result));
             let join = function.add_block(vec![statement.result], Exit::Unreachable, location);
-            let site = Site { join: (!is_last).then_some(join), location: statement.location };
+            let site = CallSite { join: (!is_last).then_some(join), location: statement.location };
             match replacement {
                 Replacement::Function(callee) => {
                     let (entry, _) = optimiser.copy_into(function, callee, &site);

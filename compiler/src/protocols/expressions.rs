@@ -3,7 +3,7 @@
 
 use super::contexts::{Address, Context};
 use super::flow::{Exit, Manner, Node, Procedure, Thrown};
-use super::operations::Performance;
+use super::operations::OperationCall;
 use super::routes::Route;
 use super::values::{Code, Value, Values, operands};
 use super::{Analysis, ContextId, EnvironmentId, Point, ValueId};
@@ -209,7 +209,7 @@ impl<'a> Analysis<'_, 'a> {
         next: Point,
     ) -> Point {
         operation
-            .map_or(next, |operation| self.perform(Performance::known(operation, &[], span), context, next))
+            .map_or(next, |operation| self.perform(OperationCall::known(operation, &[], span), context, next))
     }
 
     fn call(
@@ -228,7 +228,7 @@ impl<'a> Analysis<'_, 'a> {
             let thunks = call.arguments.iter().map(|argument| self.thunk(argument.value, environment));
             let thunks: Values = piped.into_iter().chain(thunks).collect();
             return self.perform(
-                Performance::known(operation, &thunks, expression.span),
+                OperationCall::known(operation, &thunks, expression.span),
                 scope.context,
                 next,
             );
@@ -322,7 +322,7 @@ impl<'a> Analysis<'_, 'a> {
                     evaluated = Values::from_elem(self.values.add(Value::Inert), count);
                     arguments = &evaluated;
                 }
-                self.perform(Performance::known(operation, arguments, named), context, next)
+                self.perform(OperationCall::known(operation, arguments, named), context, next)
             }
             Value::Resume { handler, body, clause } => {
                 let procedure = self.procedures.add(Procedure::Handle { handler, body, context });

@@ -9,7 +9,7 @@ use crate::names::OperationId;
 use crate::source::Span;
 
 #[derive(Clone, Copy)]
-pub struct Performance<'p> {
+pub struct OperationCall<'p> {
     pub operation: OperationId,
     pub arguments: &'p [ValueId],
     pub span: Span,
@@ -19,70 +19,70 @@ pub struct Performance<'p> {
     pub is_by_unknown_code: bool,
 }
 
-impl<'p> Performance<'p> {
+impl<'p> OperationCall<'p> {
     pub fn known(operation: OperationId, arguments: &'p [ValueId], span: Span) -> Self {
         Self { operation, arguments, span, skips: 0, is_by_unknown_code: false }
     }
 }
 
 impl Analysis<'_, '_> {
-    pub(super) fn perform(&mut self, performance: Performance<'_>, context: ContextId, next: Point) -> Point {
+    pub(super) fn perform(&mut self, call: OperationCall<'_>, context: ContextId, next: Point) -> Point {
         if let Context::Root { .. } = self.contexts[context] {
-            return self.leave(performance, context, next);
+            return self.leave(call, context, next);
         }
-        let effect = self.names.operations[performance.operation].effect;
+        let effect = self.names.operations[call.operation].effect;
         let mut starts = Vec::new();
-        for receiver in self.receivers(effect, performance.skips, context) {
+        for receiver in self.receivers(effect, call.skips, context) {
             starts.push(match receiver {
-                Some(receiver) => self.receive(performance, receiver, context, next),
-                None => self.leave(performance, context, next),
+                Some(receiver) => self.receive(call, receiver, context, next),
+                None => self.leave(call, context, next),
             });
         }
-        let mut answers = self.answers(performance, next);
-        if self.is_higher_order(performance.operation) {
-            answers = self.elaborate_unknown(performance, context, answers, next);
+        let mut answers = self.answers(call, next);
+        if self.is_higher_order(call.operation) {
+            answers = self.elaborate_unknown(call, context, answers, next);
         }
         starts.push(self.node(Node::Bypass(answers)));
         self.fork(starts)
     }
 
     /// How an operation may come back from a handler or a runner that is not known.
-    fn answers(&mut self, performance: Performance<'_>, next: Point) -> Point {
-        let mut answers = Vec::from_iter(self.can_return(performance.operation).then_some(next));
-        for exception in self.declared_exceptions(performance.operation) {
-            let raised = Node::Exit(Exit::Throw(Thrown::exception(exception)), performance.span);
-            answers.push(if performance.is_by_unknown_code { next } else { self.node(raised) });
+    fn answers(&mut self, call: OperationCall<'_>, next: Point) -> Point {
+        let mut answers = Vec::from_iter(self.can_return(call.operation).then_some(next));
+        for exception in self.declared_exceptions(call.operation) {
+            let raised = Node::Exit(Exit::Throw(Thrown::exception(exception)), call.span);
+            answers.push(if call.is_by_unknown_code { next } else { self.node(raised) });
         }
         self.fork(answers)
     }
 
-    fn leave(&mut self, performance: Performance<'_>, context: ContextId, next: Point) -> Point {
-        let Performance { operation, span, .. } = performance;
+    fn leave(&mut self, call: OperationCall<'_>, context: ContextId, next: Point) -> Point {
+        let OperationCall { operation, span, .. } = call;
         let (effect, (watched, row)) = (self.names.operations[operation].effect, self.root(context));
         if !self.allows(row, effect) {
             return Point::NOWHERE;
         }
-        let mut outcomes = vec![self.answers(performance, next)];
+        let mut outcomes = vec![self.answers(call, next)];
         if !self.can_return(operation) {
             outcomes.push(self.node(Node::Exit(Exit::Halt, span)));
         }
         let mut start = self.fork(outcomes);
         if self.is_higher_order(operation) {
-            start = self.elaborate_unknown(performance, context, start, next);
+            start = self.elaborate_unknown(call, context, start, next);
         }
         if self.allows(Some(watched), effect) { self.node(Node::Step(operation, span, start)) } else { start }
     }
 
     fn receive(
         &mut self,
-        performance: Performance<'_>,
+        call: OperationCall<'_>,
         receiver: Receiver,
         context: ContextId,
         next: Point,
     ) -> Point {
-        let Performance { operation, arguments, span, .. } = performance;
+        let OperationCall { operation, arguments, span, .. } = call;
         let Receiver { frame, address, outer } = receiver;
-        let (caught, mut starts) = (performance.is_by_unknown_code.then_some(next), Vec::new());
+        let (caught, mut starts) = (call.is_by_unknown_code.then_some(next), Vec::new());
         let (procedure, cooperation) = match frame {
             Frame::Handler(handler, body)
                 if let Some((clause, captured)) = self.clause_for(handler, operation) =>
@@ -110,16 +110,16 @@ impl Analysis<'_, '_> {
             }
             Frame::Search(_) => {
                 let ends = [Exit::Capture(address), Exit::Abandon(address, None)].map(|exit| self.exit(exit));
-                let answers = self.answers(performance, next);
+                let answers = self.answers(call, next);
                 return self.fork(ends.into_iter().chain([answers]));
             }
-            Frame::Elaboration(..) if performance.is_by_unknown_code => return next,
+            Frame::Elaboration(..) if call.is_by_unknown_code => return next,
             Frame::Elaboration(_, elaborations) => {
                 for elaboration in self.alternatives(elaborations) {
-                    let known = self.elaborate(elaboration, performance, context, next);
+                    let known = self.elaborate(elaboration, call, context, next);
                     starts.push(known.unwrap_or_else(|| {
-                        let answers = self.answers(performance, next);
-                        self.elaborate_unknown(performance, context, answers, next)
+                        let answers = self.answers(call, next);
+                        self.elaborate_unknown(call, context, answers, next)
                     }));
                 }
                 return self.fork(starts);
@@ -135,36 +135,36 @@ impl Analysis<'_, '_> {
     fn elaborate(
         &mut self,
         elaboration: ValueId,
-        performance: Performance<'_>,
+        call: OperationCall<'_>,
         context: ContextId,
         next: Point,
     ) -> Option<Point> {
-        let (clause, captured) = self.clause_for(elaboration, performance.operation)?;
-        let environment = self.bind(clause.into(), performance.arguments, captured);
-        Some(self.enter(Procedure::Body(clause.into(), environment, context), None, performance.span, next))
+        let (clause, captured) = self.clause_for(elaboration, call.operation)?;
+        let environment = self.bind(clause.into(), call.arguments, captured);
+        Some(self.enter(Procedure::Body(clause.into(), environment, context), None, call.span, next))
     }
 
     /// An elaboration that is not known may be any in the program, or may run the arguments in any order and
     /// then go to `answers`.
     fn elaborate_unknown(
         &mut self,
-        performance: Performance<'_>,
+        call: OperationCall<'_>,
         context: ContextId,
         answers: Point,
         next: Point,
     ) -> Point {
-        if performance.is_by_unknown_code {
+        if call.is_by_unknown_code {
             return self.fork([answers, next]);
         }
         let (again, mut choices) = (self.junction(), vec![answers]);
-        for &argument in performance.arguments {
-            choices.push(self.apply(argument, &[], context, performance.span, again));
+        for &argument in call.arguments {
+            choices.push(self.apply(argument, &[], context, call.span, again));
         }
         self.fill(again, choices);
-        let (effect, mut starts) = (self.names.operations[performance.operation].effect, vec![again]);
+        let (effect, mut starts) = (self.names.operations[call.operation].effect, vec![again]);
         for &expression in self.survey.elaborations.get(&effect).into_iter().flatten() {
             let elaboration = self.value(expression, EnvironmentId::EMPTY);
-            starts.extend(self.elaborate(elaboration, performance, context, next));
+            starts.extend(self.elaborate(elaboration, call, context, next));
         }
         self.fork(starts)
     }

@@ -13,7 +13,7 @@ use crate::source::Span;
 const MAX_SHOWN: usize = 24;
 
 #[derive(Clone, Copy, Default)]
-struct Place {
+struct StepSource {
     span: Span,
     /// Whether it is in code that is not followed, and then whether that has a `follows`.
     unknown: Option<bool>,
@@ -124,9 +124,9 @@ impl Reporter<'_, '_, '_> {
     }
 
     /// The last steps on the way to a fact.
-    fn steps(&self, end: FactId) -> Vec<(Symbol, Place)> {
+    fn steps(&self, end: FactId) -> Vec<(Symbol, StepSource)> {
         let facts = &self.search.facts;
-        let (mut steps, mut pending) = (Vec::new(), vec![(end, Place::default())]);
+        let (mut steps, mut pending) = (Vec::new(), vec![(end, StepSource::default())]);
         while let Some((id, place)) = pending.pop().filter(|_| steps.len() < MAX_SHOWN) {
             let Some(previous) = facts[id].previous.filter(|_| facts[id].length > 0) else { continue };
             pending.push((previous, place));
@@ -148,9 +148,9 @@ impl Reporter<'_, '_, '_> {
     }
 
     /// Where the exit was taken that ends a run.
-    fn origin(&self, end: FactId) -> Place {
+    fn origin(&self, end: FactId) -> StepSource {
         let (facts, nodes) = (&self.search.facts, &self.analysis.nodes);
-        let (mut id, mut place) = (end, Place::default());
+        let (mut id, mut place) = (end, StepSource::default());
         if let Node::End(Exit::Return, _) = nodes[facts[end].point] {
             return place;
         }
@@ -170,21 +170,21 @@ impl Reporter<'_, '_, '_> {
         }
     }
 
-    fn inside_call(&self, call: FactId, outside: Place) -> Place {
+    fn inside_call(&self, call: FactId, outside: StepSource) -> StepSource {
         let Node::Call(call) = self.analysis.nodes[self.search.facts[call].point] else { return outside };
         let place = self.within(outside, call.span);
         match self.analysis.procedures[call.procedure] {
-            Procedure::Unknown(function, _) => Place {
+            Procedure::Unknown(function, _) => StepSource {
                 unknown: Some(matches!(self.analysis.values[function], Value::Promised(..))),
                 ..place
             },
-            Procedure::UnknownCooperation { .. } => Place { unknown: Some(false), ..place },
-            _ => Place { unknown: None, ..place },
+            Procedure::UnknownCooperation { .. } => StepSource { unknown: Some(false), ..place },
+            _ => StepSource { unknown: None, ..place },
         }
     }
 
     /// A place inside another. What happens in the library is shown at the program's call of it.
-    fn within(&self, outside: Place, span: Span) -> Place {
+    fn within(&self, outside: StepSource, span: Span) -> StepSource {
         let names = self.analysis.names;
         let is_in_library = || {
             let mut files =
@@ -192,7 +192,7 @@ impl Reporter<'_, '_, '_> {
             names.sources.file(span).is_some_and(|own| files.any(|file| file.start == own.start))
         };
         let is_kept = span == Span::default() || (outside.span != Span::default() && is_in_library());
-        if is_kept { outside } else { Place { span, ..outside } }
+        if is_kept { outside } else { StepSource { span, ..outside } }
     }
 }
 

@@ -5,7 +5,7 @@
 use super::automaton::Symbol;
 use super::bounds::Bound;
 use super::flow::{Exit, Procedure, Thrown};
-use super::operations::Performance;
+use super::operations::OperationCall;
 use super::routes::Route;
 use super::values::Value;
 use super::{Analysis, AutomatonId, ContextId, Point, ValueId};
@@ -123,17 +123,19 @@ impl Analysis<'_, '_> {
         next: Point,
     ) -> Point {
         let (effect, bound) = (self.names.operations[operation].effect, self.promise_of(function).1);
-        let performance =
-            Performance { is_by_unknown_code: true, ..Performance::known(operation, &[], Span::default()) };
+        let call = OperationCall {
+            is_by_unknown_code: true,
+            ..OperationCall::known(operation, &[], Span::default())
+        };
         let mut starts = Vec::new();
         if self.allows(bound, effect) {
             for skips in self.possible_skips(effect, bound) {
-                starts.push(self.perform(Performance { skips, ..performance }, context, next));
+                starts.push(self.perform(OperationCall { skips, ..call }, context, next));
             }
         }
         if self.cancel_effects(function).contains(&effect) {
             let host = self.host_context(context);
-            starts.push(self.perform(performance, host, next));
+            starts.push(self.perform(call, host, next));
         }
         self.fork(starts)
     }

@@ -5,17 +5,17 @@
 //! that is live. A value that is passed to a join point tries for its parameter's register, which saves the move.
 
 mod layout;
-mod maps;
+mod stack_maps;
 
-pub use maps::Maps;
+pub use stack_maps::StackMaps;
 
 use crate::core::{
     Arithmetic, Atom, BlockId, Computation, Exit, Function, Immediate, Ownership, Statement, Test, Variable,
 };
 use crate::set::Set;
 use crate::table::Table;
-use segue_vm::bytecode::MapId;
-use segue_vm::bytecode::operand::Return;
+use segue_vm::bytecode::StackMapId;
+use segue_vm::bytecode::operand::ReturnPoint;
 
 /// Instructions name registers in 16 bits. The last 64 that they can are never given to a variable: values
 /// from higher registers pass through them.
@@ -30,9 +30,9 @@ pub struct Allocation {
 #[derive(Clone, Copy, Default)]
 pub struct Point {
     /// The registers that own a reference before.
-    pub before: MapId,
+    pub before: StackMapId,
     /// Those that own one all through, and the same as the bits of a [`Return`] if they fit.
-    pub during: MapId,
+    pub during: StackMapId,
     pub during_bits: Option<u32>,
     /// The register above all that are live before, and above all that are live all through.
     pub end_before: u32,
@@ -60,7 +60,7 @@ pub fn small_word(atom: Atom) -> Option<i32> {
 
 /// Puts each immediate that its instruction cannot hold in a variable.
 fn load_immediates(function: &mut Function) {
-    let Function { blocks, variables, is_in_place, .. } = function;
+    let Function { blocks, variables, is_tail_resumptive, .. } = function;
     for block in blocks.values_mut() {
         let mut statements = Vec::with_capacity(block.statements.len());
         let mut load = |atoms: &mut [Atom], statements: &mut Vec<Statement>, location| {
@@ -97,7 +97,7 @@ fn load_immediates(function: &mut Function) {
         }
         match &mut block.exit {
             Exit::Jump(..) | Exit::Branch(Test::Clause(..), ..) => {}
-            Exit::Return(value) if small_word(*value).is_some() && !*is_in_place => {}
+            Exit::Return(value) if small_word(*value).is_some() && !*is_tail_resumptive => {}
             Exit::Branch(Test::Words(_), [other, constant] | [constant, other], _)
                 if small_word(*constant).is_some() =>
             {
@@ -110,7 +110,7 @@ fn load_immediates(function: &mut Function) {
 }
 
 /// Allocates the registers of a function that has its reference counts, and whose blocks are sorted.
-pub fn allocate(function: &mut Function, maps: &mut Maps) -> Allocation {
+pub fn allocate(function: &mut Function, stack_maps: &mut StackMaps) -> Allocation {
     layout::arrange(function);
     load_immediates(function);
     let mut allocator = Allocator {
@@ -132,7 +132,7 @@ pub fn allocate(function: &mut Function, maps: &mut Maps) -> Allocation {
             }
         }
     }
-    let points = function.blocks.ids().map(|block| allocator.block(block, maps)).collect();
+    let points = function.blocks.ids().map(|block| allocator.block(block, stack_maps)).collect();
     Allocation {
         registers: allocator.registers.values().map(|register| register.unwrap_or(0)).collect(),
         points,
@@ -197,11 +197,15 @@ impl Allocator<'_> {
         }
     }
 
-    fn point(&self, maps: &mut Maps) -> Point {
-        Point { before: maps.add(&self.now.owners), end_before: self.now.taken.end(), ..Point::default() }
+    fn point(&self, stack_maps: &mut StackMaps) -> Point {
+        Point {
+            before: stack_maps.add(&self.now.owners),
+            end_before: self.now.taken.end(),
+            ..Point::default()
+        }
     }
 
-    fn block(&mut self, id: BlockId, maps: &mut Maps) -> Vec<Point> {
+    fn block(&mut self, id: BlockId, stack_maps: &mut StackMaps) -> Vec<Point> {
         let block = &self.function.blocks[id];
         for (index, statement) in block.statements.iter().enumerate() {
             statement
@@ -231,7 +235,7 @@ impl Allocator<'_> {
         });
         let mut points = Vec::with_capacity(block.statements.len() + 1);
         for (index, statement) in block.statements.iter().enumerate() {
-            let mut point = self.point(maps);
+            let mut point = self.point(stack_maps);
             for variable in statement.arguments.iter().filter_map(|atom| atom.variable()) {
                 if self.last_uses[variable] == Some((id, index)) && !live_at_exit.contains(variable.0) {
                     self.vacate(variable);
@@ -240,10 +244,12 @@ impl Allocator<'_> {
             point.end_during = self.now.taken.end();
             let is_native = matches!(statement.computation, Computation::Native(_));
             match self.now.owners {
-                Set::Word { bits, .. } if self.now.owners.end() <= Return::MAPPED_REGISTERS && !is_native => {
+                Set::Word { bits, .. }
+                    if self.now.owners.end() <= ReturnPoint::MAPPED_REGISTERS && !is_native =>
+                {
                     point.during_bits = Some(bits as u32)
                 }
-                ref owners => point.during = maps.add(owners),
+                ref owners => point.during = stack_maps.add(owners),
             }
             points.push(point);
             let source = statement
@@ -256,7 +262,7 @@ impl Allocator<'_> {
                 self.vacate(statement.result);
             }
         }
-        points.push(self.point(maps));
+        points.push(self.point(stack_maps));
         self.leave(&block.exit, &live_at_exit);
         points
     }

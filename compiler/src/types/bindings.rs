@@ -2,7 +2,7 @@
 
 use super::Checker;
 use super::annotation::Unknown;
-use super::rows::Site;
+use super::rows::EffectUse;
 use super::store::{Arguments, Type, TypeId};
 use crate::diagnostic::Diagnostic;
 use crate::graph;
@@ -187,7 +187,7 @@ impl<'a> Checker<'_, 'a> {
         if self.is_pure(row, first_deferred) {
             self.generalise_let(binding, known);
         } else {
-            self.absorb(row, Site::new(binding.value.span, "let"));
+            self.absorb(row, EffectUse::new(binding.value.span, "let"));
             let why = "only a `let` whose expression has no effects is generalised";
             self.keep_monomorphic(known, binding.pattern.span, why);
             self.settle(first_deferred, self.level);

@@ -1,7 +1,7 @@
 //! The types of calls and pipelines.
 
 use super::Checker;
-use super::rows::Site;
+use super::rows::EffectUse;
 use super::store::{Arguments, Type, TypeId};
 use crate::diagnostic::{Diagnostic, count};
 use crate::names::{ConstructorId, DataId, Target};
@@ -62,7 +62,10 @@ impl<'a> Checker<'_, 'a> {
             return self.abandon_call(call);
         };
         self.arguments_at(call, piped, function.parameters.into_iter());
-        self.perform(function.row, Site { call: Some(expression.id), ..Site::new(expression.span, name) });
+        self.perform(
+            function.row,
+            EffectUse { call: Some(expression.id), ..EffectUse::new(expression.span, name) },
+        );
         if self.typing.types.is(function.result, DataId::NEVER) {
             self.fresh()
         } else {

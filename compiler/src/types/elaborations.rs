@@ -7,7 +7,7 @@
 
 use super::Checker;
 use super::errors::ARGUMENT_EFFECTS;
-use super::rows::Site;
+use super::rows::EffectUse;
 use super::store::{Arguments, Class, FunctionType, Head, Label, Type, TypeId};
 use crate::diagnostic::{Diagnostic, enumerate};
 use crate::names::{EffectId, EffectKind, Namespace, Target};
@@ -154,7 +154,7 @@ impl<'a> Checker<'_, 'a> {
         let known = self.infer(elaboration);
         let row = match self.elaboration_parts(known) {
             Some((_, label, targets)) => {
-                self.perform(targets, Site::new(elaboration.span, "this elaboration"));
+                self.perform(targets, EffectUse::new(elaboration.span, "this elaboration"));
                 self.with_labels(&[label], self.ambient)
             }
             None => {
@@ -212,12 +212,12 @@ impl<'a> Checker<'_, 'a> {
             };
             let next = found.iter().position(|candidate| !needs_another(candidate.2)).unwrap_or(0);
             let (target, label, targets) = found.remove(next);
-            let site = Site::new(keyword, self.names.name_of(target).text);
+            let site = EffectUse::new(keyword, self.names.name_of(target).text);
             self.under(inside, |checker| checker.perform(targets, site));
             inside = self.with_labels(&[label], inside);
             chosen.push(target);
         }
-        self.under(inside, |checker| checker.absorb(row, Site::new(body.span, "elab")));
+        self.under(inside, |checker| checker.absorb(row, EffectUse::new(body.span, "elab")));
         self.settle(first_deferred, self.level);
         self.typing.chosen_elaborations.insert(expression.id, chosen);
     }

@@ -1,6 +1,6 @@
 //! What to say when types or rows disagree.
 
-use super::rows::Site;
+use super::rows::EffectUse;
 use super::store::{Class, Label, MAX_TYPE_DEPTH, MAX_TYPE_SIZE, Type, TypeId};
 use super::unify::Mismatch;
 use super::{Checker, Origin, Printer};
@@ -282,7 +282,7 @@ impl<'a> Checker<'_, 'a> {
     pub(super) fn report_fit(
         &mut self,
         mismatch: Mismatch<'a>,
-        site: Site<'a>,
+        site: EffectUse<'a>,
         (row, ambient): (TypeId, TypeId),
         boundary: Option<Span>,
     ) {

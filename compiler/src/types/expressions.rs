@@ -2,7 +2,7 @@
 
 use super::Checker;
 use super::patterns::literal_type;
-use super::rows::Site;
+use super::rows::EffectUse;
 use super::store::{Arguments, Class, Head, Type, TypeId};
 use crate::diagnostic::Diagnostic;
 use crate::names::{DataId, Target};
@@ -128,7 +128,7 @@ impl<'a> Checker<'_, 'a> {
             Some(Target::Local(local)) => {
                 if let Some(&(row, _)) = self.signature_labels.get(&local) {
                     let callee = self.names.locals[&local].text;
-                    self.perform(row, Site { span, callee, call: Some(path), parameter: Some(local) });
+                    self.perform(row, EffectUse { span, callee, call: Some(path), parameter: Some(local) });
                 }
                 self.typing.nodes[local]
             }
@@ -170,7 +170,7 @@ impl<'a> Checker<'_, 'a> {
                         });
                         self.pattern(unknown.pattern, known);
                     }
-                    self.perform_logic(Site::new(span, "exists"));
+                    self.perform_logic(EffectUse::new(span, "exists"));
                 }
             }
         }
@@ -180,7 +180,7 @@ impl<'a> Checker<'_, 'a> {
         });
     }
 
-    fn perform_logic(&mut self, site: Site<'a>) {
+    fn perform_logic(&mut self, site: EffectUse<'a>) {
         let labels = [self.prelude_label("Search", &[]), self.prelude_label("Logic", &[])];
         self.perform_labels(&labels, site);
     }
@@ -211,7 +211,7 @@ impl<'a> Checker<'_, 'a> {
         });
         self.expect(given, result, span);
         if self.names.constructor(node).is_none() {
-            self.perform(row, Site::new(span, "this list"));
+            self.perform(row, EffectUse::new(span, "this list"));
         }
         parameters
     }
@@ -225,14 +225,14 @@ impl<'a> Checker<'_, 'a> {
             }
             Operator::Choice => {
                 let search = self.prelude_label("Search", &[]);
-                self.perform_labels(&[search], Site::new(link.span, "<|>"));
+                self.perform_labels(&[search], EffectUse::new(link.span, "<|>"));
                 (expected, None)
             }
             Operator::Or | Operator::And => (TypeId::BOOL, Some(TypeId::BOOL)),
             Operator::Unify => {
                 let operand = self.fresh();
                 self.first_order.push((operand, link.span, Use::Unified));
-                self.perform_logic(Site::new(link.span, "=:="));
+                self.perform_logic(EffectUse::new(link.span, "=:="));
                 (operand, Some(TypeId::UNIT))
             }
             operator if operator.is_comparison() => {

@@ -1,6 +1,6 @@
 //! The types of handlers, `mask` and exceptions.
 
-use super::rows::Site;
+use super::rows::EffectUse;
 use super::store::{Arguments, FunctionType, Head, Substitution, Type, TypeId};
 use super::{Checker, prelude_effect};
 use crate::diagnostic::{Diagnostic, count, enumerate};
@@ -207,7 +207,7 @@ impl<'a> Checker<'_, 'a> {
 
     pub(super) fn handle(&mut self, handler: Expression<'a>, body: Expression<'a>) -> TypeId {
         let [inner, outer, from, to] = self.check_as(handler, Head::Handler);
-        self.perform(outer, Site::new(handler.span, "this handler"));
+        self.perform(outer, EffectUse::new(handler.span, "this handler"));
         // The handler's own type may close the row inside, and then the function's annotation is not to blame.
         let is_closed = self.typing.types.row(outer).tail != self.typing.types.row(self.ambient).tail;
         let boundary = self.boundary;
@@ -249,7 +249,7 @@ impl<'a> Checker<'_, 'a> {
         }
         self.typing.masked.push((effect, path.span()));
         let (label, rest) = (self.fresh_label(effect), self.fresh());
-        self.perform_labels(&[label], Site::new(path.span(), "mask"));
+        self.perform_labels(&[label], EffectUse::new(path.span(), "mask"));
         let whole = self.with_labels(&[label], rest);
         let rest = if self.typing.types.unify(whole, self.ambient).is_ok() { rest } else { TypeId::ERROR };
         self.under(rest, |checker| checker.check(body, expected));
@@ -269,7 +269,7 @@ impl<'a> Checker<'_, 'a> {
 
     pub(super) fn raise(&mut self, call: &Call<'a>, span: Span) {
         if let Some(label) = self.payload(call, span) {
-            self.perform_labels(&[label], Site::new(span, "raise"));
+            self.perform_labels(&[label], EffectUse::new(span, "raise"));
         }
     }
 

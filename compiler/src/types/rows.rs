@@ -13,7 +13,7 @@ use crate::syntax::ast::NodeId;
 
 /// Something that has effects.
 #[derive(Clone, Copy)]
-pub struct Site<'a> {
+pub struct EffectUse<'a> {
     pub span: Span,
     /// What messages call it.
     pub callee: &'a str,
@@ -23,7 +23,7 @@ pub struct Site<'a> {
     pub parameter: Option<NodeId>,
 }
 
-impl<'a> Site<'a> {
+impl<'a> EffectUse<'a> {
     pub fn new(span: Span, callee: &'a str) -> Self {
         Self { span, callee, call: None, parameter: None }
     }
@@ -33,13 +33,13 @@ impl<'a> Site<'a> {
 pub struct Fit<'a> {
     row: TypeId,
     ambient: TypeId,
-    site: Site<'a>,
+    site: EffectUse<'a>,
     boundary: Option<Span>,
 }
 
 impl<'a> Checker<'_, 'a> {
     /// Requires that the effects of `site`, which are `row`, are handled where it stands.
-    pub(super) fn perform(&mut self, row: TypeId, site: Site<'a>) {
+    pub(super) fn perform(&mut self, row: TypeId, site: EffectUse<'a>) {
         if self.typing.types.is_too_large {
             return;
         }
@@ -57,13 +57,13 @@ impl<'a> Checker<'_, 'a> {
         self.fit(Fit { row, ambient: self.ambient, site, boundary: self.boundary }, false);
     }
 
-    pub(super) fn perform_labels(&mut self, labels: &[TypeId], site: Site<'a>) {
+    pub(super) fn perform_labels(&mut self, labels: &[TypeId], site: EffectUse<'a>) {
         let row = self.with_labels(labels, TypeId::EMPTY);
         self.perform(row, site);
     }
 
     /// Makes a row that was inferred apart a part of the ambient one. Its labels keep their origins.
-    pub(super) fn absorb(&mut self, row: TypeId, site: Site<'a>) {
+    pub(super) fn absorb(&mut self, row: TypeId, site: EffectUse<'a>) {
         if self.typing.types.is_too_large {
             return;
         }
@@ -159,7 +159,7 @@ impl<'a> Checker<'_, 'a> {
             && states.into_iter().any(|state| !self.types().all(state, &mut |id, _| id != row.tail))
     }
 
-    fn fit_with_same_tail(&mut self, row: &Row, ambient: &Row, site: Site<'a>) -> Unified<'a> {
+    fn fit_with_same_tail(&mut self, row: &Row, ambient: &Row, site: EffectUse<'a>) -> Unified<'a> {
         if self.typing.types.get(row.tail) == Type::Error {
             return Ok(());
         }
@@ -194,7 +194,7 @@ impl<'a> Checker<'_, 'a> {
         Ok(())
     }
 
-    fn report_extra_label(&mut self, label: Label, site: Site<'a>) {
+    fn report_extra_label(&mut self, label: Label, site: EffectUse<'a>) {
         let shown = self.typing.show(self.names, label.applied);
         let name = self.names.effects[label.effect].name.text;
         let hint = match site.parameter {

@@ -1,6 +1,6 @@
 //! The types of runners, `using`, `kernel` and `kill`.
 
-use super::rows::Site;
+use super::rows::EffectUse;
 use super::store::{Arguments, Head, Label, Type, TypeId};
 use super::unify::Labels;
 use super::{Checker, Origin, prelude_effect};
@@ -124,7 +124,7 @@ impl<'a> Checker<'_, 'a> {
         let (state, signals) =
             (self.fresh(), self.types().extend([(signal, Some(origin))].into_iter(), TypeId::EMPTY));
         let environment = self.prelude_label("Env", &[state, signals]);
-        self.perform_labels(&[environment], Site::new(span, "kill"));
+        self.perform_labels(&[environment], EffectUse::new(span, "kill"));
     }
 
     pub(super) fn using(&mut self, using: &Using<'a>, expected: TypeId, span: Span) {
@@ -132,7 +132,7 @@ impl<'a> Checker<'_, 'a> {
         let (row, state, signals) = match using.runner {
             Some(expression) => {
                 let runner = self.check_runner(expression);
-                self.perform(runner.outer, Site::new(expression.span, "this runner"));
+                self.perform(runner.outer, EffectUse::new(expression.span, "this runner"));
                 // A runner captures nothing, so whatever it does not implement can pass through it.
                 let row = runner.effects.map_or(runner.inner, |effects| {
                     let tail = if self.typing.types.row(runner.inner).tail == TypeId::ERROR {

@@ -104,7 +104,7 @@ fn operations(profile: &Profile, places: &mut Places) -> String {
         let kind = match operation.kind {
             _ if operation.name.ends_with('!') => "elaboration",
             ClauseKind::Cooperation => "co-operation",
-            ClauseKind::InPlace => "in place",
+            ClauseKind::TailResumptive => "in place",
             ClauseKind::Abortive => "never resumes",
             ClauseKind::Capturing => "captures",
             ClauseKind::Host => "host",

@@ -2,7 +2,7 @@
 
 use super::Console;
 use super::clock::unix_milliseconds;
-use super::patient::Patient;
+use super::polling::PollingReader;
 use super::text::{ReadError, TextReader, cause};
 use segue_vm::bytecode::shape::{self, ShapeId};
 use segue_vm::{Call, Machine, NativeResult, Owned, Stop, View};
@@ -13,7 +13,7 @@ use std::io::{self, BufWriter, Write};
 use std::rc::Rc;
 
 enum Stream {
-    Reader(TextReader<Patient<File>>),
+    Reader(TextReader<PollingReader<File>>),
     Writer(BufWriter<File>),
 }
 
@@ -99,7 +99,7 @@ impl Files {
         }
         let file = on_path(call, verb, |path| options.open(path))?;
         let stream = match mode {
-            "Read" => Stream::Reader(TextReader::new(Patient(file))),
+            "Read" => Stream::Reader(TextReader::new(PollingReader(file))),
             _ => Stream::Writer(BufWriter::new(file)),
         };
         self.last_handle -= 1;
@@ -116,7 +116,7 @@ impl Files {
     fn read(
         &mut self,
         call: &Call,
-        read: impl FnOnce(&mut TextReader<Patient<File>>) -> Result<Owned, ReadError>,
+        read: impl FnOnce(&mut TextReader<PollingReader<File>>) -> Result<Owned, ReadError>,
     ) -> NativeResult {
         let (path, stream) = self.stream(call, "read")?;
         let outcome = match stream {

@@ -3,13 +3,13 @@
 mod clock;
 mod console;
 mod file;
-mod patient;
+mod polling;
 mod process;
 pub(crate) mod random;
 mod text;
 
 pub use console::Console;
-pub use patient::Patient;
+pub use polling::PollingReader;
 pub use random::seed;
 
 use segue_vm::Machine;

@@ -1,7 +1,7 @@
 //! The modules `map` and `set`. In Segue a place is an Int, which is negative where there is no entry.
 
 use segue_vm::bytecode::shape;
-use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Place, Stop, View};
+use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, TreePath, View};
 
 pub const NATIVES: &[Native] = &[
     Native::new("map::empty", 0, |call| Ok(call.empty_tree(shape::MAP))),
@@ -34,13 +34,13 @@ pub const NATIVES: &[Native] = &[
     Native::new("set::_as_map", 1, |call| Ok(call.argument(0).share())),
 ];
 
-fn find(call: &Call) -> Result<(Place, bool), Stop> {
+fn find(call: &Call) -> Result<(TreePath, bool), Stop> {
     let (place, value) = call.find_key(call.argument(0).tree()?, call.argument(1))?;
     Ok((place, value.is_some()))
 }
 
-fn place(call: &Call) -> Result<Place, Stop> {
-    Ok(Place(call.argument(1).int()? as u64))
+fn place(call: &Call) -> Result<TreePath, Stop> {
+    Ok(TreePath(call.argument(1).int()? as u64))
 }
 
 fn size(call: &mut Call) -> NativeResult {
@@ -80,13 +80,13 @@ fn insert(call: &mut Call) -> NativeResult {
     add(call, place, value)
 }
 
-fn add(call: &mut Call, place: Place, value: Owned) -> NativeResult {
+fn add(call: &mut Call, place: TreePath, value: Owned) -> NativeResult {
     let (tree, key) = (call.take(0), call.take(1));
     call.add_entry(tree, place, key, value)
 }
 
 #[inline(always)]
-fn put(call: &mut Call, place: Place) -> NativeResult {
+fn put(call: &mut Call, place: TreePath) -> NativeResult {
     let (map, value) = (call.take(0), call.take(2));
     let (map, old) = call.exchange(map, place, value)?;
     call.release(old);
@@ -103,14 +103,14 @@ fn pair(call: &Call, (key, value): (Borrowed, Borrowed)) -> Owned {
 }
 
 fn list(call: &Call, item: impl Fn((Borrowed, Borrowed)) -> Owned) -> NativeResult {
-    call.list(call.argument(0).tree()?.entries(Place::default()).map(|entry| Ok(item(entry))))
+    call.list(call.argument(0).tree()?.entries(TreePath::default()).map(|entry| Ok(item(entry))))
 }
 
 fn keys(call: &mut Call) -> NativeResult {
     list(call, |entry| entry.0.share())
 }
 
-fn entry(call: &Call, place: Option<Place>) -> NativeResult {
+fn entry(call: &Call, place: Option<TreePath>) -> NativeResult {
     let tree = call.argument(0).tree()?;
     Ok(call.maybe(place.and_then(|place| tree.entry(place)).map(|entry| pair(call, entry))))
 }

@@ -1,6 +1,6 @@
 //! Bytecode as text.
 
-use super::operand::{Operand, Return};
+use super::operand::{Operand, ReturnPoint};
 use super::{Function, Instruction, Static, Unit};
 use std::fmt::{self, Display, Formatter};
 
@@ -56,7 +56,7 @@ impl Unit {
             Operand::Native(native) => {
                 self.natives.get(native as usize).map_or("?", |native| native.name).to_owned()
             }
-            Operand::Return(Return { window, result, .. }) => {
+            Operand::ReturnPoint(ReturnPoint { window, result, .. }) => {
                 format!("window r{} -> r{}", window / 8, { result.0 })
             }
         }

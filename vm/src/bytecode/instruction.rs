@@ -182,15 +182,15 @@ macro_rules! for_each_instruction {
 
             // Calls
             /// Calls a function whose arguments, if it has any, are already in the window.
-            Call0 { entry: Entry, arguments: [In; 0], back: Return } => calls::call;
+            Call0 { entry: Entry, arguments: [In; 0], back: ReturnPoint } => calls::call;
             /// As `Call0`, for 1.
-            Call1 { entry: Entry, arguments: [In; 1], back: Return } => calls::call;
+            Call1 { entry: Entry, arguments: [In; 1], back: ReturnPoint } => calls::call;
             /// As `Call0`, for 2.
-            Call2 { entry: Entry, arguments: [In; 2], back: Return } => calls::call;
+            Call2 { entry: Entry, arguments: [In; 2], back: ReturnPoint } => calls::call;
             /// As `Call0`, for 3.
-            Call3 { entry: Entry, arguments: [In; 3], back: Return } => calls::call;
+            Call3 { entry: Entry, arguments: [In; 3], back: ReturnPoint } => calls::call;
             /// As `Call0`, for 4.
-            Call4 { entry: Entry, arguments: [In; 4], back: Return } => calls::call;
+            Call4 { entry: Entry, arguments: [In; 4], back: ReturnPoint } => calls::call;
             /// Replaces this frame by one whose arguments are already in the first registers.
             TailCall0 { entry: Entry, arguments: [In; 0] } => calls::tail_call;
             /// As `TailCall0`, for 1.
@@ -202,15 +202,15 @@ macro_rules! for_each_instruction {
             /// As `TailCall0`, for 4.
             TailCall4 { entry: Entry, arguments: [In; 4] } => calls::tail_call;
             /// Calls a closure or a resumption, and gives it up unless `keeps` is set.
-            Apply0 { callee: In, keeps: Small, arguments: [In; 0], back: Return } => calls::apply;
+            Apply0 { callee: In, keeps: Small, arguments: [In; 0], back: ReturnPoint } => calls::apply;
             /// As `Apply0`, for 1.
-            Apply1 { callee: In, keeps: Small, arguments: [In; 1], back: Return } => calls::apply;
+            Apply1 { callee: In, keeps: Small, arguments: [In; 1], back: ReturnPoint } => calls::apply;
             /// As `Apply0`, for 2.
-            Apply2 { callee: In, keeps: Small, arguments: [In; 2], back: Return } => calls::apply;
+            Apply2 { callee: In, keeps: Small, arguments: [In; 2], back: ReturnPoint } => calls::apply;
             /// As `Apply0`, for 3.
-            Apply3 { callee: In, keeps: Small, arguments: [In; 3], back: Return } => calls::apply;
+            Apply3 { callee: In, keeps: Small, arguments: [In; 3], back: ReturnPoint } => calls::apply;
             /// As `Apply0`, with `count` arguments already in the window.
-            ApplyMany { callee: In, keeps: Small, count: Number, back: Return } => calls::apply_many;
+            ApplyMany { callee: In, keeps: Small, count: Number, back: ReturnPoint } => calls::apply_many;
             /// Gives up a closure or a resumption, and replaces this frame by its.
             TailApply0 { callee: In, arguments: [In; 0] } => calls::tail_apply;
             /// As `TailApply0`, for 1.
@@ -224,25 +224,25 @@ macro_rules! for_each_instruction {
             /// Calls a Rust function with as many of the registers as it has parameters.
             CallNative { result: Out, function: Native, arguments: [In; 4] } => calls::call_native;
             /// Returns a value.
-            Give { value: In } => calls::give;
+            Return { value: In } => calls::return_value;
             /// Returns an immediate value.
-            GiveSmall { word: Word } => calls::give_small;
+            ReturnSmall { word: Word } => calls::return_small;
 
             // Effects
             /// Performs an operation.
-            Perform0 { arguments: [In; 0], operation: Operation, back: Return } => effects::perform;
+            Perform0 { arguments: [In; 0], operation: Operation, back: ReturnPoint } => effects::perform;
             /// As `Perform0`, for 1.
-            Perform1 { arguments: [In; 1], operation: Operation, back: Return } => effects::perform;
+            Perform1 { arguments: [In; 1], operation: Operation, back: ReturnPoint } => effects::perform;
             /// As `Perform0`, for 2.
-            Perform2 { arguments: [In; 2], operation: Operation, back: Return } => effects::perform;
+            Perform2 { arguments: [In; 2], operation: Operation, back: ReturnPoint } => effects::perform;
             /// As `Perform0`, with `count` arguments already in the window.
-            PerformMany { count: Number, operation: Operation, back: Return } => effects::perform_many;
-            /// Returns from a clause that was called in place, to the context of its caller.
+            PerformMany { count: Number, operation: Operation, back: ReturnPoint } => effects::perform_many;
+            /// Returns from a tail-resumptive clause, to the context of its caller.
             Answer { value: In } => effects::answer;
-            /// Leaves a clause that was called in place: unwinds its handler, then calls the closure.
+            /// Leaves a tail-resumptive clause: unwinds its handler, then calls the closure.
             Abandon { operation: Operation, rest: In } => effects::abandon;
             /// Calls a function on a new segment. The window has its `count` arguments, then the delimiter's.
-            Enter { delimiter: Small, entry: Entry, count: Number, back: Return } => delimiters::enter;
+            Enter { delimiter: Small, entry: Entry, count: Number, back: ReturnPoint } => delimiters::enter;
             /// As `Enter`, in place of this frame, from the first registers.
             TailEnter { delimiter: Small, entry: Entry, count: Number } => delimiters::tail_enter;
             /// Where the first frame of a segment returns to. The compiler never emits it.
@@ -268,9 +268,9 @@ macro_rules! for_each_instruction {
             /// Unifies two values. Gives 1 for success, 0 for failure, and 2 if a variable of an outer search is in the way.
             Unify { result: Out, sides: [In; 2] } => searches::unify;
             /// Whether a glance shows that two values do not unify, where nothing could tell that a choice was skipped.
-            IsHopeless { result: Out, sides: [In; 2] } => searches::is_hopeless;
+            CannotUnify { result: Out, sides: [In; 2] } => searches::cannot_unify;
             /// Gives what a logic variable is bound to; if it is unbound, calls `narrow` with it. Any other value moves.
-            Force { narrow: Entry, value: In, back: Return } => searches::force;
+            Force { narrow: Entry, value: In, back: ReturnPoint } => searches::force;
             /// Whether the handler of an operation, or the catcher of an exception, is outside the innermost search.
             LeavesSearch { result: Out, is_exception: Small, number: Number } => searches::leaves_search;
             /// Faults. The types say that it never runs.
@@ -335,7 +335,7 @@ macro_rules! declare {
 
             /// The instruction at the start of `code`, if a whole one is there.
             pub fn decode(mut code: &[u16]) -> Option<Self> {
-                Some(match super::pairs::opcodes(usize::from(*code.split_off_first()?))?.0 {
+                Some(match super::superinstructions::opcodes(usize::from(*code.split_off_first()?))?.0 {
                     $(Opcode::$name => Self::$name { $($field: Field::decode(&mut code)?),* }),*
                 })
             }
@@ -360,8 +360,8 @@ impl Opcode {
         use Opcode::*;
         matches!(
             self,
-            Goto | Give
-                | GiveSmall
+            Goto | Return
+                | ReturnSmall
                 | Answer
                 | Abandon
                 | Raise

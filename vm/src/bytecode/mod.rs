@@ -3,8 +3,8 @@
 mod disassemble;
 pub mod instruction;
 pub mod operand;
-pub mod pairs;
 pub mod shape;
+pub mod superinstructions;
 mod verify;
 
 use crate::Native;
@@ -30,8 +30,8 @@ pub struct Unit {
     /// In the order of their code.
     pub functions: Vec<Function>,
     /// In the order of their code.
-    pub sites: Vec<Site>,
-    pub maps: Vec<Map>,
+    pub safepoints: Vec<Safepoint>,
+    pub stack_maps: Vec<StackMap>,
     pub locations: Vec<Location>,
     /// The slot of `statics[0]`: the number of slots in earlier units.
     pub first_static: u32,
@@ -85,27 +85,27 @@ pub struct Function {
 
 /// An instruction before which the machine may stop, because it knows what each register holds there.
 #[derive(Clone, Copy, Debug)]
-pub struct Site {
+pub struct Safepoint {
     pub index: u32,
     /// The registers that own a reference before the instruction runs.
-    pub before: MapId,
-    /// If the instruction calls a native function, or calls and its own map is too short: the registers that own one meanwhile.
-    pub during: MapId,
+    pub before: StackMapId,
+    /// If the instruction calls a native function, or calls and its own stack map is too short: the registers that own one meanwhile.
+    pub during: StackMapId,
     pub location: u32,
 }
 
 /// A set of registers: 0 is the empty one, and any other is `maps[id - 1]`.
-pub type MapId = u32;
+pub type StackMapId = u32;
 
 /// A set of registers, as a tree, so that large sets that differ in little share the rest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Map {
+pub enum StackMap {
     Word {
         first_register: u32,
         bits: u64,
     },
     /// Two earlier sets together.
-    Both([MapId; 2]),
+    Both([StackMapId; 2]),
 }
 
 /// Where code came from. The offsets mean something to the compiler alone.
@@ -179,7 +179,7 @@ pub enum ClauseKind {
     /// Kernel code, called in place.
     Cooperation,
     /// It resumes last or not at all, so it is called in place.
-    InPlace,
+    TailResumptive,
     /// It never resumes: the stack unwinds, then it runs.
     Abortive,
     /// It gets the resumption after its arguments.
@@ -195,7 +195,7 @@ impl ClauseKind {
 
     /// The operation and the kind in a key.
     pub const fn from_key(key: i64) -> (OperationId, Self) {
-        let kinds = [Self::Cooperation, Self::InPlace, Self::Abortive, Self::Capturing];
+        let kinds = [Self::Cooperation, Self::TailResumptive, Self::Abortive, Self::Capturing];
         ((key >> 2) as OperationId, kinds[(key & 3) as usize])
     }
 }
@@ -238,21 +238,22 @@ impl Delimiter {
 }
 
 impl Unit {
-    /// The last site at or before an index in the code.
-    pub(crate) fn site(&self, index: usize) -> Option<&Site> {
-        self.sites[..self.sites.partition_point(|site| site.index as usize <= index)].last()
+    /// The last safepoint at or before an index in the code.
+    pub(crate) fn safepoint(&self, index: usize) -> Option<&Safepoint> {
+        self.safepoints[..self.safepoints.partition_point(|safepoint| safepoint.index as usize <= index)]
+            .last()
     }
 
     /// Calls `visit` on each register in a set.
-    pub(crate) fn registers(&self, map: MapId, visit: &mut impl FnMut(usize)) {
-        match map.checked_sub(1).map(|index| self.maps[index as usize]) {
-            Some(Map::Word { first_register, mut bits }) => {
+    pub(crate) fn registers(&self, map: StackMapId, visit: &mut impl FnMut(usize)) {
+        match map.checked_sub(1).map(|index| self.stack_maps[index as usize]) {
+            Some(StackMap::Word { first_register, mut bits }) => {
                 while bits != 0 {
                     visit((first_register + bits.trailing_zeros()) as usize);
                     bits &= bits - 1;
                 }
             }
-            Some(Map::Both(halves)) => halves.into_iter().for_each(|half| self.registers(half, visit)),
+            Some(StackMap::Both(halves)) => halves.into_iter().for_each(|half| self.registers(half, visit)),
             None => {}
         }
     }

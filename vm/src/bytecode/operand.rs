@@ -15,7 +15,7 @@ pub enum Operand {
     Layout(u32),
     Operation(u32),
     Native(u32),
-    Return(Return),
+    ReturnPoint(ReturnPoint),
 }
 
 /// What the list of instructions needs from the type of an operand.
@@ -97,7 +97,7 @@ operands! {
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C, packed(2))]
-pub struct Return {
+pub struct ReturnPoint {
     /// The distance in bytes from the caller's frame to the callee's.
     pub window: u32,
     /// Which of the caller's low registers own a reference during the call, and the flags below.
@@ -105,10 +105,10 @@ pub struct Return {
     pub result: Out,
 }
 
-impl Return {
+impl ReturnPoint {
     /// How many registers `map` has room for.
     pub const MAPPED_REGISTERS: u32 = 29;
-    /// The registers are in the call's [`super::Site`] instead.
+    /// The registers are in the call's [`super::Safepoint`] instead.
     pub const WIDE: u32 = 1 << 29;
     /// `Catch` instructions follow the call.
     pub const CATCHES: u32 = 1 << 30;
@@ -116,7 +116,7 @@ impl Return {
     pub const PERFORMS: u32 = 1 << 31;
 }
 
-impl Field for Return {
+impl Field for ReturnPoint {
     fn encode(self, code: &mut Vec<u16>) {
         [Number(self.window), Number(self.map)].encode(code);
         self.result.encode(code);
@@ -131,7 +131,7 @@ impl Field for Return {
     }
 
     fn describe(self, operands: &mut Vec<Operand>) {
-        operands.push(Operand::Return(self));
+        operands.push(Operand::ReturnPoint(self));
     }
 }
 

@@ -1,9 +1,9 @@
 //! Checks what the interpreter assumes of the form of bytecode: that every register lies in its frame, every
-//! call and jump lands on a site, and every number names something. That the values have the right types is
+//! call and jump lands on a safepoint, and every number names something. That the values have the right types is
 //! the compiler's promise, and is not checked.
 
-use super::operand::{Field, Number, Operand, Return};
-use super::{Delimiter, Function, Instruction, Map, Opcode, Static, StaticField, Unit};
+use super::operand::{Field, Number, Operand, ReturnPoint};
+use super::{Delimiter, Function, Instruction, Opcode, StackMap, Static, StaticField, Unit};
 
 type Checked = Result<(), String>;
 
@@ -14,7 +14,7 @@ fn require(holds: bool, failure: &str) -> Checked {
 impl Unit {
     /// Says what is wrong with the unit, if anything is.
     pub fn verify(&self) -> Checked {
-        require(self.sites.is_sorted_by(|a, b| a.index < b.index), "sites are out of order")?;
+        require(self.safepoints.is_sorted_by(|a, b| a.index < b.index), "safepoints are out of order")?;
         let (mut previous_end, map_ends) = (0, self.map_ends()?);
         for function in &self.functions {
             require(function.entry >= previous_end + 2, "functions overlap")?;
@@ -36,21 +36,21 @@ impl Unit {
         Ok(())
     }
 
-    /// The register above all those in each map, by its id.
+    /// The register above all those in each stack map, by its id.
     fn map_ends(&self) -> Result<Vec<u32>, String> {
         let (mut ends, mut depths) = (vec![0], vec![0]);
-        for map in &self.maps {
+        for map in &self.stack_maps {
             let (end, depth) = match *map {
-                Map::Word { first_register, bits } => {
+                StackMap::Word { first_register, bits } => {
                     (first_register.saturating_add(u64::BITS - bits.leading_zeros()), 0)
                 }
-                Map::Both(halves) => {
+                StackMap::Both(halves) => {
                     let [low, high] = halves.map(|half| half as usize);
-                    require(low.max(high) < ends.len(), "a map refers to nothing")?;
+                    require(low.max(high) < ends.len(), "a stack map refers to nothing")?;
                     (ends[low].max(ends[high]), depths[low].max(depths[high]) + 1)
                 }
             };
-            require(depth <= u32::BITS, "a map is too deep")?;
+            require(depth <= u32::BITS, "a stack map is too deep")?;
             ends.push(end);
             depths.push(depth);
         }
@@ -69,24 +69,31 @@ impl Unit {
         require(instructions.last().is_some_and(ends_well), "the code runs past its end")?;
         let starts_at =
             |index: i64| instructions.binary_search_by_key(&index, |found| found.0 as i64).is_ok();
-        let sites = &self.sites[self.sites.partition_point(|site| site.index < function.entry)..];
-        let sites = &sites[..sites.partition_point(|site| site.index < function.end)];
+        let safepoints =
+            &self.safepoints[self.safepoints.partition_point(|safepoint| safepoint.index < function.entry)..];
+        let safepoints =
+            &safepoints[..safepoints.partition_point(|safepoint| safepoint.index < function.end)];
         // A limit can stop the machine as a function starts, and has to be able to stop any loop.
-        let is_site = |index: i64| sites.binary_search_by_key(&index, |site| site.index.into()).is_ok();
-        require(is_site(entry as i64), "the entry is not a site")?;
+        let is_safepoint =
+            |index: i64| safepoints.binary_search_by_key(&index, |safepoint| safepoint.index.into()).is_ok();
+        require(is_safepoint(entry as i64), "the entry is not a safepoint")?;
 
         let mut operands = Vec::new();
         for (position, &(index, instruction)) in instructions.iter().enumerate() {
             operands.clear();
             instruction.describe(&mut operands);
             let check = || {
-                let announced = super::pairs::opcodes(self.code[index].into()).and_then(|opcodes| opcodes.1);
+                let announced =
+                    super::superinstructions::opcodes(self.code[index].into()).and_then(|opcodes| opcodes.1);
                 let next = instructions.get(position + 1).map(|next| next.1.opcode());
-                require(announced.is_none() || announced == next, "a pair has the wrong second")?;
+                require(announced.is_none() || announced == next, "a superinstruction has the wrong second")?;
                 for &operand in &operands {
                     match operand {
                         Operand::Jump(distance) => {
-                            require(is_site(index as i64 + i64::from(distance)), "a jump misses a site")?;
+                            require(
+                                is_safepoint(index as i64 + i64::from(distance)),
+                                "a jump misses a safepoint",
+                            )?;
                         }
                         _ => self.verify_operand(operand, function, index)?,
                     }
@@ -101,12 +108,12 @@ impl Unit {
             };
             check().map_err(|failure: String| format!("{failure} at {}: {instruction:?}", index - entry))?;
         }
-        for site in sites {
-            require(starts_at(site.index.into()), "a site is not at an instruction")?;
-            require((site.location as usize) < self.locations.len(), "a site has no location")?;
-            for map in [site.before, site.during] {
+        for safepoint in safepoints {
+            require(starts_at(safepoint.index.into()), "a safepoint is not at an instruction")?;
+            require((safepoint.location as usize) < self.locations.len(), "a safepoint has no location")?;
+            for map in [safepoint.before, safepoint.during] {
                 let fits = map_ends.get(map as usize).is_some_and(|&end| end <= function.register_count);
-                require(fits, "a map is outside the frame")?;
+                require(fits, "a stack map is outside the frame")?;
             }
         }
         Ok(())
@@ -129,9 +136,9 @@ impl Unit {
             Operand::Layout(layout) => below(layout >> 8, self.shapes.len(), "no such shape"),
             Operand::Operation(operation) => below(operation, self.operations.len(), "no such operation"),
             Operand::Native(native) => below(native, self.natives.len(), "no such native function"),
-            Operand::Return(Return { window, map, result }) => {
-                let reserved = if map & Return::PERFORMS == 0 { 1 } else { 2 };
-                let mapped = map & ((1 << Return::MAPPED_REGISTERS) - 1);
+            Operand::ReturnPoint(ReturnPoint { window, map, result }) => {
+                let reserved = if map & ReturnPoint::PERFORMS == 0 { 1 } else { 2 };
+                let mapped = map & ((1 << ReturnPoint::MAPPED_REGISTERS) - 1);
                 let used = mapped.checked_ilog2().map_or(0, |highest| highest + 1);
                 require(window % 8 == 0 && used + reserved <= window / 8, "a window covers a live register")?;
                 require(u32::from(result.0) < function.register_count, "a result is outside the frame")
@@ -155,13 +162,16 @@ impl Unit {
         let (mut window, mut parameters) = (0, 0);
         for operand in operands {
             match *operand {
-                Operand::Return(back) => {
+                Operand::ReturnPoint(back) => {
                     window = back.window / 8;
                     let performs = matches!(
                         instruction,
                         Perform0 { .. } | Perform1 { .. } | Perform2 { .. } | PerformMany { .. }
                     );
-                    require(performs == (back.map & Return::PERFORMS != 0), "a call has the wrong flags")?;
+                    require(
+                        performs == (back.map & ReturnPoint::PERFORMS != 0),
+                        "a call has the wrong flags",
+                    )?;
                 }
                 Operand::Entry(distance) => {
                     let callee = self.function_at(index as i64 + i64::from(distance));
@@ -217,10 +227,10 @@ impl Unit {
 #[cfg(test)]
 mod tests {
     use super::super::operand::{Entry, In, Jump, Out, Slot};
-    use super::super::{Location, Site};
+    use super::super::{Location, Safepoint};
     use super::*;
 
-    /// One function, with a site at its entry.
+    /// One function, with a safepoint at its entry.
     fn unit(instructions: &[Instruction]) -> Unit {
         let mut code = Vec::new();
         Number(2 * 8).encode(&mut code);
@@ -232,9 +242,9 @@ mod tests {
             parameter_count: 1,
             register_count: 2,
         };
-        let sites = vec![Site { index: 2, before: 0, during: 0, location: 0 }];
+        let safepoints = vec![Safepoint { index: 2, before: 0, during: 0, location: 0 }];
         let locations = vec![Location { start: 0, end: 0, function: "f".into(), caller: None }];
-        Unit { code, functions: vec![function], sites, locations, ..Unit::default() }
+        Unit { code, functions: vec![function], safepoints, locations, ..Unit::default() }
     }
 
     fn verify(instructions: &[Instruction]) -> Checked {
@@ -242,32 +252,32 @@ mod tests {
     }
 
     #[test]
-    fn an_entry_needs_a_site_whose_map_fits() {
-        let mut unit = unit(&[Instruction::Give { value: In(0) }]);
-        let word = |bits| Map::Word { first_register: 0, bits };
-        (unit.maps, unit.sites[0].before) = (vec![word(1), word(2), Map::Both([1, 2])], 3);
+    fn an_entry_needs_a_safepoint_whose_map_fits() {
+        let mut unit = unit(&[Instruction::Return { value: In(0) }]);
+        let word = |bits| StackMap::Word { first_register: 0, bits };
+        (unit.stack_maps, unit.safepoints[0].before) = (vec![word(1), word(2), StackMap::Both([1, 2])], 3);
         assert_eq!(unit.verify(), Ok(()));
-        unit.maps[1] = word(4);
+        unit.stack_maps[1] = word(4);
         assert!(unit.verify().is_err_and(|message| message.contains("outside the frame")));
-        unit.sites.clear();
-        assert!(unit.verify().is_err_and(|message| message.contains("not a site")));
+        unit.safepoints.clear();
+        assert!(unit.verify().is_err_and(|message| message.contains("not a safepoint")));
     }
 
     #[test]
     fn each_kind_of_damage_is_named() {
         use Instruction::*;
-        let give = Give { value: In(1) };
-        let back = |window, map| Return { window, map, result: Out(0) };
-        assert_eq!(verify(&[Call1 { entry: Entry(0), arguments: [In(0)], back: back(16, 1) }, give]), Ok(()));
+        let exit = Return { value: In(1) };
+        let back = |window, map| ReturnPoint { window, map, result: Out(0) };
+        assert_eq!(verify(&[Call1 { entry: Entry(0), arguments: [In(0)], back: back(16, 1) }, exit]), Ok(()));
         for (instructions, failure) in [
-            (vec![Give { value: In(2) }], "outside the frame"),
+            (vec![Return { value: In(2) }], "outside the frame"),
             (vec![Retain { value: In(0) }], "past its end"),
             (vec![Goto { target: Jump(1) }], "jump misses"),
-            (vec![Goto { target: Jump(3) }, Goto { target: Jump(0) }], "misses a site"),
-            (vec![LoadStatic { result: Out(0), slot: Slot(0) }, give], "no such slot"),
+            (vec![Goto { target: Jump(3) }, Goto { target: Jump(0) }], "misses a safepoint"),
+            (vec![LoadStatic { result: Out(0), slot: Slot(0) }, exit], "no such slot"),
             (vec![TailCall1 { entry: Entry(1), arguments: [In(0)] }], "no function"),
             (vec![TailCall2 { entry: Entry(0), arguments: [In(0), In(1)] }], "arity"),
-            (vec![Call1 { entry: Entry(0), arguments: [In(0)], back: back(8, 1) }, give], "covers a live"),
+            (vec![Call1 { entry: Entry(0), arguments: [In(0)], back: back(8, 1) }, exit], "covers a live"),
         ] {
             assert!(verify(&instructions).is_err_and(|message| message.contains(failure)), "{failure}");
         }

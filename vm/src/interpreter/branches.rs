@@ -1,6 +1,6 @@
 //! Jumps, with the comparison fused in.
 
-use super::{Follow, Run, Step, divert};
+use super::{Follow, Run, Step, slow_path};
 use crate::Borrowed;
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{In, Jump, Number, Shape, Small, Word, outcome};
@@ -64,7 +64,7 @@ pub(super) fn if_order(
     {
         return branch(run, outcome::of(left.float().partial_cmp(&right.float())) & outcomes.0 != 0, target);
     }
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::IfOrder { left, right, outcomes, target } = ip.operands();
         let [left, right] = [left, right].map(|register| Borrowed::new(frame.get(register.0.into())));
         match machine.compare(left, right) {

@@ -1,8 +1,8 @@
 //! Calls and returns.
 
-use super::{Follow, Place, Run, Step, divert};
+use super::{Follow, Position, Run, Step, slow_path};
 use crate::bytecode::instruction::encoded;
-use crate::bytecode::operand::{self, Entry, In, Number, Out, Return, Small, Word};
+use crate::bytecode::operand::{self, Entry, In, Number, Out, ReturnPoint, Small, Word};
 use crate::bytecode::{Opcode, shape};
 use crate::raw::code::Ip;
 use crate::raw::stack::{Frame, Link, Segment};
@@ -31,7 +31,7 @@ pub(super) fn pass<const N: usize>(run: &Run<impl Follow>, arguments: &[In; N], 
 pub(super) fn push_frame<const N: usize>(
     run: &Run<impl Follow>,
     arguments: &[In; N],
-    back: &Return,
+    back: &ReturnPoint,
 ) -> Frame {
     let frame = pass(run, arguments, run.frame.above(back.window as usize));
     frame.set_return_address(run.next);
@@ -40,7 +40,7 @@ pub(super) fn push_frame<const N: usize>(
 
 /// Where a frame's function returns a value to.
 #[inline(always)]
-pub(super) fn return_from(frame: Frame, value: Value) -> Place {
+pub(super) fn return_from(frame: Frame, value: Value) -> Position {
     let address = frame.return_address();
     let back = address.back();
     let caller = frame.below(back.window as usize);
@@ -54,11 +54,11 @@ fn start_function(run: Run<impl Follow>, entry: &Entry, frame: Frame) -> Step {
     if frame.above(entry.frame_size()) <= run.machine.limit {
         return run.go(entry, frame);
     }
-    divert!(entry, frame => start)
+    slow_path!(entry, frame => start)
 }
 
 /// Starts a function whose parameters are all in `frame`.
-pub(super) fn start(machine: &mut Machine, entry: Ip, frame: Frame) -> Place {
+pub(super) fn start(machine: &mut Machine, entry: Ip, frame: Frame) -> Position {
     match machine.make_room(frame, entry.frame_size()) {
         Some(frame) => (entry, frame),
         None => machine.fail_at(entry, frame, machine.out_of_memory()),
@@ -70,7 +70,7 @@ pub(super) fn call<const N: usize>(
     run: Run<impl Follow>,
     entry: &Entry,
     arguments: &[In; N],
-    back: &Return,
+    back: &ReturnPoint,
 ) -> Step {
     let frame = push_frame(&run, arguments, back);
     start_function(run, entry, frame)
@@ -116,18 +116,18 @@ fn start_value(run: Run<impl Follow>, callee: Value, keeps: bool, count: usize, 
     pending.value = callee;
     if count == 1 && closure.shape() == shape::CONTINUATION {
         if !keeps && closure.is_unique() {
-            return divert!(lean run.ip, frame => |machine, _, frame| {
+            return slow_path!(lean run.ip, frame => |machine, _, frame| {
                 machine.resume_last(super::Continuation(machine.pending.value.as_object()), frame)
             });
         }
         pending.keeps = keeps;
-        return divert!(run.ip, frame => |machine, _, frame| {
+        return slow_path!(run.ip, frame => |machine, _, frame| {
             let continuation = super::Continuation(machine.pending.value.as_object());
             machine.resume_shared(continuation, machine.pending.keeps, frame)
         });
     }
     (pending.keeps, pending.count) = (keeps, count);
-    divert!(run.ip, frame => |machine, _, frame| {
+    slow_path!(run.ip, frame => |machine, _, frame| {
         machine.apply(frame, machine.pending.count, machine.pending.value, machine.pending.keeps)
     })
 }
@@ -138,7 +138,7 @@ pub(super) fn apply<const N: usize>(
     callee: &In,
     keeps: &Small,
     arguments: &[In; N],
-    back: &Return,
+    back: &ReturnPoint,
 ) -> Step {
     let callee = run.get(callee);
     let frame = push_frame(&run, arguments, back);
@@ -151,7 +151,7 @@ pub(super) fn apply_many(
     callee: &In,
     keeps: &Small,
     count: &Number,
-    back: &Return,
+    back: &ReturnPoint,
 ) -> Step {
     let callee = run.get(callee);
     let frame = push_frame(&run, &[], back);
@@ -172,20 +172,20 @@ pub(super) fn tail_apply_many(run: Run<impl Follow>, callee: &In, count: &Number
 }
 
 #[inline(always)]
-pub(super) fn give(run: Run<impl Follow>, value: &In) -> Step {
+pub(super) fn return_value(run: Run<impl Follow>, value: &In) -> Step {
     let (ip, frame) = return_from(run.frame, run.get(value));
     run.go(ip, frame)
 }
 
 #[inline(always)]
-pub(super) fn give_small(run: Run<impl Follow>, word: &Word) -> Step {
+pub(super) fn return_small(run: Run<impl Follow>, word: &Word) -> Step {
     let (ip, frame) = return_from(run.frame, Value(word.0.into()));
     run.go(ip, frame)
 }
 
 #[inline(always)]
 pub(super) fn call_native(run: Run<impl Follow>, _: &Out, _: &operand::Native, _: &[In; 4]) -> Step {
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::CallNative { result, function, arguments: registers } = ip.operands();
         let Native { arity, takes, function, .. } = machine.natives[function.0 as usize];
         // The registers beyond the arity repeat one that has been written, so all four can be read.
@@ -202,7 +202,7 @@ pub(super) fn call_native(run: Run<impl Follow>, _: &Out, _: &operand::Native, _
             }
             Err(stop) => {
                 taken.for_each(|position| machine.release_value(arguments[position]));
-                machine.fail_with(ip, frame, stop, |site| site.during)
+                machine.fail_with(ip, frame, stop, |safepoint| safepoint.during)
             }
         }
     })
@@ -211,7 +211,7 @@ pub(super) fn call_native(run: Run<impl Follow>, _: &Out, _: &operand::Native, _
 impl Machine {
     /// Calls a closure or a resumption whose `count` arguments are in `frame`, in every case.
     #[inline(always)]
-    pub(super) fn apply(&mut self, frame: Frame, count: usize, callee: Value, keeps: bool) -> Place {
+    pub(super) fn apply(&mut self, frame: Frame, count: usize, callee: Value, keeps: bool) -> Position {
         let callee = callee.as_object();
         if callee.shape() == shape::CONTINUATION {
             return self.resume(super::Continuation(callee), keeps, frame);
@@ -225,7 +225,7 @@ impl Machine {
 
     /// Starts a closure that someone else holds.
     #[inline(always)]
-    pub(super) fn start_closure(&mut self, frame: Frame, count: usize, closure: Object) -> Place {
+    pub(super) fn start_closure(&mut self, frame: Frame, count: usize, closure: Object) -> Position {
         let entry = entry_of(closure);
         let Some(frame) = self.make_room(frame, entry.frame_size()) else {
             return self.fail_to_start(frame, count);

@@ -3,9 +3,9 @@
 //! A continuation is a chain of segments cut from the running stack. Capturing it, and resuming it through
 //! its last reference, change a few links whatever its size. Resuming it through any other reference copies it.
 
-use super::Place;
+use super::Position;
 use super::calls::{entry_of, is_oversized, return_from, share_captures};
-use crate::bytecode::operand::Return;
+use crate::bytecode::operand::ReturnPoint;
 use crate::bytecode::{Delimiter, OperationId, shape};
 use crate::raw::code::Ip;
 use crate::raw::stack::{Context, Frame, Link, Segment};
@@ -52,13 +52,13 @@ fn each_segment((top, bottom): Chain) -> impl Iterator<Item = Link<Segment>> {
 
 /// The copy of a context in a chain that is being copied.
 #[inline(always)]
-fn twin_of(context: Link<Context>) -> Link<Context> {
+fn copy_of(context: Link<Context>) -> Link<Context> {
     let segment = context.segment.get();
-    let twin = segment.twin.get();
+    let copy = segment.copy.get();
     if context == segment.context() {
-        return twin.context();
+        return copy.context();
     }
-    segment.kernels().zip(twin.kernels()).find(|pair| pair.0 == context).map_or(Link::NONE, |pair| pair.1)
+    segment.kernels().zip(copy.kernels()).find(|pair| pair.0 == context).map_or(Link::NONE, |pair| pair.1)
 }
 
 impl Machine {
@@ -70,7 +70,7 @@ impl Machine {
         clause: Object,
         count: usize,
         from: Frame,
-    ) -> Place {
+    ) -> Position {
         let (bottom, entry) = (handler.delimited(), entry_of(clause));
         let frame = bottom.parent.get().top.get();
         if frame.above(entry.frame_size()) <= bottom.parent.get().limit()
@@ -95,7 +95,7 @@ impl Machine {
         clause: Object,
         count: usize,
         from: Frame,
-    ) -> Place {
+    ) -> Position {
         let Some(frame) = self.clause_frame(handler, clause, (count, 1), from) else {
             return self.fail_to_start(from, count);
         };
@@ -119,7 +119,7 @@ impl Machine {
 
     /// Calls a resumption whose argument is in `frame`.
     #[inline(always)]
-    pub(super) fn resume(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Place {
+    pub(super) fn resume(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Position {
         if !keeps && continuation.0.is_unique() {
             self.resume_last(continuation, frame)
         } else {
@@ -129,7 +129,7 @@ impl Machine {
 
     /// Calls a resumption through its last reference.
     #[inline(always)]
-    pub(super) fn resume_last(&mut self, continuation: Continuation, frame: Frame) -> Place {
+    pub(super) fn resume_last(&mut self, continuation: Continuation, frame: Frame) -> Position {
         let Some(chain) = continuation.segments() else { return self.resume_spent(continuation, frame) };
         self.heap.free_small(continuation.0, 2);
         let bottom = chain.1;
@@ -140,13 +140,13 @@ impl Machine {
     }
 
     #[cold]
-    fn resume_spent(&mut self, continuation: Continuation, frame: Frame) -> Place {
+    fn resume_spent(&mut self, continuation: Continuation, frame: Frame) -> Position {
         self.resume_shared_chain(continuation, false, frame)
     }
 
     /// Puts a chain on top of the running segment, and returns to it the value in `frame`.
     #[inline(always)]
-    fn attach(&mut self, (top, bottom): Chain, frame: Frame) -> Place {
+    fn attach(&mut self, (top, bottom): Chain, frame: Frame) -> Position {
         let (resumed, value) = (top.top.get(), frame.get(0));
         self.segment.top.set(frame);
         bottom.parent.set(self.segment);
@@ -157,7 +157,7 @@ impl Machine {
 
     /// Attaches a chain whose cached lookups may be wrong here.
     #[inline(never)]
-    fn attach_elsewhere(&mut self, top: Link<Segment>, bottom: Link<Segment>, frame: Frame) -> Place {
+    fn attach_elsewhere(&mut self, top: Link<Segment>, bottom: Link<Segment>, frame: Frame) -> Position {
         for segment in each_segment((top, bottom)) {
             self.restamp(segment.context());
             segment.kernels().for_each(|kernel| self.restamp(kernel));
@@ -167,7 +167,7 @@ impl Machine {
 
     /// Attaches a chain with fresh stamps, and faults if a clause in it has lost the handlers of its targets.
     #[inline(always)]
-    fn attach_checked(&mut self, chain: Chain, frame: Frame) -> Place {
+    fn attach_checked(&mut self, chain: Chain, frame: Frame) -> Position {
         let (resumed, value) = (chain.0.top.get(), frame.get(0));
         let place = self.attach(chain, frame);
         for context in each_segment(chain).map(Link::context) {
@@ -193,32 +193,37 @@ impl Machine {
 
     /// Calls a resumption that is still wanted.
     #[inline(always)]
-    pub(super) fn resume_shared(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Place {
+    pub(super) fn resume_shared(
+        &mut self,
+        continuation: Continuation,
+        keeps: bool,
+        frame: Frame,
+    ) -> Position {
         // Most continuations that are copied are the handler's own segment and no more.
         if let Some((top, bottom)) = continuation.segments()
             && top == bottom
             && top.kernels().len() == 0
-            && let Some(twin) = self.pool.take(self.bytes_for_twin(top), &self.heap)
+            && let Some(copy) = self.pool.take(self.bytes_for_copy(top), &self.heap)
         {
-            top.twin.set(twin);
-            self.fill_twin(top, Role::Alone);
+            top.copy.set(copy);
+            self.fill_copy(top, Role::Alone);
             self.statistics.continuations_copied += 1;
             if !keeps {
                 self.release_value(continuation.0.value());
             }
-            return self.attach((twin, twin), frame);
+            return self.attach((copy, copy), frame);
         }
         self.resume_shared_chain(continuation, keeps, frame)
     }
 
     /// Each frame had the room that it needs when it was called, and none needs more than the largest.
     #[inline(always)]
-    fn bytes_for_twin(&self, segment: Link<Segment>) -> usize {
+    fn bytes_for_copy(&self, segment: Link<Segment>) -> usize {
         segment.capacity().min(segment.depth_of(segment.top.get()) + self.largest_frame)
     }
 
     #[inline(never)]
-    fn resume_shared_chain(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Place {
+    fn resume_shared_chain(&mut self, continuation: Continuation, keeps: bool, frame: Frame) -> Position {
         let copied = self.copy_or_move(continuation);
         let is_moved = continuation.segments().is_none();
         if !keeps {
@@ -249,56 +254,56 @@ impl Machine {
             continuation.set_top(Link::NONE);
             return Ok(chain);
         }
-        // Frames and contexts refer to segments further down, so every twin is made before any is filled.
+        // Frames and contexts refer to segments further down, so every copy is made before any is filled.
         for (made, segment) in each_segment(chain).enumerate() {
-            let Some(twin) = self.pool.take(self.bytes_for_twin(segment), &self.heap) else {
+            let Some(copy) = self.pool.take(self.bytes_for_copy(segment), &self.heap) else {
                 each_segment(chain)
                     .take(made)
-                    .for_each(|segment| self.pool.give(segment.twin.get(), &self.heap));
+                    .for_each(|segment| self.pool.give(segment.copy.get(), &self.heap));
                 return Err(self.out_of_memory());
             };
             if segment.kernels().len() != 0 {
-                twin.set_kernel_count(segment.kernels().len(), &self.heap);
+                copy.set_kernel_count(segment.kernels().len(), &self.heap);
             }
-            segment.twin.set(twin);
+            segment.copy.set(copy);
         }
         for segment in each_segment(chain) {
-            self.fill_twin(segment, if segment == chain.1 { Role::Bottom } else { Role::Above });
+            self.fill_copy(segment, if segment == chain.1 { Role::Bottom } else { Role::Above });
         }
         self.statistics.continuations_copied += 1;
-        Ok((chain.0.twin.get(), chain.1.twin.get()))
+        Ok((chain.0.copy.get(), chain.1.copy.get()))
     }
 
     #[inline(always)]
-    fn fill_twin(&mut self, segment: Link<Segment>, role: Role) {
-        let twin = segment.twin.get();
-        let (context, copy) = (segment.context(), twin.context());
-        copy.delimiter.set(context.delimiter.get());
-        copy.table.set(context.table.get().retain());
-        copy.state.set(context.state.get().retain());
-        self.restamp(copy);
-        twin.cancel.set(Value::UNIT);
+    fn fill_copy(&mut self, segment: Link<Segment>, role: Role) {
+        let copy = segment.copy.get();
+        let (context, copied) = (segment.context(), copy.context());
+        copied.delimiter.set(context.delimiter.get());
+        copied.table.set(context.table.get().retain());
+        copied.state.set(context.state.get().retain());
+        self.restamp(copied);
+        copy.cancel.set(Value::UNIT);
         if role == Role::Above {
-            twin.parent.set(segment.parent.get().twin.get());
-            copy.outer.set(twin_of(context.outer.get()));
+            copy.parent.set(segment.parent.get().copy.get());
+            copied.outer.set(copy_of(context.outer.get()));
         }
         if role != Role::Alone {
-            for (kernel, kernel_copy) in segment.kernels().zip(twin.kernels()) {
+            for (kernel, kernel_copy) in segment.kernels().zip(copy.kernels()) {
                 kernel_copy.table.set(kernel.table.get());
                 kernel_copy.state.set(kernel.state.get().retain());
-                kernel_copy.outer.set(copy.outer.get());
+                kernel_copy.outer.set(copied.outer.get());
                 self.restamp(kernel_copy);
             }
         }
 
         // A copy is never left half made. If this is the last of the fuel, the next instruction finds that out.
         let _ = self.spend_with(|| 1 + segment.depth_of(segment.top.get()) as u64 / 64);
-        twin.copy_frames_from(segment);
-        let mut frame = twin.top.get();
-        while frame != twin.first_frame() {
+        copy.copy_frames_from(segment);
+        let mut frame = copy.top.get();
+        while frame != copy.first_frame() {
             let address = frame.return_address();
-            if address.back().map & Return::PERFORMS != 0 {
-                frame.save_context(if role == Role::Alone { copy } else { twin_of(frame.saved_context()) });
+            if address.back().map & ReturnPoint::PERFORMS != 0 {
+                frame.save_context(if role == Role::Alone { copied } else { copy_of(frame.saved_context()) });
             }
             frame = frame.below(address.back().window as usize);
             self.each_owner(address, |_, register| {

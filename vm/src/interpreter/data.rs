@@ -1,6 +1,6 @@
 //! Instructions that move values, count references, and make and open objects.
 
-use super::{Follow, Run, Step, divert};
+use super::{Follow, Run, Step, slow_path};
 use crate::Stop;
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{Entry, Far, In, Jump, Layout, Long, Number, Out, Shape, Slot, Small, Word};
@@ -102,7 +102,7 @@ pub(super) fn close<const N: usize>(
 
 #[inline(always)]
 pub(super) fn allocate(run: Run<impl Follow>, _: &Out, _: &Shape, _: &Number) -> Step {
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::Allocate { result, shape, count } = ip.operands();
         match machine.allocate(shape.0, count.0 as usize) {
             Ok(object) => {
@@ -222,7 +222,7 @@ fn item_field(array: Object, index: Value) -> Option<usize> {
 #[inline(always)]
 fn out_of_bounds(run: Run<impl Follow>, array: Object, index: Value) -> Step {
     (run.machine.pending.value, run.machine.pending.other) = (index, array.field(0));
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let stop = Stop::out_of_bounds(machine.pending.value.as_int(), machine.pending.other.as_int() as usize);
         machine.fail_at(ip, frame, stop)
     })
@@ -242,7 +242,7 @@ pub(super) fn array_set(run: Run<impl Follow>, result: &Out, array: &In, index: 
     let (array, index) = (run.get(array).as_object(), run.get(index));
     let Some(field) = item_field(array, index) else { return out_of_bounds(run, array, index) };
     if !array.is_unique() {
-        return divert!(run.ip, run.frame => |machine, ip, frame| {
+        return slow_path!(run.ip, run.frame => |machine, ip, frame| {
             let register = ip.operands::<encoded::ArraySet>().array.0.into();
             let shared = frame.get(register).as_object();
             match machine.resized(shared, shared.size()) {

@@ -1,9 +1,9 @@
 //! Entering and leaving `handle`, `using`, `kernel` and `mask`.
 
 use super::calls::{push_frame, return_from, start};
-use super::{Follow, HALT, Place, Run, Step, divert};
+use super::{Follow, HALT, Position, Run, Step, slow_path};
 use crate::bytecode::instruction::encoded;
-use crate::bytecode::operand::{Entry, Number, Return, Small};
+use crate::bytecode::operand::{Entry, Number, ReturnPoint, Small};
 use crate::bytecode::{Delimiter, shape};
 use crate::raw::code::Ip;
 use crate::raw::stack::{Frame, Link, Segment};
@@ -14,18 +14,18 @@ use crate::{Machine, Owned};
 const FIRST_SEGMENT_BYTES: usize = 96;
 
 #[inline(always)]
-pub(super) fn enter(run: Run<impl Follow>, _: &Small, _: &Entry, _: &Number, back: &Return) -> Step {
-    divert!(run.ip, push_frame(&run, &[], back) => Machine::enter)
+pub(super) fn enter(run: Run<impl Follow>, _: &Small, _: &Entry, _: &Number, back: &ReturnPoint) -> Step {
+    slow_path!(run.ip, push_frame(&run, &[], back) => Machine::enter)
 }
 
 #[inline(always)]
 pub(super) fn tail_enter(run: Run<impl Follow>, _: &Small, _: &Entry, _: &Number) -> Step {
-    divert!(run.ip, run.frame => Machine::enter)
+    slow_path!(run.ip, run.frame => Machine::enter)
 }
 
 #[inline(always)]
 pub(super) fn leave(run: Run<impl Follow>) -> Step {
-    divert!(run.ip, run.frame => |machine, _, frame| machine.leave(frame.get(0)))
+    slow_path!(run.ip, run.frame => |machine, _, frame| machine.leave(frame.get(0)))
 }
 
 impl Machine {
@@ -48,7 +48,7 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn enter(&mut self, ip: Ip, window: Frame) -> Place {
+    fn enter(&mut self, ip: Ip, window: Frame) -> Position {
         // `Enter` starts with the same operands.
         let encoded::TailEnter { delimiter, entry, count } = ip.operands();
         let delimiter = Delimiter::ENTERED[usize::from(delimiter.0)];
@@ -91,7 +91,7 @@ impl Machine {
 
     /// Ends the running segment, whose body has returned a value.
     #[inline(always)]
-    fn leave(&mut self, mut value: Value) -> Place {
+    fn leave(&mut self, mut value: Value) -> Position {
         let (segment, context) = (self.segment, self.segment.context());
         let (delimiter, table) = (context.delimiter.get(), context.table.get());
         if matches!(delimiter, Delimiter::Runner | Delimiter::Kernel) {

@@ -3,8 +3,8 @@
 use super::branches::branch;
 use super::calls::{entry_of, push_frame, return_from, share_captures};
 use super::lookup::Found;
-use super::{Follow, Pending, Place, Run, Step, divert};
-use crate::bytecode::operand::{Entry, In, Jump, Number, Operation, Out, Return};
+use super::{Follow, Pending, Position, Run, Step, slow_path};
+use crate::bytecode::operand::{Entry, In, Jump, Number, Operation, Out, ReturnPoint};
 use crate::bytecode::{ClauseKind, OperationId};
 use crate::raw::stack::{Context, Frame, Link};
 use crate::raw::value::{Object, Value};
@@ -21,13 +21,13 @@ fn with_handler<F: Follow>(
         return then(run, found);
     }
     run.machine.pending.count = operation.0 as usize;
-    divert!(lean run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(lean run.ip, run.frame => |machine, ip, frame| {
         machine.search(machine.context, machine.pending.count as OperationId);
         (ip, frame)
     })
 }
 
-/// The context in which a clause that is called in place runs.
+/// The context in which a tail-resumptive clause runs.
 #[inline(always)]
 fn clause_context(found: &Found) -> Link<Context> {
     if found.kind == ClauseKind::Cooperation { found.context } else { found.context.outer.get() }
@@ -41,13 +41,13 @@ fn start_operation(run: Run<impl Follow>, operation: &Operation, count: usize, f
     match machine.cache.get(machine.context, operation.0) {
         Some(found) if found.kind == ClauseKind::Capturing => {
             (machine.pending.value, machine.pending.other) = (found.clause, found.context.to_word());
-            return divert!(lean run.next, frame => |machine, _, frame| {
+            return slow_path!(lean run.next, frame => |machine, _, frame| {
                 let Pending { value: clause, other: handler, count, .. } = machine.pending;
                 machine.capture(Link::from_word(handler), clause.as_object(), count, frame)
             });
         }
         Some(found)
-            if matches!(found.kind, ClauseKind::Cooperation | ClauseKind::InPlace)
+            if matches!(found.kind, ClauseKind::Cooperation | ClauseKind::TailResumptive)
                 && let clause = found.clause.as_object()
                 && !clause.is_large()
                 && frame.above(entry_of(clause).frame_size()) <= machine.limit =>
@@ -58,7 +58,7 @@ fn start_operation(run: Run<impl Follow>, operation: &Operation, count: usize, f
         }
         _ => {}
     }
-    divert!(run.next, frame => |machine, next, frame| machine.perform(next.performed(), machine.pending.count, frame))
+    slow_path!(run.next, frame => |machine, next, frame| machine.perform(next.performed(), machine.pending.count, frame))
 }
 
 #[inline(always)]
@@ -66,7 +66,7 @@ pub(super) fn perform<const N: usize>(
     run: Run<impl Follow>,
     arguments: &[In; N],
     operation: &Operation,
-    back: &Return,
+    back: &ReturnPoint,
 ) -> Step {
     let frame = push_frame(&run, arguments, back);
     start_operation(run, operation, N, frame)
@@ -77,7 +77,7 @@ pub(super) fn perform_many(
     run: Run<impl Follow>,
     count: &Number,
     operation: &Operation,
-    back: &Return,
+    back: &ReturnPoint,
 ) -> Step {
     let frame = push_frame(&run, &[], back);
     start_operation(run, operation, count.0 as usize, frame)
@@ -93,7 +93,7 @@ pub(super) fn answer(run: Run<impl Follow>, value: &In) -> Step {
 #[inline(always)]
 pub(super) fn abandon(run: Run<impl Follow>, operation: &Operation, rest: &In) -> Step {
     (run.machine.pending.value, run.machine.pending.count) = (run.get(rest), operation.0 as usize);
-    divert!(run.ip, run.frame => |machine, _, frame| {
+    slow_path!(run.ip, run.frame => |machine, _, frame| {
         let rest = machine.pending.value;
         let found = machine.find(frame.saved_context(), machine.pending.count as OperationId);
         let place = machine.abort(found.context, rest.as_object(), 0, frame);
@@ -150,7 +150,7 @@ pub(super) fn if_not_clause(
 impl Machine {
     /// Performs an operation whose `count` arguments are in `frame`, in every case.
     #[inline(always)]
-    fn perform(&mut self, operation: OperationId, count: usize, frame: Frame) -> Place {
+    fn perform(&mut self, operation: OperationId, count: usize, frame: Frame) -> Position {
         let found = self.find(self.context, operation);
         let Some(clause) = found.clause.object() else { return self.call_host(operation, count, frame) };
         if found.kind == ClauseKind::Capturing {
@@ -186,7 +186,7 @@ impl Machine {
 
     /// Unwinds a handler, and starts a closure in place of its `handle`.
     #[inline(always)]
-    fn abort(&mut self, handler: Link<Context>, clause: Object, count: usize, from: Frame) -> Place {
+    fn abort(&mut self, handler: Link<Context>, clause: Object, count: usize, from: Frame) -> Position {
         let Some(frame) = self.clause_frame(handler, clause, (count, 0), from) else {
             return self.fail_to_start(from, count);
         };
@@ -197,7 +197,7 @@ impl Machine {
     }
 
     #[inline(never)]
-    fn call_host(&mut self, operation: OperationId, count: usize, frame: Frame) -> Place {
+    fn call_host(&mut self, operation: OperationId, count: usize, frame: Frame) -> Position {
         let outcome = match self.hosts[operation as usize].take() {
             Some(mut function) => {
                 let outcome =

@@ -1,7 +1,7 @@
 //! Ending a run without a value: the call trace, and letting go of the stack.
 
-use super::{HALT, Place};
-use crate::bytecode::{MapId, Site, Unit};
+use super::{HALT, Position};
+use crate::bytecode::{Safepoint, StackMapId, Unit};
 use crate::raw::code::Ip;
 use crate::raw::stack::{Frame, Link};
 use crate::{Cause, Machine, Stop, TraceEntry};
@@ -12,23 +12,23 @@ const KEPT_ENTRIES: usize = 20;
 impl Machine {
     /// Stops the run at an instruction that has done nothing yet.
     #[cold]
-    pub(super) fn fail_at(&mut self, ip: Ip, frame: Frame, stop: Stop) -> Place {
-        self.fail_with(ip, frame, stop, |site| site.before)
+    pub(super) fn fail_at(&mut self, ip: Ip, frame: Frame, stop: Stop) -> Position {
+        self.fail_with(ip, frame, stop, |safepoint| safepoint.before)
     }
 
-    /// Stops the run at an instruction, where one of its site's maps has the `owners`.
+    /// Stops the run at an instruction, where one of its safepoint's maps has the `owners`.
     #[cold]
     pub(super) fn fail_with(
         &mut self,
         ip: Ip,
         frame: Frame,
         mut stop: Stop,
-        owners: fn(&Site) -> MapId,
-    ) -> Place {
+        owners: fn(&Safepoint) -> StackMapId,
+    ) -> Position {
         if let Some((unit, index)) = self.locate(ip) {
             let unit = unit.clone();
             add_entries(&mut stop.0.trace, &unit, index, 1);
-            let owners = unit.site(index).map_or(0, owners);
+            let owners = unit.safepoint(index).map_or(0, owners);
             unit.registers(owners, &mut |register| self.release_value(frame.get(register)));
         }
         self.fail_from(frame, stop)
@@ -36,14 +36,14 @@ impl Machine {
 
     /// Stops the run at a call that there is no room for, whose `count` arguments are in `frame`.
     #[cold]
-    pub(super) fn fail_to_start(&mut self, frame: Frame, count: usize) -> Place {
+    pub(super) fn fail_to_start(&mut self, frame: Frame, count: usize) -> Position {
         (0..count).for_each(|register| self.release_value(frame.get(register)));
         self.fail_from(frame, self.out_of_memory())
     }
 
     /// Stops the run in a frame that holds nothing.
     #[cold]
-    pub(super) fn fail_from(&mut self, frame: Frame, mut stop: Stop) -> Place {
+    pub(super) fn fail_from(&mut self, frame: Frame, mut stop: Stop) -> Position {
         self.each_call(frame, |address, repeats| {
             if let Some((unit, index)) = self.locate(address.offset(-1)) {
                 add_entries(&mut stop.0.trace, unit, index, repeats);
@@ -93,7 +93,7 @@ impl Machine {
 
 /// Adds the call that the code at an index is making, and those that it was inlined for.
 fn add_entries(trace: &mut Vec<TraceEntry>, unit: &Unit, index: usize, repeats: usize) {
-    let mut next = unit.site(index).map(|site| site.location);
+    let mut next = unit.safepoint(index).map(|safepoint| safepoint.location);
     while let Some(location) = next.map(|location| &unit.locations[location as usize]) {
         next = location.caller;
         // A recursive function may have been inlined in itself, so the same call may be a few entries back.

@@ -2,9 +2,8 @@
 //!
 //! A handler gets the instruction pointer, the frame, the machine and the dispatch table in machine
 //! registers, and ends by jumping to the next handler. To stay that lean it calls nothing: whatever is rare or
-//! long is a function that it [`divert`]s to, which is a jump as well.
+//! long is in a [`slow_path`], which it reaches by a jump as well.
 
-mod attention;
 mod branches;
 mod calls;
 mod continuations;
@@ -12,22 +11,23 @@ mod data;
 mod delimiters;
 mod effects;
 mod failure;
+mod interrupts;
 mod lookup;
 mod numbers;
 mod profile;
 mod searches;
 mod unwind;
 
-pub(crate) use attention::Attention;
-pub use attention::Interrupt;
 pub(crate) use continuations::Continuation;
+pub use interrupts::Interrupt;
+pub(crate) use interrupts::InterruptCheck;
 pub(crate) use lookup::Cache;
 pub(crate) use profile::Profiler;
 pub use profile::{OperationCount, Profile};
 
 use crate::bytecode::instruction::{encoded, for_each_instruction};
 use crate::bytecode::operand::{In, Jump, Out};
-use crate::bytecode::{Delimiter, Opcode, pairs};
+use crate::bytecode::{Delimiter, Opcode, superinstructions};
 use crate::raw::code::Ip;
 use crate::raw::dispatch::{Table, align_function};
 use crate::raw::stack::{Frame, Link};
@@ -44,8 +44,8 @@ type Exit = ();
 type Exit = Step;
 
 /// Where to go on. Functions that are too long for a handler return this, in two machine registers.
-type Place = (Ip, Frame);
-const HALT: Place = (Ip::HALT, Frame::NONE);
+type Position = (Ip, Frame);
+const HALT: Position = (Ip::HALT, Frame::NONE);
 
 pub(crate) struct Step {
     handler: Handler,
@@ -55,7 +55,7 @@ pub(crate) struct Step {
 
 impl Step {
     #[inline(always)]
-    fn at((ip, frame): Place, table: &Table) -> Self {
+    fn at((ip, frame): Position, table: &Table) -> Self {
         Self { handler: if ip == Ip::HALT { halted } else { table.handler(ip) }, ip, frame }
     }
 
@@ -80,7 +80,7 @@ fn halted(ip: Ip, frame: Frame, _: &mut Machine, _: &Table) -> Exit {
     Step { handler: halted, ip, frame }
 }
 
-/// What a handler leaves for the function that it diverts to.
+/// What a handler leaves for the slow path.
 #[derive(Clone, Copy)]
 pub(crate) struct Pending {
     value: Value,
@@ -95,7 +95,7 @@ impl Default for Pending {
     }
 }
 
-/// What runs when an instruction goes straight on: the next by the table, or the second of a pair.
+/// What runs when an instruction goes straight on: the next by the table, or the second of a superinstruction.
 trait Follow {
     fn follow(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Step;
 }
@@ -174,30 +174,30 @@ impl<F: Follow> Run<'_, F> {
     #[inline(always)]
     fn refill(self, size: usize) -> Step {
         self.machine.pending.count = size;
-        divert!(self.ip, self.frame => |machine, ip, frame| {
+        slow_path!(self.ip, self.frame => |machine, ip, frame| {
             machine.refill(machine.pending.count);
             (ip, frame)
         })
     }
 }
 
-/// A step that calls a `fn(&mut Machine, Ip, Frame) -> Place` with the given place, and goes on from there.
+/// A step that calls a `fn(&mut Machine, Ip, Frame) -> Position` with the given place, and goes on from there.
 ///
 /// The function's locals could keep the handler's last call from being a jump, so it stays a function apart. A
 /// `lean` one is a part of its handler instead: it must not pass the address of a local to anything.
-macro_rules! divert {
+macro_rules! slow_path {
     (lean $ip:expr, $frame:expr => $function:expr) => {
-        divert!(always; $ip, $frame => $function)
+        slow_path!(always; $ip, $frame => $function)
     };
     ($ip:expr, $frame:expr => $function:expr) => {
-        divert!(never; $ip, $frame => $function)
+        slow_path!(never; $ip, $frame => $function)
     };
     ($inline:ident; $ip:expr, $frame:expr => $function:expr) => {{
-        use $crate::interpreter::{Exit, Place, Step};
+        use $crate::interpreter::{Exit, Position, Step};
         use $crate::raw::{code::Ip, dispatch::Table, stack::Frame};
         #[inline($inline)]
-        fn apart(machine: &mut $crate::Machine, ip: Ip, frame: Frame) -> Place {
-            let function: fn(&mut $crate::Machine, Ip, Frame) -> Place = $function;
+        fn apart(machine: &mut $crate::Machine, ip: Ip, frame: Frame) -> Position {
+            let function: fn(&mut $crate::Machine, Ip, Frame) -> Position = $function;
             function(machine, ip, frame)
         }
         #[inline(never)]
@@ -208,7 +208,7 @@ macro_rules! divert {
         Step { handler, ip: $ip, frame: $frame }
     }};
 }
-use divert;
+use slow_path;
 
 /// Frees the pending object and goes on. Most are small and take nothing else with them, which needs no call.
 #[inline(never)]
@@ -217,7 +217,7 @@ fn free_pending(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> E
     if machine.free_alone(machine.pending.value.as_object()) {
         Dispatch::follow(ip, frame, machine, table)
     } else {
-        divert!(ip, frame => |machine, ip, frame| {
+        slow_path!(ip, frame => |machine, ip, frame| {
             machine.free(machine.pending.value.as_object());
             (ip, frame)
         })
@@ -266,12 +266,12 @@ for_each_instruction!(handlers);
 
 #[cfg(threaded)]
 #[allow(non_snake_case)]
-mod paired {
+mod fused {
     use super::*;
 
-    macro_rules! pairs {
+    macro_rules! superinstructions {
         ([$($first:ident)*] $seconds:tt) => {
-            $(pairs!($first $seconds);)*
+            $(superinstructions!($first $seconds);)*
             pub const HANDLERS: &[Handler] = [$($first::HANDLERS),*].as_flattened();
         };
         ($first:ident [$($second:ident)*]) => {
@@ -282,24 +282,24 @@ mod paired {
             }
         };
     }
-    crate::bytecode::pairs::for_each_pair!(pairs);
+    crate::bytecode::superinstructions::for_each_superinstruction!(superinstructions);
 }
 
 /// The handler of just the first instruction that a number stands for.
 const fn single_handler(number: usize) -> Handler {
-    match pairs::opcodes(number) {
+    match superinstructions::opcodes(number) {
         Some((opcode, _)) => SINGLES[opcode as usize],
         None => halted,
     }
 }
 
-static HANDLERS: [Handler; pairs::COUNT] = {
-    let (mut handlers, mut number) = ([halted as Handler; pairs::COUNT], 0);
-    while number < pairs::COUNT {
-        // A loop gains little from pairs, and they would double the time of a debug build.
+static HANDLERS: [Handler; superinstructions::COUNT] = {
+    let (mut handlers, mut number) = ([halted as Handler; superinstructions::COUNT], 0);
+    while number < superinstructions::COUNT {
+        // A loop gains little from superinstructions, and they would double the time of a debug build.
         handlers[number] = match number.checked_sub(SINGLES.len()) {
             #[cfg(threaded)]
-            Some(pair) => paired::HANDLERS[pair],
+            Some(index) => fused::HANDLERS[index],
             _ => single_handler(number),
         };
         number += 1;
@@ -328,9 +328,9 @@ impl Machine {
         self.outcome.take().unwrap_or_else(|| Err(self.out_of_memory()))
     }
 
-    fn interpret(&mut self, place: Place) {
-        let attention = self.attention.clone();
-        let table = attention.table();
+    fn interpret(&mut self, place: Position) {
+        let interrupt_check = self.interrupt_check.clone();
+        let table = interrupt_check.table();
         #[cfg(threaded)]
         Step::at(place, table).take(self, table);
         #[cfg(not(threaded))]

@@ -1,6 +1,6 @@
 //! Arithmetic. An Int `n` is the word `2n + 1`, so the processor's overflow flag is exactly Int's.
 
-use super::{Follow, Run, Step, divert};
+use super::{Follow, Run, Step, slow_path};
 use crate::Stop;
 use crate::bytecode::operand::{In, Long, Number, Out, Small, Word};
 use crate::bytecode::shape;
@@ -11,7 +11,7 @@ fn checked(run: Run<impl Follow>, result: &Out, word: Option<i64>) -> Step {
     match word {
         Some(word) => run.finish(result, |_| Value(word)),
         None => {
-            divert!(run.ip, run.frame => |machine, ip, frame| machine.fail_at(ip, frame, Stop::overflow()))
+            slow_path!(run.ip, run.frame => |machine, ip, frame| machine.fail_at(ip, frame, Stop::overflow()))
         }
     }
 }
@@ -67,7 +67,7 @@ fn floor_division(left: i64, right: i64) -> Option<(i64, i64)> {
 fn divided(run: Run<impl Follow>, result: &Out, left: &In, right: i64, part: fn((i64, i64)) -> i64) -> Step {
     match floor_division(run.get(left).as_int(), right).map(part) {
         Some(number) => checked(run, result, number.checked_mul(2).map(|doubled| doubled + 1)),
-        None => divert!(run.ip, run.frame => |machine, ip, frame| {
+        None => slow_path!(run.ip, run.frame => |machine, ip, frame| {
             machine.fail_at(ip, frame, Stop::fault("division by zero"))
         }),
     }

@@ -1,12 +1,12 @@
 //! The profiler. It works through the dispatch table alone, so a run without it pays nothing.
 //!
-//! A timer thread asks for attention, and the machine then notes its stack. Counts are exact: the table sends the
+//! A timer thread requests an interrupt check, and the machine then notes its stack. Counts are exact: the table sends the
 //! instructions that perform and resume through [`watch`] first, and leaves all others at full speed.
 
 use super::calls::entry_of;
 use super::{Exit, Handler, Step, single_handler};
 use crate::bytecode::operand::{In, Operand};
-use crate::bytecode::{ClauseKind, Instruction, Opcode, OperationId, Unit, pairs, shape};
+use crate::bytecode::{ClauseKind, Instruction, Opcode, OperationId, Unit, shape, superinstructions};
 use crate::raw::code::Ip;
 use crate::raw::dispatch::Table;
 use crate::raw::stack::Frame;
@@ -86,10 +86,10 @@ static ROLES: [Role; Opcode::ALL.len()] = {
     roles
 };
 
-/// The dispatch table while profiling. It has no pairs that would hide their second from [`watch`].
-pub(super) static WATCHING: [Handler; pairs::COUNT] = {
+/// The dispatch table while profiling. It has no superinstructions that would hide their second from [`watch`].
+pub(super) static WATCHING: [Handler; superinstructions::COUNT] = {
     let (mut handlers, mut number) = (super::HANDLERS, 0);
-    while let Some((first, second)) = pairs::opcodes(number) {
+    while let Some((first, second)) = superinstructions::opcodes(number) {
         if !matches!(ROLES[first as usize], Role::Other) {
             handlers[number] = watch;
         } else if matches!(second, Some(second) if !matches!(ROLES[second as usize], Role::Other)) {
@@ -119,14 +119,14 @@ impl Machine {
     /// Profiles all that runs from now on. Operations that the optimiser has inlined are not counted.
     pub fn start_profile(&mut self) -> std::io::Result<()> {
         let is_due = Arc::new(AtomicBool::new(false));
-        let (flag, attention) = (is_due.clone(), self.attention.clone());
+        let (flag, interrupt_check) = (is_due.clone(), self.interrupt_check.clone());
         std::thread::Builder::new().spawn(move || {
             let mut interval = FIRST_INTERVAL;
             while Arc::strong_count(&flag) > 1 {
                 std::thread::sleep(interval);
                 interval = INTERVAL.min(interval + interval / 8);
                 flag.store(true, Ordering::SeqCst);
-                attention.request();
+                interrupt_check.request();
             }
         })?;
         self.profiler = Some(Box::new(Profiler {
@@ -165,9 +165,9 @@ impl Machine {
         Profile { stacks: stacks.collect(), operations: operations.collect(), copies: copies.collect() }
     }
 
-    /// What the profiler does while the machine attends to every instruction.
+    /// What the profiler does while the machine checks for interrupts at every instruction.
     #[inline(never)]
-    pub(super) fn attend_to_profile(&mut self, ip: Ip, frame: Frame) {
+    pub(super) fn profile_at_interrupt(&mut self, ip: Ip, frame: Frame) {
         self.sample(ip, frame);
         self.count(ip, frame);
     }
@@ -194,7 +194,7 @@ impl Machine {
 
     #[inline(never)]
     fn count(&mut self, ip: Ip, mut frame: Frame) {
-        let Some((opcode, _)) = pairs::opcodes(ip.opcode()) else { return };
+        let Some((opcode, _)) = superinstructions::opcodes(ip.opcode()) else { return };
         match ROLES[opcode as usize] {
             Role::Performs => {
                 let operation = ip.offset(opcode.size() as isize).performed();
@@ -225,9 +225,10 @@ impl Machine {
     /// The place of an instruction, then those of the calls that it was inlined for.
     fn places(&self, ip: Ip) -> Vec<TraceEntry> {
         let Some((unit, index)) = self.locate(ip) else { return Vec::new() };
-        // Before a function's first site, the last one is another function's.
-        let own = unit.sites.partition_point(|site| site.index < entry_before(unit, index) as u32);
-        let index = unit.sites.get(own).map_or(index, |first| index.max(first.index as usize));
+        // Before a function's first safepoint, the last one is another function's.
+        let own =
+            unit.safepoints.partition_point(|safepoint| safepoint.index < entry_before(unit, index) as u32);
+        let index = unit.safepoints.get(own).map_or(index, |first| index.max(first.index as usize));
         self.trace_entries(Ip::new(unit, index as u32).offset(1))
     }
 

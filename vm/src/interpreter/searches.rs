@@ -1,9 +1,9 @@
 //! Where logic variables meet the rest of the machine. Only a program with `exists` gets here.
 
 use super::calls::start;
-use super::{Follow, Place, Run, Step, divert};
+use super::{Follow, Position, Run, Step, slow_path};
 use crate::bytecode::instruction::encoded;
-use crate::bytecode::operand::{Entry, In, Number, Out, Return, Small};
+use crate::bytecode::operand::{Entry, In, Number, Out, ReturnPoint, Small};
 use crate::bytecode::{ClauseKind, Opcode};
 use crate::logic::search_around;
 use crate::{Borrowed, Machine, Owned, Stop, Unification, View};
@@ -13,11 +13,11 @@ impl Machine {
     #[inline(always)]
     fn conclude(
         &mut self,
-        (ip, frame): Place,
+        (ip, frame): Position,
         opcode: Opcode,
         result: &Out,
         outcome: Result<Owned, Stop>,
-    ) -> Place {
+    ) -> Position {
         match outcome {
             Ok(value) => {
                 frame.set(result.0.into(), value.0);
@@ -31,7 +31,7 @@ impl Machine {
 
 #[inline(always)]
 pub(super) fn new_variable(run: Run<impl Follow>, _: &Out, _: &Number) -> Step {
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::NewVariable { result, domain } = ip.operands();
         let variable = machine.new_variable(domain.0 as usize);
         machine.conclude((ip, frame), Opcode::NewVariable, result, variable)
@@ -40,7 +40,7 @@ pub(super) fn new_variable(run: Run<impl Follow>, _: &Out, _: &Number) -> Step {
 
 #[inline(always)]
 pub(super) fn unify(run: Run<impl Follow>, _: &Out, _: &[In; 2]) -> Step {
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::Unify { result, sides } = ip.operands();
         let [left, right] = sides.map(|side| Borrowed::new(frame.get(side.0.into())));
         let code = machine.unify(left, right).map(|outcome| match outcome {
@@ -53,17 +53,17 @@ pub(super) fn unify(run: Run<impl Follow>, _: &Out, _: &[In; 2]) -> Step {
 }
 
 #[inline(always)]
-pub(super) fn is_hopeless(run: Run<impl Follow>, _: &Out, _: &[In; 2]) -> Step {
-    divert!(run.ip, run.frame => |machine, ip, frame| {
-        let encoded::IsHopeless { result, sides } = ip.operands();
+pub(super) fn cannot_unify(run: Run<impl Follow>, _: &Out, _: &[In; 2]) -> Step {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
+        let encoded::CannotUnify { result, sides } = ip.operands();
         let [left, right] = sides.map(|side| Borrowed::new(frame.get(side.0.into())));
-        let is_hopeless = machine.is_hopeless(left, right).map(Owned::bool);
-        machine.conclude((ip, frame), Opcode::IsHopeless, result, is_hopeless)
+        let cannot_unify = machine.cannot_unify(left, right).map(Owned::bool);
+        machine.conclude((ip, frame), Opcode::CannotUnify, result, cannot_unify)
     })
 }
 
 #[inline(always)]
-pub(super) fn force(run: Run<impl Follow>, _: &Entry, value: &In, back: &Return) -> Step {
+pub(super) fn force(run: Run<impl Follow>, _: &Entry, value: &In, back: &ReturnPoint) -> Step {
     let value = run.get(value);
     if !value.is_variable() {
         return run.finish(&{ back.result }, |_| value);
@@ -71,7 +71,7 @@ pub(super) fn force(run: Run<impl Follow>, _: &Entry, value: &In, back: &Return)
     if let Some(binding) = run.machine.glance(value) {
         return run.finish(&{ back.result }, |_| binding.retain());
     }
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::Force { narrow, value, back } = ip.operands();
         let next = ip.offset(Opcode::Force.size() as isize);
         let value = match machine.resolve(Borrowed::new(frame.get(value.0.into()))) {
@@ -92,7 +92,7 @@ pub(super) fn force(run: Run<impl Follow>, _: &Entry, value: &In, back: &Return)
 
 #[inline(always)]
 pub(super) fn leaves_search(run: Run<impl Follow>, _: &Out, _: &Small, _: &Number) -> Step {
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::LeavesSearch { result, is_exception, number } = ip.operands();
         let own = search_around(machine.context);
         let leaves = match (own, is_exception.0) {

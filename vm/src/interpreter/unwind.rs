@@ -3,9 +3,9 @@
 //! A `try` costs nothing until something is raised: its call is marked, and raising looks for the mark.
 
 use super::calls::return_from;
-use super::{Follow, Place, Run, Step, divert};
+use super::{Follow, Position, Run, Step, slow_path};
 use crate::bytecode::instruction::encoded;
-use crate::bytecode::operand::{In, Return, Shape};
+use crate::bytecode::operand::{In, ReturnPoint, Shape};
 use crate::bytecode::{ClauseKind, Delimiter, ENVIRONMENT, Opcode, ShapeId, shape};
 use crate::raw::code::Ip;
 use crate::raw::stack::{Context, Frame, Link, Segment};
@@ -15,7 +15,7 @@ use crate::{Borrowed, Cause, Machine, Owned, Stop, Style};
 #[inline(always)]
 pub(super) fn raise(run: Run<impl Follow>, exception: &In) -> Step {
     run.machine.pending.value = run.get(exception);
-    divert!(run.ip, run.frame => |machine, ip, frame| machine.raise(machine.pending.value, frame, Some(ip)))
+    slow_path!(run.ip, run.frame => |machine, ip, frame| machine.raise(machine.pending.value, frame, Some(ip)))
 }
 
 #[inline(always)]
@@ -26,7 +26,7 @@ pub(super) fn catch(run: Run<impl Follow>, _: &Shape) -> Step {
 #[inline(always)]
 pub(super) fn kill(run: Run<impl Follow>, signal: &In) -> Step {
     run.machine.pending.value = run.get(signal);
-    divert!(run.ip, run.frame => |machine, _, frame| {
+    slow_path!(run.ip, run.frame => |machine, _, frame| {
         let signal = Owned(machine.pending.value);
         let killed = machine.find(machine.context, ENVIRONMENT).context.segment.get();
         let frame = machine.unwind_segments(frame, killed);
@@ -46,7 +46,7 @@ pub(super) fn kill(run: Run<impl Follow>, signal: &In) -> Step {
 
 #[inline(always)]
 pub(super) fn unreachable(run: Run<impl Follow>) -> Step {
-    divert!(run.ip, run.frame => |machine, ip, frame| {
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
         machine.fail_at(ip, frame, Stop::fault("internal error: unreachable code was reached"))
     })
 }
@@ -71,7 +71,7 @@ pub(super) struct Catcher {
 
 impl Machine {
     /// Raises an exception from a frame that holds nothing else, at the instruction `at` if it is in code.
-    pub(super) fn raise(&mut self, exception: Value, frame: Frame, at: Option<Ip>) -> Place {
+    pub(super) fn raise(&mut self, exception: Value, frame: Frame, at: Option<Ip>) -> Position {
         let Some(catcher) = self.find_catcher(exception.shape(), frame) else {
             let name = self.shape(exception.shape()).name.clone();
             let shown = self.show(Borrowed::new(exception), Style::Segue);
@@ -97,18 +97,18 @@ impl Machine {
             let mut left = segment;
             while frame != segment.first_frame() {
                 let address = frame.return_address();
-                let Return { window, map, .. } = *address.back();
-                if map & Return::CATCHES != 0 && catches(address, exception) {
+                let ReturnPoint { window, map, .. } = *address.back();
+                if map & ReturnPoint::CATCHES != 0 && catches(address, exception) {
                     match masked.checked_sub(1) {
                         Some(fewer) => masked = fewer,
                         None => return Some(Catcher { segment, frame, context }),
                     }
-                } else if map & Return::PERFORMS != 0 {
+                } else if map & ReturnPoint::PERFORMS != 0 {
                     // A clause runs outside its handler, though its frames are on top. Only what its
                     // operation declares appears at the call, and only from a runner.
                     context = frame.saved_context();
                     let found = self.find(context, address.performed());
-                    let is_declared = found.kind != ClauseKind::InPlace
+                    let is_declared = found.kind != ClauseKind::TailResumptive
                         && self.operations()[address.performed() as usize].raises.contains(&exception);
                     if !is_declared || masked > 0 {
                         masked -= usize::from(is_declared);

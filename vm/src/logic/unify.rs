@@ -37,7 +37,7 @@ impl Machine {
     /// Whether a branch that starts by unifying two values can be skipped: a glance shows that they differ, and
     /// the choice would go straight to a depth-first search, where nothing could tell that it was made.
     #[inline(always)]
-    pub(crate) fn is_hopeless(&self, left: Borrowed<'_>, right: Borrowed<'_>) -> Result<bool, Stop> {
+    pub(crate) fn cannot_unify(&self, left: Borrowed<'_>, right: Borrowed<'_>) -> Result<bool, Stop> {
         let Some(own) =
             self.store_around(self.context).filter(|own| own.context == self.context && own.is_depth_first())
         else {

@@ -1,7 +1,7 @@
 //! Pointers into the code.
 
 use super::value::Value;
-use crate::bytecode::operand::{Operation, Return};
+use crate::bytecode::operand::{Operation, ReturnPoint};
 use crate::bytecode::{Opcode, OperationId, Unit};
 
 /// A pointer to an instruction of a unit that the machine holds, or to the one in [`BOTTOM`].
@@ -13,12 +13,12 @@ pub(crate) struct Ip(*const u16);
 /// result goes in register 0, then the instruction that leaves the segment.
 #[repr(C)]
 struct Bottom {
-    back: Return,
+    back: ReturnPoint,
     leave: Opcode,
 }
 
 static BOTTOM: Bottom = Bottom {
-    back: Return { window: 8, map: 0, result: crate::bytecode::operand::Out(0) },
+    back: ReturnPoint { window: 8, map: 0, result: crate::bytecode::operand::Out(0) },
     leave: Opcode::Leave,
 };
 
@@ -29,7 +29,7 @@ impl Ip {
     /// The return address of a segment's first frame.
     #[inline(always)]
     pub fn bottom() -> Self {
-        Self((&raw const BOTTOM).cast::<u16>().wrapping_add(size_of::<Return>() / 2))
+        Self((&raw const BOTTOM).cast::<u16>().wrapping_add(size_of::<ReturnPoint>() / 2))
     }
 
     pub fn new(unit: &Unit, index: u32) -> Self {
@@ -77,12 +77,12 @@ impl Ip {
         unsafe { &*self.offset(units).0.cast::<T>() }
     }
 
-    /// The number of the instruction's opcode, or of its pair.
+    /// The number of the instruction's opcode, or of its superinstruction.
     #[inline(always)]
     pub fn opcode(self) -> usize {
         let opcode = usize::from(*self.read::<u16>(0));
         // SAFETY: verified.
-        unsafe { std::hint::assert_unchecked(opcode < crate::bytecode::pairs::COUNT) };
+        unsafe { std::hint::assert_unchecked(opcode < crate::bytecode::superinstructions::COUNT) };
         opcode
     }
 
@@ -100,13 +100,13 @@ impl Ip {
 
     /// How the call that returns to here ends.
     #[inline(always)]
-    pub fn back<'code>(self) -> &'code Return {
-        self.read(-(size_of::<Return>() as isize) / 2)
+    pub fn back<'code>(self) -> &'code ReturnPoint {
+        self.read(-(size_of::<ReturnPoint>() as isize) / 2)
     }
 
     /// The operation of the `Perform` that returns to here.
     pub fn performed(self) -> OperationId {
-        debug_assert!(self.back().map & Return::PERFORMS != 0);
-        self.read::<Operation>(-((size_of::<Return>() + size_of::<Operation>()) as isize) / 2).0
+        debug_assert!(self.back().map & ReturnPoint::PERFORMS != 0);
+        self.read::<Operation>(-((size_of::<ReturnPoint>() + size_of::<Operation>()) as isize) / 2).0
     }
 }

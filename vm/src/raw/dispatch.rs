@@ -1,17 +1,17 @@
 //! The table that takes an opcode to its handler.
 //!
-//! The interpreter never polls. Whoever wants its attention, even another thread, fills the table with one
+//! The interpreter never polls. Whoever wants an interrupt check, even another thread, fills the table with one
 //! handler that looks at what is wanted, so a run that nobody interrupts pays nothing for the possibility.
 
 use super::code::Ip;
-use crate::bytecode::pairs;
+use crate::bytecode::superinstructions;
 use crate::interpreter::Handler;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
-pub(crate) struct Table([AtomicPtr<()>; pairs::COUNT]);
+pub(crate) struct Table([AtomicPtr<()>; superinstructions::COUNT]);
 
 impl Table {
-    pub fn new(handlers: &[Handler; pairs::COUNT]) -> Self {
+    pub fn new(handlers: &[Handler; superinstructions::COUNT]) -> Self {
         Self(handlers.map(|handler| AtomicPtr::new(handler as *mut ())))
     }
 

@@ -214,7 +214,7 @@ pub(crate) struct Segment {
     /// The `cancel` clause, or `()`.
     pub cancel: Cell<Value>,
     /// While the segment is being copied: its copy. While it is in the pool: the next one there.
-    pub twin: Cell<Link<Segment>>,
+    pub copy: Cell<Link<Segment>>,
     /// A context for each runner that was paired into this segment's.
     kernels: Cell<NonNull<Context>>,
 }
@@ -340,7 +340,7 @@ impl Pool {
             self.prepare(bytes, heap)?;
         }
         let segment = self.first;
-        self.first = segment.twin.get();
+        self.first = segment.copy.get();
         self.count -= 1;
         self.in_use += 1;
         Some(segment)
@@ -359,7 +359,7 @@ impl Pool {
                 limit: Cell::new(Frame::NONE),
                 outer_stamp: Cell::new(0),
                 cancel: Cell::new(Value::UNIT),
-                twin: Cell::new(Link::NONE),
+                copy: Cell::new(Link::NONE),
                 kernels: Cell::new(NonNull::dangling()),
             }))));
             self.first.context.segment.set(self.first);
@@ -381,7 +381,7 @@ impl Pool {
         if cfg!(debug_assertions) {
             (0..segment.capacity().min(1024) / 8).for_each(|index| segment.base.get().set(index, POISON));
         }
-        segment.twin.set(self.first);
+        segment.copy.set(self.first);
         self.first = segment;
         self.count += 1;
     }
@@ -398,7 +398,7 @@ impl Pool {
 
     pub fn clear(&mut self, heap: &Heap) {
         for _ in 0..std::mem::take(&mut self.count) {
-            let next = self.first.twin.get();
+            let next = self.first.copy.get();
             Self::free(std::mem::replace(&mut self.first, next), heap);
         }
     }

@@ -1,7 +1,7 @@
 //! What maps, sets and queues hold. Comparing and showing go by that, never by how it is laid out.
 
 use crate::bytecode::shape::{self, ShapeId};
-use crate::{Borrowed, Machine, Place, Stop};
+use crate::{Borrowed, Machine, Stop, TreePath};
 
 /// The items of a set or a queue in order, or each key of a map followed by its value.
 pub type Contents<'a> = Box<dyn Iterator<Item = Borrowed<'a>> + 'a>;
@@ -28,7 +28,7 @@ impl Machine {
                 std::iter::once(back).flat_map(|back| back.items().collect::<Vec<_>>().into_iter().rev());
             return Ok(Box::new(front.items().chain(back)));
         }
-        let entries = collection.tree()?.entries(Place::default());
+        let entries = collection.tree()?.entries(TreePath::default());
         Ok(match collection.0.shape() {
             shape::MAP => Box::new(entries.flat_map(<[_; 2]>::from)),
             _ => Box::new(entries.map(|entry| entry.0)),

@@ -1,6 +1,6 @@
 //! Giving up references. Nothing here recurses: what is still to be freed waits in a list.
 
-use crate::bytecode::operand::Return;
+use crate::bytecode::operand::ReturnPoint;
 use crate::bytecode::{Delimiter, shape};
 use crate::interpreter::Continuation;
 use crate::raw::code::Ip;
@@ -114,9 +114,9 @@ impl Machine {
     fn defer_frames(&mut self, mut frame: Frame, last: Frame) {
         while frame != last {
             let address = frame.return_address();
-            let Return { window, map, .. } = *address.back();
+            let ReturnPoint { window, map, .. } = *address.back();
             frame = frame.below(window as usize);
-            if map & (Return::WIDE | (Return::WIDE - 1)) == 0 {
+            if map & (ReturnPoint::WIDE | (ReturnPoint::WIDE - 1)) == 0 {
                 // Deep stacks are mostly one call over and over, and then no load has to wait for another.
                 while frame != last && frame.return_address() == address {
                     frame = frame.below(window as usize);
@@ -131,15 +131,15 @@ impl Machine {
     #[inline(always)]
     pub(crate) fn each_owner(&mut self, address: Ip, mut visit: impl FnMut(&mut Self, usize)) {
         let map = address.back().map;
-        if map & Return::WIDE == 0 {
-            let mut bits = map & (Return::WIDE - 1);
+        if map & ReturnPoint::WIDE == 0 {
+            let mut bits = map & (ReturnPoint::WIDE - 1);
             while bits != 0 {
                 visit(self, bits.trailing_zeros() as usize);
                 bits &= bits - 1;
             }
         } else if let Some((unit, index)) = self.locate(address.offset(-1)) {
             let unit = unit.clone();
-            unit.registers(unit.site(index).map_or(0, |site| site.during), &mut |register| {
+            unit.registers(unit.safepoint(index).map_or(0, |safepoint| safepoint.during), &mut |register| {
                 visit(self, register)
             });
         }
@@ -153,7 +153,7 @@ impl Machine {
             let (cancel, state) = (segment.cancel.get(), self.gather_state(segment));
             if cancel != Value::UNIT && state != Value::TAKEN {
                 self.cancels.push_back((cancel, state));
-                self.attention.request();
+                self.interrupt_check.request();
             } else {
                 self.defer(cancel);
                 self.defer(state);

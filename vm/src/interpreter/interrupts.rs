@@ -1,7 +1,7 @@
 //! What happens between instructions, when something asks for it: limits, interrupts and `cancel` clauses.
 
 use super::profile::WATCHING;
-use super::{Exit, HALT, HANDLERS, Handler, Place, Step};
+use super::{Exit, HALT, HANDLERS, Handler, Position, Step};
 use crate::raw::code::Ip;
 use crate::raw::dispatch::Table;
 use crate::raw::stack::Frame;
@@ -13,14 +13,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 const MAX_CANCEL_DEPTH: usize = 32;
 
 /// The part of the machine that other threads may touch.
-pub(crate) struct Attention {
+pub(crate) struct InterruptCheck {
     table: Table,
-    /// Whether every entry of the table is `attend`.
+    /// Whether every entry of the table is `check_interrupts`.
     is_requested: AtomicBool,
     is_interrupted: AtomicBool,
 }
 
-impl Attention {
+impl InterruptCheck {
     pub fn new() -> Self {
         Self { table: Table::new(&HANDLERS), is_requested: false.into(), is_interrupted: false.into() }
     }
@@ -33,18 +33,18 @@ impl Attention {
     #[cold]
     pub fn request(&self) {
         if !self.is_requested.swap(true, Ordering::SeqCst) {
-            self.table.fill(std::iter::repeat(attend as Handler));
+            self.table.fill(std::iter::repeat(check_interrupts as Handler));
         }
     }
 }
 
 /// Stops a machine from any thread. If it is not running, its next run stops at once.
 #[derive(Clone)]
-pub struct Interrupt(Arc<Attention>);
+pub struct Interrupt(Arc<InterruptCheck>);
 
 impl Interrupt {
-    pub(crate) fn new(attention: Arc<Attention>) -> Self {
-        Self(attention)
+    pub(crate) fn new(interrupt_check: Arc<InterruptCheck>) -> Self {
+        Self(interrupt_check)
     }
 
     pub fn interrupt(&self) {
@@ -63,13 +63,13 @@ impl Interrupt {
     }
 }
 
-/// Stands in for every handler while attention is requested.
-fn attend(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
-    match machine.attend(ip, frame) {
+/// Stands in for every handler while an interrupt check is requested.
+fn check_interrupts(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
+    match machine.check_interrupts(ip, frame) {
         HALT => Step::at(HALT, table),
         _ => {
             if machine.profiler.is_some() {
-                machine.attend_to_profile(ip, frame);
+                machine.profile_at_interrupt(ip, frame);
             }
             Step { handler: super::single_handler(ip.opcode()), ip, frame }
         }
@@ -79,11 +79,11 @@ fn attend(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) -> Exit {
 
 impl Machine {
     #[inline(never)]
-    fn attend(&mut self, ip: Ip, frame: Frame) -> Place {
+    fn check_interrupts(&mut self, ip: Ip, frame: Frame) -> Position {
         if self.spend(1).is_err() || self.has_due_cancels() {
-            // Between sites the registers are in an unknown state, so the request stands until the next.
+            // Between safepoints the registers are in an unknown state, so the request stands until the next.
             let Some((unit, index)) = self.locate(ip) else { return (ip, frame) };
-            if unit.site(index).is_none_or(|site| site.index as usize != index) {
+            if unit.safepoint(index).is_none_or(|safepoint| safepoint.index as usize != index) {
                 return (ip, frame);
             }
             if let Err(stop) = self.spend(1).and_then(|()| self.run_cancels()) {
@@ -91,18 +91,20 @@ impl Machine {
             }
         }
         if self.fuel.get().is_none() {
-            self.refresh_attention();
+            self.refresh_interrupt_check();
         }
         (ip, frame)
     }
 
     /// Lets instructions run unwatched again, unless there is still something to watch for.
-    pub(crate) fn refresh_attention(&self) {
-        let attention = &self.attention;
-        attention.table.fill(if self.profiler.is_some() { &WATCHING } else { &HANDLERS }.iter().copied());
-        attention.is_requested.store(false, Ordering::SeqCst);
+    pub(crate) fn refresh_interrupt_check(&self) {
+        let interrupt_check = &self.interrupt_check;
+        interrupt_check
+            .table
+            .fill(if self.profiler.is_some() { &WATCHING } else { &HANDLERS }.iter().copied());
+        interrupt_check.is_requested.store(false, Ordering::SeqCst);
         if self.fuel.get().is_some() || self.has_due_cancels() || self.spend(0).is_err() {
-            attention.request();
+            interrupt_check.request();
         }
     }
 
@@ -110,7 +112,7 @@ impl Machine {
     /// not bounded by the size of its arguments calls this as it goes.
     #[inline]
     pub fn spend(&self, steps: u64) -> Result<(), Stop> {
-        if self.attention.is_requested.load(Ordering::Relaxed) || steps == 0 {
+        if self.interrupt_check.is_requested.load(Ordering::Relaxed) || steps == 0 {
             self.check_limits(steps)
         } else {
             Ok(())
@@ -120,7 +122,11 @@ impl Machine {
     /// As [`Self::spend`], where the steps take time to count.
     #[inline]
     pub fn spend_with(&self, steps: impl FnOnce() -> u64) -> Result<(), Stop> {
-        if self.attention.is_requested.load(Ordering::Relaxed) { self.check_limits(steps()) } else { Ok(()) }
+        if self.interrupt_check.is_requested.load(Ordering::Relaxed) {
+            self.check_limits(steps())
+        } else {
+            Ok(())
+        }
     }
 
     fn check_limits(&self, steps: u64) -> Result<(), Stop> {
@@ -130,7 +136,7 @@ impl Machine {
                 return Err(Stop::new(Cause::OutOfFuel));
             }
         }
-        if self.attention.is_interrupted.load(Ordering::SeqCst) {
+        if self.interrupt_check.is_interrupted.load(Ordering::SeqCst) {
             return Err(Stop::new(Cause::Interrupted));
         }
         if self.is_out_of_memory.get() { Err(self.out_of_memory()) } else { Ok(()) }
@@ -168,6 +174,6 @@ impl Machine {
     }
 
     pub(super) fn acknowledge_interrupt(&self) {
-        self.attention.is_interrupted.store(false, Ordering::SeqCst);
+        self.interrupt_check.is_interrupted.store(false, Ordering::SeqCst);
     }
 }

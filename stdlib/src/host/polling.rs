@@ -3,10 +3,10 @@
 use std::io::{self, Read};
 
 /// A file or a stream, unbuffered. On Unix a read that has waited for a moment fails with `WouldBlock`.
-pub struct Patient<Source>(pub Source);
+pub struct PollingReader<Source>(pub Source);
 
 #[cfg(unix)]
-impl<Source: std::os::fd::AsFd> Read for Patient<Source> {
+impl<Source: std::os::fd::AsFd> Read for PollingReader<Source> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         use nix::poll::{PollFd, PollFlags, poll};
         const PATIENCE_MILLISECONDS: u8 = 50;
@@ -18,7 +18,7 @@ impl<Source: std::os::fd::AsFd> Read for Patient<Source> {
 }
 
 #[cfg(not(unix))]
-impl<Source: Read> Read for Patient<Source> {
+impl<Source: Read> Read for PollingReader<Source> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.read(buffer)
     }

@@ -121,7 +121,7 @@ impl Machine {
         self.heap.refill(size);
         if self.heap.available() == 0 {
             self.is_out_of_memory.set(true);
-            self.attention.request();
+            self.interrupt_check.request();
         }
     }
 

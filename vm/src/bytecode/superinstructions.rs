@@ -1,15 +1,15 @@
-//! Pairs of instructions that run with one dispatch.
+//! Superinstructions: two instructions that run with one dispatch.
 //!
-//! Where a common instruction is followed by another, its opcode is replaced by the number of the pair. Nothing
+//! Where a common instruction is followed by another, its opcode is replaced by the number of the superinstruction. Nothing
 //! else changes: the second instruction stays where it is, so jumps to it, faults in it and the disassembly
-//! are as before. The pair's handler runs the first and, if that goes straight on, the second.
+//! are as before. The superinstruction's handler runs the first and, if that goes straight on, the second.
 //!
-//! The pairs are every first with every second. Each costs about 200 bytes of machine code.
+//! The superinstructions are every first with every second. Each costs about 200 bytes of machine code.
 
 use super::Opcode;
 
 /// Hands the firsts and the seconds to another macro.
-macro_rules! for_each_pair {
+macro_rules! for_each_superinstruction {
     ($receiver:ident) => {
         $receiver! {
             [
@@ -20,13 +20,13 @@ macro_rules! for_each_pair {
             [
                 Move Share Release Load LoadStatic Add Subtract Multiply AddSmall Goto IfEqual IfNotEqual IfLess
                 IfNotLess IfEqualSmall IfNotEqualSmall IfLessSmall IfNotLessSmall Make2 Make3 Peek2 Take2 Call1
-                Call2 Call3 Apply1 CallNative Give GiveSmall Perform1 Answer GetState SetState
+                Call2 Call3 Apply1 CallNative Return ReturnSmall Perform1 Answer GetState SetState
             ]
         }
     };
 }
 #[cfg(threaded)]
-pub(crate) use for_each_pair;
+pub(crate) use for_each_superinstruction;
 
 macro_rules! lists {
     ([$($first:ident)*] [$($second:ident)*]) => {
@@ -34,9 +34,9 @@ macro_rules! lists {
         const SECONDS: &[Opcode] = &[$(Opcode::$second),*];
     };
 }
-for_each_pair!(lists);
+for_each_superinstruction!(lists);
 
-/// How many numbers can start an instruction: the opcodes, then the pairs.
+/// How many numbers can start an instruction: the opcodes, then the superinstructions.
 pub(crate) const COUNT: usize = Opcode::ALL.len() + FIRSTS.len() * SECONDS.len();
 
 /// The number to start an instruction with, given the one after it.
@@ -53,6 +53,6 @@ pub(crate) const fn opcodes(number: usize) -> Option<(Opcode, Option<Opcode>)> {
     match number.checked_sub(Opcode::ALL.len()) {
         None => Some((Opcode::ALL[number], None)),
         Some(_) if number >= COUNT => None,
-        Some(pair) => Some((FIRSTS[pair / SECONDS.len()], Some(SECONDS[pair % SECONDS.len()]))),
+        Some(index) => Some((FIRSTS[index / SECONDS.len()], Some(SECONDS[index % SECONDS.len()]))),
     }
 }

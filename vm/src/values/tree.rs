@@ -9,7 +9,7 @@
 //! its key is, so a search seldom looks at a key. In a branch, a key is a lower bound of its child, and the
 //! first one is not searched. A set's values are `()`.
 //!
-//! Only [`Machine::find_key`] compares keys and can fail. It gives a [`Place`], and all changes go by places.
+//! Only [`Machine::find_key`] compares keys and can fail. It gives a [`TreePath`], and all changes go by places.
 
 use crate::bytecode::shape::{self, MAX_SMALL_FIELDS, ShapeId};
 use crate::raw::value::{INT_MAX, Object, Value};
@@ -17,15 +17,15 @@ use crate::{Borrowed, Machine, Owned, Stop, View};
 use std::cmp::Ordering;
 
 const MAX_ENTRIES: usize = MAX_SMALL_FIELDS / 3;
-/// With this many in each node, the memory limit has no room for more levels than a [`Place`] has.
+/// With this many in each node, the memory limit has no room for more levels than a [`TreePath`] has.
 const MIN_ENTRIES: usize = 4;
 
 /// The way to an entry, or to where one would go: an index for each level, the root's in the lowest four bits.
 /// It holds for the tree that it came from, until an entry is added or removed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Place(pub u64);
+pub struct TreePath(pub u64);
 
-impl Place {
+impl TreePath {
     #[inline(always)]
     fn index(self) -> usize {
         (self.0 & 15) as usize
@@ -89,16 +89,16 @@ impl Node {
         ((bits | u32::from(!self.is_leaf())).trailing_ones() as usize).min(self.len())
     }
 
-    fn edge(self, is_last: bool) -> Place {
+    fn edge(self, is_last: bool) -> TreePath {
         let index = if is_last { self.len() - 1 } else { 0 };
-        if self.is_leaf() { Place::default() } else { self.child(index).edge(is_last) }.under(index)
+        if self.is_leaf() { TreePath::default() } else { self.child(index).edge(is_last) }.under(index)
     }
 
-    fn neighbour(self, place: Place, is_before: bool) -> Option<Place> {
+    fn neighbour(self, place: TreePath, is_before: bool) -> Option<TreePath> {
         let index = place.index();
         if self.is_leaf() {
             let index = index.checked_sub(usize::from(is_before)).filter(|&index| index < self.len());
-            return index.map(|index| Place::default().under(index));
+            return index.map(|index| TreePath::default().under(index));
         }
         self.child(index).neighbour(place.below(), is_before).map(|found| found.under(index)).or_else(|| {
             let next = if is_before { index.checked_sub(1)? } else { index + 1 };
@@ -158,7 +158,7 @@ impl<'a> Tree<'a> {
 
     /// The key and the value at a place.
     #[inline]
-    pub fn entry(self, mut place: Place) -> Option<(Borrowed<'a>, Borrowed<'a>)> {
+    pub fn entry(self, mut place: TreePath) -> Option<(Borrowed<'a>, Borrowed<'a>)> {
         let mut node = self.root()?;
         while !node.is_leaf() {
             (node, place) = (node.child(place.index()), place.below());
@@ -167,17 +167,17 @@ impl<'a> Tree<'a> {
     }
 
     /// The place of the first entry or of the last.
-    pub fn edge(self, is_last: bool) -> Option<Place> {
+    pub fn edge(self, is_last: bool) -> Option<TreePath> {
         Some(self.root()?.edge(is_last))
     }
 
     /// The place of the last entry before a place, or of the first one that is not before it.
-    pub fn neighbour(self, place: Place, is_before: bool) -> Option<Place> {
+    pub fn neighbour(self, place: TreePath, is_before: bool) -> Option<TreePath> {
         self.root()?.neighbour(place, is_before)
     }
 
     /// The keys and values from a place on, in order.
-    pub fn entries(self, mut from: Place) -> impl Iterator<Item = (Borrowed<'a>, Borrowed<'a>)> {
+    pub fn entries(self, mut from: TreePath) -> impl Iterator<Item = (Borrowed<'a>, Borrowed<'a>)> {
         let mut path: Vec<_> = self.root().map(|root| (root, from.index())).into_iter().collect();
         std::iter::from_fn(move || {
             loop {
@@ -236,9 +236,9 @@ impl Machine {
         &'a self,
         tree: Tree<'a>,
         key: Borrowed<'a>,
-    ) -> Result<(Place, Option<Borrowed<'a>>), Stop> {
+    ) -> Result<(TreePath, Option<Borrowed<'a>>), Stop> {
         let (prefix, is_exact) = self.prefix(key)?;
-        let Some(mut node) = tree.root() else { return Ok((Place::default(), None)) };
+        let Some(mut node) = tree.root() else { return Ok((TreePath::default(), None)) };
         let (mut place, mut shift) = (0, 0);
         loop {
             let mut upper = node.upper_bound(prefix);
@@ -248,7 +248,10 @@ impl Machine {
             }
             if node.is_leaf() {
                 let index = upper - usize::from(is_there);
-                return Ok((Place(place | (index as u64) << shift), is_there.then(|| node.entry(index).1)));
+                return Ok((
+                    TreePath(place | (index as u64) << shift),
+                    is_there.then(|| node.entry(index).1),
+                ));
             }
             (node, place, shift) = (node.child(upper - 1), place | (upper as u64 - 1) << shift, shift + 4);
         }
@@ -301,7 +304,7 @@ impl Machine {
 
     /// Puts another value at a place. Gives the tree, and the value that was there.
     #[inline(always)]
-    pub fn exchange(&self, tree: Owned, mut place: Place, value: Owned) -> Result<(Owned, Owned), Stop> {
+    pub fn exchange(&self, tree: Owned, mut place: TreePath, value: Owned) -> Result<(Owned, Owned), Stop> {
         if tree.borrow().tree()?.root().is_none() {
             return Ok((tree, value));
         }
@@ -316,7 +319,7 @@ impl Machine {
     }
 
     /// Adds an entry at the place that [`Self::find_key`] gave for its key, which was not there.
-    pub fn add_entry(&self, tree: Owned, place: Place, key: Owned, value: Owned) -> Result<Owned, Stop> {
+    pub fn add_entry(&self, tree: Owned, place: TreePath, key: Owned, value: Owned) -> Result<Owned, Stop> {
         let (size, entry) = (tree.borrow().tree()?.size(), [self.prefix(key.borrow())?.0, key.0, value.0]);
         let top = self.own(tree.0.as_object());
         let root = match top.field(1).object().map(|root| self.add_below(Node(root), place, entry)) {
@@ -329,7 +332,7 @@ impl Machine {
         Ok(Owned(top.value()))
     }
 
-    fn add_below(&self, mut node: Node, place: Place, mut entry: [Value; 3]) -> (Node, Option<Node>) {
+    fn add_below(&self, mut node: Node, place: TreePath, mut entry: [Value; 3]) -> (Node, Option<Node>) {
         let mut index = place.index();
         if !node.is_leaf() {
             node = Node(self.own(node.0));
@@ -345,7 +348,7 @@ impl Machine {
     }
 
     /// Removes the entry at a place.
-    pub fn remove_entry(&mut self, tree: Owned, place: Place) -> Result<Owned, Stop> {
+    pub fn remove_entry(&mut self, tree: Owned, place: TreePath) -> Result<Owned, Stop> {
         let size = tree.borrow().tree()?.size();
         if size <= 1 {
             let empty = self.empty_tree(tree.0.shape());
@@ -364,7 +367,7 @@ impl Machine {
         Ok(Owned(top.value()))
     }
 
-    fn remove_below(&mut self, mut node: Node, place: Place) -> Node {
+    fn remove_below(&mut self, mut node: Node, place: TreePath) -> Node {
         let (index, mut loose) = (place.index().min(node.len() - 1), Loose::new());
         if node.is_leaf() {
             self.loosen(node, &mut loose);

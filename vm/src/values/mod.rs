@@ -1,0 +1,8 @@
+//! What the machine does with values: making, comparing, showing and freeing them.
+
+pub(crate) mod collections;
+pub(crate) mod compare;
+pub(crate) mod objects;
+pub(crate) mod release;
+pub(crate) mod show;
+pub(crate) mod tree;
