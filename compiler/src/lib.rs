@@ -1,7 +1,8 @@
 //! The compiler of Segue: source text in, bytecode out. It does no I/O.
 //!
 //! Data flows through the stages in this order, and none imports a later one: [`syntax`], [`names`],
-//! [`types`], `matches`, `protocols`, `lower` (into `core`), `optimise`, `counting`, `registers`, `emit`.
+//! [`types`], `matches`, `protocols`, `lower` (into `core`), `instrument`, `optimise`, `counting`,
+//! `registers`, `emit`.
 //!
 //! This crate is a part of the `segue` crate, which has the supported API.
 #![forbid(unsafe_code)]
@@ -13,6 +14,7 @@ mod documentation;
 mod emit;
 pub mod format;
 mod graph;
+mod instrument;
 mod lower;
 mod matches;
 pub mod names;

@@ -10,7 +10,7 @@ use crate::names::{
 };
 use crate::protocols::Protocols;
 use crate::types::Typing;
-use crate::{core, counting, optimise, unused};
+use crate::{core, counting, instrument, optimise, unused};
 use bumpalo::Bump;
 use segue_vm::bytecode::{MAX_IDENTITIES, Operation, Shape, Unit, shape};
 
@@ -183,6 +183,9 @@ impl<'a> Compiler<'a> {
         };
         let (mut lowered, unit) = (lower::lower(checked, &self.unset, exports), self.tables());
         lowered.program.operations = unit.operations.clone();
+        if let Some(narrowing) = &lowered.narrowing {
+            instrument::instrument(&mut lowered.program, narrowing, self.natives);
+        }
         if options.optimises {
             // Narrowing inside a clause has to happen in the clause's own context.
             let may_inline_clauses =
@@ -201,7 +204,7 @@ impl<'a> Compiler<'a> {
     /// Compiles the `let`s that have not run, and all that they and `exports` need. A machine has to load
     /// every unit that this gives, in order.
     pub fn compile(&mut self, exports: &[GlobalId], options: Options) -> Result<Compiled, Box<Diagnostic>> {
-        let (lower::Lowered { mut program, cancel_effects }, mut unit) = self.core(exports, options);
+        let (lower::Lowered { mut program, cancel_effects, .. }, mut unit) = self.core(exports, options);
         let may_borrow = options.optimises && options.is_whole_program && !program.has_logic_variables;
         counting::insert(&mut program, self.natives, may_borrow);
         let globals: Vec<_> =

@@ -8,8 +8,10 @@
 //! how the interpreter works.
 
 pub mod flow;
+mod narrowing;
 mod print;
 
+pub use narrowing::Narrowing;
 pub use print::print;
 
 use crate::names::GlobalId;

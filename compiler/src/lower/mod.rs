@@ -14,7 +14,7 @@ mod theories;
 
 pub use logic::data_types;
 
-use crate::core::{Atom, Computation, Constant, Exit, Function, FunctionId, Ownership, Program};
+use crate::core::{Atom, Computation, Constant, Exit, Function, FunctionId, Narrowing, Ownership, Program};
 use crate::matches::Decisions;
 use crate::names::{DataId, EffectId, GlobalId, GlobalKind, Names};
 use crate::source::Span;
@@ -43,6 +43,8 @@ pub struct Lowered {
     pub program: Program,
     /// The effects that `cancel` clauses may send straight to the host.
     pub cancel_effects: HashSet<EffectId>,
+    /// What `instrument` needs, if the program has logic variables.
+    pub narrowing: Option<Narrowing>,
 }
 
 /// Lowers a program that gives the values of `exports`. `unset` are the top-level `let`s that have not run, in
@@ -82,14 +84,11 @@ pub fn lower(checked: Checked<'_, '_>, unset: &[GlobalId], exports: &[GlobalId])
         .iter()
         .map(|&global| lowerer.export(|lowerer| lowerer.global_value(global, Span::default())))
         .collect();
-    let helpers = lowerer.logic_helpers();
+    let narrowing = lowerer.logic_helpers();
     while let Some((global, function)) = lowerer.queue.pop() {
         lowerer.global(global, function);
     }
-    if let Some(helpers) = helpers {
-        lowerer.program.has_logic_variables = true;
-        lowerer.instrument(helpers);
-    }
+    lowerer.program.has_logic_variables = narrowing.is_some();
     let start = lowerer.export(|lowerer| {
         for &global in unset {
             if let Some(&function) = lowerer.program.initialisers.get(&global) {
@@ -103,7 +102,7 @@ pub fn lower(checked: Checked<'_, '_>, unset: &[GlobalId], exports: &[GlobalId])
     if lowerer.has_open_cancel {
         lowerer.cancel_effects.extend(&lowerer.performed);
     }
-    Lowered { program: lowerer.program, cancel_effects: lowerer.cancel_effects }
+    Lowered { program: lowerer.program, cancel_effects: lowerer.cancel_effects, narrowing }
 }
 
 struct Lowerer<'c, 'a> {
