@@ -1,5 +1,8 @@
 //! The compiler reads a library function only when a program uses it, so these tests go through them all.
 
+use segue_compiler::items::{Item, ItemKind};
+use segue_compiler::names::{DataId, GlobalKind, Library, NoFiles, Target};
+use segue_compiler::{Arena, Compiler};
 use segue_stdlib::{MODULES, natives};
 use std::process::Command;
 
@@ -49,4 +52,32 @@ fn every_native_function_has_the_arity_that_it_is_declared_with() {
         }
     }
     assert!(checked > 100);
+}
+
+#[test]
+fn every_language_item_is_in_the_library() {
+    let arena = Arena::new();
+    let mut compiler = Compiler::new(&arena, &NoFiles, Library { modules: MODULES, natives: natives() });
+    for &item in Item::ALL {
+        let has_native = natives().iter().any(|native| native.name == item.native_name());
+        let target = compiler.resolver.require(item);
+        let names = compiler.names();
+        let is_native = |global| matches!(names.globals[global].kind, GlobalKind::Native(_));
+        let fits = match (item.kind(), target) {
+            (ItemKind::Runtime, None) => has_native,
+            (ItemKind::Intrinsic, Some(Target::Global(global))) => is_native(global),
+            (ItemKind::Function, Some(Target::Global(global))) => is_native(global) == has_native,
+            (ItemKind::Type, Some(Target::Type(_)))
+            | (ItemKind::Effect | ItemKind::HostEffect, Some(Target::Effect(_)))
+            | (ItemKind::Operation, Some(Target::Operation(_)))
+            | (ItemKind::Constructor, Some(Target::Constructor(_))) => true,
+            _ => false,
+        };
+        assert!(fits, "{item:?} is {target:?}");
+        if let Some(shape) = item.shape() {
+            let declared = names.constructors.iter().find(|(id, _)| id.shape() == shape).unwrap().1;
+            assert_eq!(declared.declaration.name.span, names.name_of(target.unwrap()).span, "{item:?}");
+        }
+    }
+    assert_eq!(compiler.names().type_item(Item::List), Some(DataId::LIST));
 }

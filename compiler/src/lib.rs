@@ -15,6 +15,7 @@ mod emit;
 pub mod format;
 mod graph;
 mod instrument;
+pub mod items;
 mod lower;
 mod matches;
 pub mod names;

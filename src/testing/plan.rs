@@ -5,14 +5,13 @@ use super::sort::{SortId, Sorts, Survey};
 use crate::program::{Checked, Program};
 use segue_compiler::Compiler;
 use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::names::{GlobalId, GlobalKind, Names, Namespace, Target};
+use segue_compiler::items::Item;
+use segue_compiler::names::{GlobalId, GlobalKind, Names};
 use segue_compiler::source::Span;
 use segue_compiler::syntax::ast::{Expression, ExpressionKind, Literal, Pattern, PatternKind};
 use segue_compiler::syntax::visit;
 use segue_compiler::types::TypeId;
 use std::collections::BTreeSet;
-
-const CONTEXT_MODULE: &str = "_context";
 
 pub struct Suite {
     pub(super) program: Program,
@@ -92,21 +91,18 @@ pub fn plan(
 
 /// Adds what `models` tests need of the library, and gives the function that runs a context.
 fn prepare(compiler: &mut Compiler) -> Result<GlobalId, Box<Diagnostic>> {
-    let driver = compiler.resolver.require(CONTEXT_MODULE, "_run");
+    compiler.resolver.require(Item::RunContext);
     let names = compiler.names();
     let builders: Vec<_> = names.data.ids().filter_map(|data| super::sort::builder(names, data)).collect();
     builders.into_iter().for_each(|builder| compiler.resolver.demand(builder));
     if let Some(error) = compiler.check(&[]).into_iter().find(Diagnostic::is_error) {
         return Err(Box::new(error));
     }
+    let driver = compiler.names().global_item(Item::RunContext);
     let driver =
         driver.ok_or_else(|| Diagnostic::error("internal error: the library cannot run contexts"))?;
-    let module = compiler.names().globals[driver].module;
-    if let Some(Target::Effect(observer)) =
-        compiler.names().declared_in(module, Namespace::Effect, "Observer")
-    {
-        compiler.typing.host_effects.push(observer);
-    }
+    let observer = compiler.names().effect_item(Item::Observer);
+    compiler.typing.host_effects.extend(observer);
     Ok(driver)
 }
 

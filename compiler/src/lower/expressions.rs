@@ -229,7 +229,7 @@ impl<'a> Lowerer<'_, 'a> {
                     self.emit(Computation::Construct(shape::PAIRED), operands, ownership, link.span)
                 }
                 Operator::Unify => {
-                    let unify = self.narrowing("unify")?;
+                    let unify = self.narrowing(crate::items::Item::Unify)?;
                     self.emit(Computation::Call(unify), operands, ownership, link.span)
                 }
                 operator => self.arithmetic(operator, is_float, operands, link.span),

@@ -3,7 +3,8 @@
 use super::Lowerer;
 use crate::core::{Atom, BlockId, Computation, Exit, FunctionId, Narrowing, Ownership};
 use crate::graph;
-use crate::names::{DataId, GlobalId, ModuleId, Names, Namespace, Target};
+use crate::items::Item;
+use crate::names::{DataId, GlobalId, ModuleId, Names, Target};
 use crate::source::Span;
 use crate::syntax::ast::{self, Expression, ExpressionKind, Link, Operator, TypeBody, Unknown};
 use crate::types::{Head, TypeId, Typing};
@@ -11,17 +12,14 @@ use segue_vm::bytecode::{DataType, Domain, shape};
 
 impl<'a> Lowerer<'_, 'a> {
     /// One of the functions that the resolver has required of `narrowing`.
-    pub(super) fn narrowing(&mut self, name: &str) -> Option<FunctionId> {
-        match self.names.declared_in(self.names.narrowing?, Namespace::Value, name)? {
-            Target::Global(global) => Some(self.global_function(global)),
-            _ => None,
-        }
+    pub(super) fn narrowing(&mut self, item: Item) -> Option<FunctionId> {
+        Some(self.global_function(self.names.global_item(item)?))
     }
 
     pub(super) fn logic_helpers(&mut self) -> Option<Narrowing> {
         self.names.has_logic_variables.then_some(())?;
         let [force, ground, settle, append, reverse_onto, _] =
-            crate::names::NARROWING_HELPERS.map(|name| self.narrowing(name));
+            Item::NARROWING.map(|item| self.narrowing(item));
         let payloads = self.names.constructors.iter().filter(|(_, constructor)| constructor.data.is_none());
         Some(Narrowing {
             payloads: payloads.map(|(id, _)| id.shape()).collect(),
@@ -37,7 +35,11 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn stand_in(&mut self, global: GlobalId) -> Option<FunctionId> {
         let declared = &self.names.globals[global];
         let is_update = declared.module == ModuleId::PRELUDE && declared.name.text == "updenv";
-        if is_update && self.names.has_logic_variables { self.narrowing("update_state") } else { None }
+        if is_update && self.names.has_logic_variables {
+            self.narrowing(Item::NarrowingUpdateEnv)
+        } else {
+            None
+        }
     }
 
     /// Ends the code that has a value of a type with no values. A logic variable can be one, and narrowing it
@@ -45,7 +47,7 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn absurd(&mut self, value: Atom, span: Span) {
         if self.names.has_logic_variables
             && value.variable().is_some()
-            && let Some(force) = self.narrowing("force")
+            && let Some(force) = self.narrowing(Item::Force)
         {
             self.emit(Computation::Force(force), [value], Ownership::Owned, span);
         }

@@ -1,10 +1,11 @@
 //! Finding modules: in files, in folders and in the library.
 
-use super::{GlobalId, GlobalKind, Module, ModuleId, Namespace, Resolver, Target, Work};
+use super::{GlobalId, GlobalKind, Module, ModuleId, Resolver, Work};
 use crate::diagnostic::Diagnostic;
 use crate::graph;
 use crate::source::{self, SourceFile, Span};
 use crate::syntax::ast::{DeclarationKind, Name};
+use crate::syntax::outline;
 use crate::table::Table;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -147,19 +148,22 @@ impl<'a> Resolver<'a> {
         let module = Module { name: short_name, file: Some(file), is_library: true, ..Module::default() };
         let module = self.names.modules.push(module);
         self.loaded_library.insert(name, module);
-        for piece in top_level_pieces(text) {
-            match function_header(piece) {
-                Some((name, offset, is_public)) => {
-                    let span = Span { start: start + offset, end: start + offset + name.len() as u32 };
-                    self.declare_unparsed(module, Name { text: name, span }, (piece, start), is_public);
+        for piece in outline(text) {
+            match piece.function {
+                Some(header) => {
+                    let offset = start + header.offset as u32;
+                    let span = Span { start: offset, end: offset + header.name.len() as u32 };
+                    let name = Name { text: header.name, span };
+                    self.declare_unparsed(module, name, (piece.text, start), header.is_public);
                 }
                 None => {
-                    let declarations = self.parse(piece, start);
+                    let declarations = self.parse(piece.text, start);
                     self.declare_all(module, declarations);
                 }
             }
-            start += piece.len() as u32;
+            start += piece.text.len() as u32;
         }
+        self.names.bind_items(name, module);
         Some(module)
     }
 
@@ -182,27 +186,6 @@ impl<'a> Resolver<'a> {
                 _ => return,
             };
         self.work.push_back(Work::Global(global));
-    }
-
-    /// Demands a function of the library, public or not, for code that the compiler writes.
-    pub fn require(&mut self, module: &str, name: &str) -> Option<GlobalId> {
-        let module = self.library_module(module)?;
-        let Target::Global(global) = self.names.declared_in(module, Namespace::Value, name)? else {
-            return None;
-        };
-        self.demand(global);
-        Some(global)
-    }
-
-    /// Demands what `=:=` needs, and if there `are_variables` all that those do.
-    pub(super) fn require_narrowing(&mut self, are_variables: bool) {
-        self.names.has_logic_variables |= are_variables;
-        self.names.narrowing = self.library_module("narrowing");
-        for name in
-            ["unify"].into_iter().chain(super::NARROWING_HELPERS.into_iter().filter(|_| are_variables))
-        {
-            self.require("narrowing", name);
-        }
     }
 
     /// Demands all that a library module declares.
@@ -257,22 +240,4 @@ impl<'a> Resolver<'a> {
         }
         ranks
     }
-}
-
-/// Splits library source before each line that starts with a letter. It is formatted, so those are declarations.
-fn top_level_pieces(mut text: &str) -> impl Iterator<Item = &str> {
-    std::iter::from_fn(move || {
-        let starts = |index: &usize| text.as_bytes().get(*index).is_some_and(u8::is_ascii_alphabetic);
-        let end = text.match_indices('\n').map(|(index, _)| index + 1).find(starts).unwrap_or(text.len());
-        let (piece, rest) = text.split_at(end);
-        text = rest;
-        (!piece.is_empty()).then_some(piece)
-    })
-}
-
-/// The name of the function that a piece declares, its offset, and whether it is public.
-fn function_header(piece: &str) -> Option<(&str, u32, bool)> {
-    let private = piece.strip_prefix("pub ");
-    let rest = private.unwrap_or(piece).trim_start_matches("native ").strip_prefix("fn ")?;
-    Some((&rest[..rest.find('(')?], (piece.len() - rest.len()) as u32, private.is_some()))
 }

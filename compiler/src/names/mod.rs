@@ -7,6 +7,7 @@ mod bodies;
 mod cursor;
 mod declare;
 mod interactive;
+mod items;
 mod load;
 mod lookup;
 mod missing;
@@ -23,6 +24,7 @@ use crate::syntax::ast::{self, Name, NodeId};
 use crate::table::{Table, ids};
 use bumpalo::Bump;
 use hashbrown::HashMap;
+use segue_vm::bytecode::shape;
 use smallvec::SmallVec;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -48,16 +50,16 @@ impl DataId {
     pub const BOOL: Self = Self(2);
     pub const STRING: Self = Self(3);
     pub const NEVER: Self = Self(4);
-    /// The prelude's first declaration.
+    /// [`crate::items::Item::List`], whose constructors come first, so that it does too.
     pub const LIST: Self = Self(5);
 }
 
 impl ConstructorId {
-    pub const NIL: Self = Self(0);
-    pub const CONS: Self = Self(1);
+    pub const NIL: Self = Self(shape::NIL - shape::FIRST_DECLARED);
+    pub const CONS: Self = Self(shape::CONS - shape::FIRST_DECLARED);
 
     pub fn shape(self) -> segue_vm::bytecode::ShapeId {
-        segue_vm::bytecode::shape::FIRST_DECLARED + self.0
+        shape::FIRST_DECLARED + self.0
     }
 }
 
@@ -285,13 +287,8 @@ pub struct Names<'a> {
     pub has_logic_variables: bool,
     /// Whether any code has a `follows`.
     pub has_follows: bool,
-    /// The library's module behind `exists` and `=:=`, once either is used.
-    pub narrowing: Option<ModuleId>,
+    items: items::Items,
 }
-
-/// The functions of that module that the compiler calls wherever a program with `exists` looks at a value.
-pub const NARROWING_HELPERS: [&str; 6] =
-    ["force", "ground", "settle", "append", "reverse_onto", "update_state"];
 
 impl ModuleId {
     const BUILTIN: Self = Self(0);
@@ -447,7 +444,7 @@ impl<'a> Resolver<'a> {
             import_depth: 0,
         };
         resolver.declare_builtin_types();
-        resolver.library_module("prelude");
+        resolver.library_module(crate::items::PRELUDE);
         resolver
     }
 

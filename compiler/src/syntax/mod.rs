@@ -4,4 +4,5 @@ pub mod ast;
 mod parser;
 pub mod visit;
 
+pub(crate) use parser::outline::outline;
 pub use parser::{MAX_NESTING, Parser};

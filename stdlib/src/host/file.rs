@@ -4,7 +4,7 @@ use super::Console;
 use super::clock::unix_milliseconds;
 use super::polling::PollingReader;
 use super::text::{ReadError, TextReader, cause};
-use segue_vm::bytecode::shape::{self, ShapeId};
+use segue_vm::bytecode::shape;
 use segue_vm::{Call, Machine, NativeResult, Owned, Stop, View};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -85,12 +85,12 @@ pub fn install(machine: &mut Machine, console: &Console) {
 impl Files {
     fn open(&mut self, call: &Call) -> NativeResult {
         let View::Data(mode, _) = call.argument(1).view() else { return Err(Stop::fault("not a mode")) };
-        let (mut options, mode) = (File::options(), &*call.shapes()[mode as usize].name);
-        let verb = if mode == "Read" { "read" } else { "write" };
+        let mut options = File::options();
+        let verb = if mode == shape::MODE_READ { "read" } else { "write" };
         match mode {
-            "Read" => options.read(true),
-            "Write" => options.write(true).create(true).truncate(true),
-            "Append" => options.append(true).create(true),
+            shape::MODE_READ => options.read(true),
+            shape::MODE_WRITE => options.write(true).create(true).truncate(true),
+            shape::MODE_APPEND => options.append(true).create(true),
             _ => options.write(true).create_new(true),
         };
         // A terminal or a pipe may be the console under another name, or keep the program waiting.
@@ -99,12 +99,12 @@ impl Files {
         }
         let file = on_path(call, verb, |path| options.open(path))?;
         let stream = match mode {
-            "Read" => Stream::Reader(TextReader::new(PollingReader(file))),
+            shape::MODE_READ => Stream::Reader(TextReader::new(PollingReader(file))),
             _ => Stream::Writer(BufWriter::new(file)),
         };
         self.last_handle -= 1;
         self.open.insert(self.last_handle, (call.argument(0).text()?.to_owned(), stream));
-        Ok(call.data(prelude_shape(call, "Handle"), [Owned::int(self.last_handle)?]))
+        Ok(call.data(shape::FILE_HANDLE, [Owned::int(self.last_handle)?]))
     }
 
     fn stream(&mut self, call: &Call, verb: &str) -> Result<&mut (String, Stream), Stop> {
@@ -171,7 +171,7 @@ fn info(call: &Call) -> NativeResult {
     let modified = Owned::int(metadata.modified().map_or(0, unix_milliseconds))?;
     let size = Owned::int(metadata.len() as i64)?;
     let fields = [Owned::bool(metadata.is_dir()), Owned::bool(is_link), size, modified];
-    Ok(call.maybe(Some(call.data(prelude_shape(call, "Info"), fields))))
+    Ok(call.maybe(Some(call.data(shape::FILE_INFO, fields))))
 }
 
 fn list_folder(call: &Call) -> NativeResult {
@@ -182,11 +182,6 @@ fn list_folder(call: &Call) -> NativeResult {
     let mut names: Vec<_> = on_path(call, "list", |path| fs::read_dir(path)?.map(name).collect())?;
     names.sort();
     call.list(names.iter().map(|name| call.text(name)))
-}
-
-/// The prelude's constructors come before any others of the same name.
-fn prelude_shape(machine: &Machine, name: &str) -> ShapeId {
-    machine.shapes().iter().position(|shape| &*shape.name == name).unwrap_or_default() as ShapeId
 }
 
 fn handle(call: &Call) -> Result<i64, Stop> {

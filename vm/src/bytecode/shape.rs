@@ -28,8 +28,8 @@ pub const SET: ShapeId = 12;
 pub const LEAF: ShapeId = 13;
 pub const BRANCH: ShapeId = 14;
 
-/// The number of the first constructor that is declared. The prelude starts with those below, in this
-/// order, so that native functions can build them.
+/// The number of the first constructor that is declared. Native functions build those below, which the compiler's
+/// table of language items ties to the prelude.
 pub const FIRST_DECLARED: ShapeId = 15;
 pub const NIL: ShapeId = 15;
 pub const CONS: ShapeId = 16;
@@ -38,6 +38,12 @@ pub const JUST: ShapeId = 18;
 pub const OK: ShapeId = 19;
 pub const ERR: ShapeId = 20;
 pub const IO_ERROR: ShapeId = 21;
+pub const FILE_HANDLE: ShapeId = 22;
+pub const MODE_READ: ShapeId = 23;
+pub const MODE_WRITE: ShapeId = 24;
+pub const MODE_APPEND: ShapeId = 25;
+pub const MODE_CREATE: ShapeId = 26;
+pub const FILE_INFO: ShapeId = 27;
 
 #[derive(Clone, Debug, Default)]
 pub struct Shape {

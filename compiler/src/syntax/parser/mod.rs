@@ -5,6 +5,7 @@ mod error;
 mod expression;
 mod hints;
 mod literal;
+pub(super) mod outline;
 mod pattern;
 mod scan;
 mod types;

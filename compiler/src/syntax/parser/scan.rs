@@ -4,6 +4,10 @@
 use super::MAX_NESTING;
 use crate::source::Span;
 
+/// The words that can start a declaration of a program.
+pub const DECLARATION_KEYWORDS: [&str; 12] =
+    ["pub", "fn", "let", "type", "effect", "exception", "signal", "mod", "use", "protocol", "theory", "test"];
+
 pub struct Scan {
     pub comments: Vec<Span>,
     /// The brackets and quotes that are still open at the end, each with its offset.
@@ -60,14 +64,18 @@ pub fn scan(text: &str, start: u32) -> Result<Scan, Span> {
     Ok(scan)
 }
 
+/// Whether a byte can be a part of a name.
+pub fn is_word_byte(byte: &u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"_'!".contains(byte)
+}
+
 /// Whether one of some keywords stands at an index. One that ends in a bracket may have anything after it.
 fn is_keyword(bytes: &[u8], index: usize, keywords: &[&str]) -> bool {
-    let is_word = |byte: &u8| byte.is_ascii_alphanumeric() || b"_'!".contains(byte);
     let is_here = |keyword: &&str| {
         let rest = bytes[index..].strip_prefix(keyword.as_bytes());
-        rest.is_some_and(|rest| keyword.ends_with('[') || !rest.first().is_some_and(is_word))
+        rest.is_some_and(|rest| keyword.ends_with('[') || !rest.first().is_some_and(is_word_byte))
     };
-    !bytes[..index].last().is_some_and(is_word) && keywords.iter().any(is_here)
+    !bytes[..index].last().is_some_and(is_word_byte) && keywords.iter().any(is_here)
 }
 
 /// The first index from `index` on that is neither space nor comment.
@@ -84,24 +92,12 @@ pub fn skip_gap(text: &str, mut index: usize) -> usize {
 /// Where the next declaration seems to start, after the one at the start of `text` failed at `failed_at`:
 /// the first later line that has a declaration's keyword in its first column.
 pub fn next_declaration(text: &str, failed_at: usize) -> usize {
-    const KEYWORDS: [&str; 12] = [
-        "pub ",
-        "fn ",
-        "let ",
-        "type ",
-        "effect ",
-        "exception ",
-        "signal ",
-        "mod ",
-        "use ",
-        "protocol ",
-        "theory ",
-        "test ",
-    ];
     let mut index = text.floor_char_boundary(failed_at.saturating_sub(1));
     loop {
         index = (end_of_line(text, index) + 1).min(text.len());
-        if index == text.len() || KEYWORDS.iter().any(|keyword| text[index..].starts_with(keyword)) {
+        let is_next =
+            |keyword: &&str| text[index..].strip_prefix(keyword).is_some_and(|rest| rest.starts_with(' '));
+        if index == text.len() || DECLARATION_KEYWORDS.iter().any(is_next) {
             return index;
         }
     }

@@ -1,0 +1,183 @@
+//! The language items: everything in the library that the compiler, the tools or the machine must know.
+//!
+//! This table is the only place that spells their names. Other code asks [`crate::names::Names::item`] what an item
+//! is in this program, or [`crate::names::Names::item_of`] which item a declaration is. `tests/library.rs` checks the
+//! table against the library.
+
+use segue_vm::bytecode::{ShapeId, shape};
+
+/// The module that every file sees without asking.
+pub const PRELUDE: &str = "prelude";
+
+/// What sort of declaration an item is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ItemKind {
+    Type,
+    /// An effect, an exception or a signal.
+    Effect,
+    /// An effect that the standard host handles.
+    HostEffect,
+    Operation,
+    Constructor,
+    /// A function with a body, or a `native fn` with a Rust function behind it.
+    Function,
+    /// A `native fn` whose calls the compiler may replace with code of its own.
+    Intrinsic,
+    /// A Rust function that only compiled code calls, so the library does not declare it.
+    Runtime,
+}
+
+macro_rules! items {
+    ($($(#[doc = $meaning:literal])* $name:ident: $kind:ident $path:literal $(= $shape:ident)?;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Item {
+            $($(#[doc = $meaning])* $name,)*
+        }
+
+        impl Item {
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            pub const fn kind(self) -> ItemKind {
+                match self {
+                    $(Self::$name => ItemKind::$kind,)*
+                }
+            }
+
+            /// The modules that the item is in, and then its name. That of a [`ItemKind::Runtime`] is just the name.
+            pub const fn path(self) -> &'static str {
+                match self {
+                    $(Self::$name => $path,)*
+                }
+            }
+
+            /// The shape by which the machine knows a constructor or an exception. Shapes are numbered in
+            /// declared order, so the prelude has to declare these first, and in the order of their numbers.
+            pub const fn shape(self) -> Option<ShapeId> {
+                match self {
+                    $($(Self::$name => Some(shape::$shape),)?)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+items! {
+    List: Type "prelude::List";
+    Nil: Constructor "prelude::Nil" = NIL;
+    Cons: Constructor "prelude::Cons" = CONS;
+    Maybe: Type "prelude::Maybe";
+    Nothing: Constructor "prelude::Nothing" = NOTHING;
+    Just: Constructor "prelude::Just" = JUST;
+    Ok: Constructor "prelude::Ok" = OK;
+    Err: Constructor "prelude::Err" = ERR;
+    IoError: Effect "prelude::IoError" = IO_ERROR;
+    FileHandle: Constructor "prelude::files::Handle" = FILE_HANDLE;
+    ModeRead: Constructor "prelude::files::Read" = MODE_READ;
+    ModeWrite: Constructor "prelude::files::Write" = MODE_WRITE;
+    ModeAppend: Constructor "prelude::files::Append" = MODE_APPEND;
+    ModeCreate: Constructor "prelude::files::Create" = MODE_CREATE;
+    FileInfo: Constructor "prelude::files::Info" = FILE_INFO;
+    Array: Type "array::Array";
+    /// The machine compares and shows a queue by its items.
+    Queue: Constructor "queue::Queue";
+
+    Console: HostEffect "prelude::Console";
+    File: HostEffect "prelude::files::File";
+    Process: HostEffect "prelude::Process";
+    Clock: HostEffect "prelude::clocks::Clock";
+    Random: HostEffect "prelude::randomness::Random";
+    Env: Effect "prelude::Env";
+    Search: Effect "prelude::Search";
+    Choose: Operation "prelude::choose";
+    Fail: Operation "prelude::fail";
+    Logic: Effect "prelude::Logic";
+    Prob: Effect "prelude::probability::Prob";
+    /// Its handler has another name than `run`, which hints have to know.
+    Store: Effect "state::Store";
+    RunStore: Function "state::run_store";
+
+    /// A failed assertion is shown at its call, so the call is never a tail call.
+    Assert: Function "prelude::assert";
+    AssertEqual: Function "prelude::assert_eq";
+    Panic: Intrinsic "prelude::panic";
+    GetEnv: Intrinsic "prelude::getenv";
+    SetEnv: Intrinsic "prelude::setenv";
+    TakeState: Intrinsic "prelude::_take_state";
+    UpdateEnv: Function "prelude::updenv";
+    /// Makes the cells of a heap or of a scheduler. Every reference and channel comes from these.
+    Cells: Function "heap::_cells";
+
+    Absolute: Intrinsic "prelude::abs";
+    BitAnd: Intrinsic "int::bit_and";
+    BitOr: Intrinsic "int::bit_or";
+    BitXor: Intrinsic "int::bit_xor";
+    ArrayLength: Intrinsic "array::length";
+    ArrayGet: Intrinsic "array::get";
+    ArraySet: Intrinsic "array::set";
+
+    /// `"\(value)"`
+    AppendShown: Runtime "append_shown";
+    /// `++` on Strings.
+    AppendText: Runtime "append_text";
+    /// `++` on Lists.
+    AppendLists: Runtime "append_lists";
+    /// `%` on Floats.
+    FloatRemainder: Runtime "float_remainder";
+    /// Ends a long list literal, which is built backwards.
+    ReverseOnto: Runtime "list::reverse_onto";
+
+    /// `=:=`
+    Unify: Function "narrowing::unify";
+    TryUnify: Intrinsic "narrowing::try_unify";
+    HasVariables: Intrinsic "narrowing::has_variables";
+    IsStateOutside: Intrinsic "narrowing::is_state_outside";
+    OutsideSearch: Intrinsic "narrowing::outside_search";
+    /// Narrows a logic variable, for code that is about to inspect it.
+    Force: Function "narrowing::force";
+    /// Narrows every logic variable in a value.
+    Ground: Function "narrowing::ground";
+    /// Narrows two values until they can be compared.
+    Settle: Function "narrowing::settle";
+    /// These three stand in for `AppendLists`, `ReverseOnto` and `UpdateEnv` where there may be logic variables.
+    NarrowingAppend: Function "narrowing::append";
+    NarrowingReverseOnto: Function "narrowing::reverse_onto";
+    NarrowingUpdateEnv: Function "narrowing::update_state";
+
+    /// Runs one case of a `models` test.
+    RunContext: Function "_context::_run";
+    /// How that case talks to `segue test`.
+    Observer: Effect "_context::Observer";
+}
+
+impl Item {
+    /// The functions that the compiler calls wherever a logic variable may be inspected.
+    pub const NARROWING: [Self; 6] = [
+        Self::Force,
+        Self::Ground,
+        Self::Settle,
+        Self::NarrowingAppend,
+        Self::NarrowingReverseOnto,
+        Self::NarrowingUpdateEnv,
+    ];
+
+    pub fn host_effects() -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().filter(|item| item.kind() == ItemKind::HostEffect)
+    }
+
+    /// The name in the item's declaration.
+    pub fn name(self) -> &'static str {
+        self.path().rsplit("::").next().unwrap_or_default()
+    }
+
+    /// The library's file that declares the item, if one does.
+    pub fn file(self) -> Option<&'static str> {
+        self.path().split("::").next().filter(|_| self.kind() != ItemKind::Runtime)
+    }
+
+    /// The name that a Rust function for this item has in the table of natives.
+    pub fn native_name(self) -> &'static str {
+        let path = self.path();
+        path.strip_prefix(PRELUDE).and_then(|rest| rest.strip_prefix("::")).unwrap_or(path)
+    }
+}
