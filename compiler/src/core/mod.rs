@@ -10,9 +10,11 @@
 pub mod flow;
 mod narrowing;
 mod print;
+mod representation;
 
 pub use narrowing::Narrowing;
 pub use print::print;
+pub use representation::{Ownership, Representation};
 
 use crate::names::GlobalId;
 use crate::source::Span;
@@ -86,21 +88,13 @@ pub struct Function {
     pub is_tail_resumptive: bool,
     /// [`BlockId::ENTRY`] has the function's parameters, and nothing jumps to it.
     pub blocks: Table<BlockId, Block>,
-    pub variables: Table<Variable, Ownership>,
+    pub variables: Table<Variable, Representation>,
+    /// The variables that something else keeps alive. It is empty until reference counting runs.
+    pub borrowed: Table<Variable, bool>,
 }
 
 impl BlockId {
     pub const ENTRY: Self = Self(0);
-}
-
-/// Whether a variable holds a reference.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ownership {
-    /// It is known never to be an object.
-    Scalar,
-    Owned,
-    /// Something else keeps it alive. Only reference counting makes a variable this.
-    Borrowed,
 }
 
 #[derive(Clone, Debug)]
@@ -291,19 +285,6 @@ impl Function {
 
     pub fn add_block(&mut self, parameters: Vec<Variable>, exit: Exit, location: LocationId) -> BlockId {
         self.blocks.push(Block { parameters, statements: Vec::new(), exit, location })
-    }
-
-    /// A new variable that is as scalar as another.
-    pub fn add_like(&mut self, variable: Variable) -> Variable {
-        self.variables.push(self.variables[variable])
-    }
-
-    pub fn is_scalar(&self, atom: Atom) -> bool {
-        match atom {
-            Atom::Variable(variable) => self.variables[variable] == Ownership::Scalar,
-            Atom::Immediate(_) => true,
-            Atom::Constant(_) => false,
-        }
     }
 
     pub fn statements(&self) -> impl Iterator<Item = &Statement> {

@@ -28,7 +28,7 @@ pub fn follow(function: &Function, parameters: &[Ownership]) -> Table<Variable, 
         function.statements().filter(|statement| matches!(statement.computation, Computation::LoadGlobal(_)));
     for variable in joined
         .chain(globals.map(|statement| statement.result))
-        .filter(|&variable| function.variables[variable] != Ownership::Scalar)
+        .filter(|&variable| function.ownership(variable) != Ownership::Scalar)
     {
         sources[variable] = Some(Source::default());
     }
@@ -52,7 +52,7 @@ pub fn follow(function: &Function, parameters: &[Ownership]) -> Table<Variable, 
                     };
                     let incoming = match atom
                         .variable()
-                        .filter(|_| !function.is_scalar(atom))
+                        .filter(|_| !function.is_immediate(atom))
                         .map(|variable| sources[variable])
                     {
                         Some(Some(Source { whole, part })) if is_field => {
@@ -172,7 +172,7 @@ fn must_own(
     let sources = follow(function, &conventions.parameters[id]);
     let source = |atom: Atom| atom.variable().and_then(|variable| sources[variable]).unwrap_or_default();
     let is_owned = |atom: Atom| {
-        atom.variable().is_some_and(|variable| sources[variable].is_none()) && !function.is_scalar(atom)
+        atom.variable().is_some_and(|variable| sources[variable].is_none()) && !function.is_immediate(atom)
     };
     let built: HashSet<_> = function
         .statements()

@@ -13,7 +13,7 @@ mod borrow;
 use crate::core::flow::functions;
 use crate::core::{
     ArmKey, Atom, Block, BlockId, Computation, Exit, Function, FunctionId, LocationId, Ownership, Program,
-    Statement, Variable,
+    Representation, Statement, Variable,
 };
 use crate::set::Set;
 use crate::table::Table;
@@ -31,7 +31,7 @@ pub fn insert(program: &mut Program, natives: &[Native], may_borrow: bool) {
     for &id in &order {
         let function = &program.functions[id];
         conventions.parameters[id] =
-            function.parameters().iter().map(|&parameter| function.variables[parameter]).collect();
+            function.parameters().iter().map(|&parameter| function.ownership(parameter)).collect();
     }
     if may_borrow {
         borrow::choose_parameters(program, &order, &mut conventions);
@@ -40,9 +40,9 @@ pub fn insert(program: &mut Program, natives: &[Native], may_borrow: bool) {
         let function = &mut program.functions[id];
         let borrowing = borrow::follow(function, &conventions.parameters[id]);
         for (variable, _) in borrowing.iter().filter(|(_, source)| source.is_some()) {
-            function.variables[variable] = Ownership::Borrowed;
+            function.borrow(variable);
         }
-        let live = function.live_variables(|variable| function.variables[variable] == Ownership::Owned);
+        let live = function.live_variables(|variable| function.ownership(variable) == Ownership::Owned);
         let mut counter = Counter {
             is_live: Table::filled(false, function.variables.len()),
             function,
@@ -86,7 +86,7 @@ struct Counter<'c> {
 
 impl Counter<'_> {
     fn is_owned(&self, variable: Variable) -> bool {
-        self.function.variables[variable] == Ownership::Owned
+        self.function.ownership(variable) == Ownership::Owned
     }
 
     fn statement(
@@ -96,12 +96,16 @@ impl Counter<'_> {
         argument: Atom,
         location: LocationId,
     ) -> Statement {
-        Statement {
-            result: self.function.variables.push(ownership),
-            computation,
-            arguments: [argument].into_iter().collect(),
-            location,
+        let is_scalar = ownership == Ownership::Scalar;
+        let result = self.function.variables.push(if is_scalar {
+            Representation::Immediate
+        } else {
+            Representation::Any
+        });
+        if ownership == Ownership::Borrowed {
+            self.function.borrow(result);
         }
+        Statement { result, computation, arguments: [argument].into_iter().collect(), location }
     }
 
     fn release(&mut self, variable: Variable, location: LocationId) -> Statement {
@@ -134,7 +138,7 @@ impl Counter<'_> {
                                 .then_some(variable),
                         );
                         takes
-                            && (self.function.variables[variable] == Ownership::Borrowed
+                            && (self.function.ownership(variable) == Ownership::Borrowed
                                 || (self.is_owned(variable) && is_needed_later))
                     }
                     Atom::Constant(_) => true,
@@ -160,7 +164,7 @@ impl Counter<'_> {
             Exit::Jump(target, _) => self.function.blocks[target]
                 .parameters
                 .iter()
-                .map(|&own| self.function.variables[own])
+                .map(|&own| self.function.ownership(own))
                 .collect(),
             _ => Vec::new(),
         };
@@ -200,7 +204,7 @@ impl Counter<'_> {
             }
             let (conventions, computation) = (self.conventions, statement.computation);
             let is_scalar_alias = computation == Computation::Alias
-                && self.function.is_scalar(Atom::Variable(statement.result));
+                && self.function.is_immediate(Atom::Variable(statement.result));
             let mode = |position| match position {
                 _ if kept == Some(position) => Ownership::Borrowed,
                 _ if is_scalar_alias => Ownership::Scalar,

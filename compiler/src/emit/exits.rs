@@ -201,8 +201,8 @@ impl Writer<'_> {
         let (mut kept, mut owns_any) = (0, false);
         for (&field, &parameter) in arm.fields.iter().zip(parameters) {
             registers[field as usize] = Some(self.allocation.registers[parameter]);
-            kept |= u16::from(self.function.variables[parameter] != Ownership::Borrowed) << field;
-            owns_any |= self.function.variables[parameter] == Ownership::Owned;
+            kept |= u16::from(self.function.ownership(parameter) != Ownership::Borrowed) << field;
+            owns_any |= self.function.ownership(parameter) == Ownership::Owned;
         }
         let (object, kept): (In, _) = (self.input(subject), Small(kept));
         let mut output = |register: Option<u32>| {

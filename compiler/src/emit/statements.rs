@@ -12,7 +12,7 @@ use segue_vm::bytecode::shape;
 impl Writer<'_> {
     pub fn statement(&mut self, statement: &Statement, point: Point, is_tail_call: bool) {
         let (arguments, register) = (&statement.arguments[..], self.allocation.registers[statement.result]);
-        let is_owned = self.function.variables[statement.result] == Ownership::Owned;
+        let is_owned = self.function.ownership(statement.result) == Ownership::Owned;
         let instruction = match statement.computation {
             Computation::Alias | Computation::Share => match arguments[0] {
                 Atom::Immediate(immediate) => return self.load(register, immediate),

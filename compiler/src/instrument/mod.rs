@@ -5,8 +5,8 @@
 //! effect: after this pass that is plain to the optimiser. The library's module `narrowing` does the work.
 
 use crate::core::{
-    ArmKey, Atom, Block, BlockId, Computation, Delimiter, Exit, Function, LocationId, Narrowing, Ownership,
-    Program, Statement, Test, Variable,
+    ArmKey, Atom, Block, BlockId, Computation, Delimiter, Exit, Function, LocationId, Narrowing, Program,
+    Representation, Statement, Test, Variable,
 };
 use crate::table::Table;
 use hashbrown::HashMap;
@@ -65,8 +65,8 @@ impl Instrumenter<'_> {
         atom.variable().is_none_or(|variable| self.is_resolved.get(variable).is_none_or(|&known| known))
     }
 
-    fn add(&mut self, computation: Computation, arguments: &[Atom], ownership: Ownership) -> Atom {
-        let (result, location) = (self.function.variables.push(ownership), self.location);
+    fn add(&mut self, computation: Computation, arguments: &[Atom], representation: Representation) -> Atom {
+        let (result, location) = (self.function.variables.push(representation), self.location);
         self.function.blocks[self.block].statements.push(Statement {
             result,
             computation,
@@ -91,17 +91,17 @@ impl Instrumenter<'_> {
     }
 
     fn ground(&mut self, atom: &mut Atom) {
-        if self.function.is_scalar(*atom) {
+        if self.function.is_immediate(*atom) {
             self.force(atom);
         } else if atom.variable().is_some() {
-            *atom = self.add(Computation::Call(self.helpers.ground), &[*atom], Ownership::Owned);
+            *atom = self.add(Computation::Call(self.helpers.ground), &[*atom], Representation::Any);
         }
     }
 
     /// Makes some values ground if a test holds.
     fn ground_if(&mut self, test: impl FnOnce(&mut Self, [BlockId; 2]) -> Exit, atoms: &mut [Atom]) {
         let is_safe = |pass: &Self, atom: Atom| {
-            atom.variable().is_none() || (pass.function.is_scalar(atom) && pass.is_resolved(atom))
+            atom.variable().is_none() || (pass.function.is_immediate(atom) && pass.is_resolved(atom))
         };
         let open: Vec<_> = (0..atoms.len()).filter(|&index| !is_safe(self, atoms[index])).collect();
         if open.is_empty() {
@@ -130,7 +130,8 @@ impl Instrumenter<'_> {
 
     fn ground_if_leaving(&mut self, is_exception: bool, number: u32, atoms: &mut [Atom]) {
         let test = |pass: &mut Self, targets| {
-            let leaves = pass.add(Computation::LeavesSearch { is_exception, number }, &[], Ownership::Scalar);
+            let leaves =
+                pass.add(Computation::LeavesSearch { is_exception, number }, &[], Representation::Immediate);
             Exit::Branch(Test::Words(outcome::EQUAL), [leaves, Atom::bool(true)], targets)
         };
         self.ground_if(test, atoms);
@@ -152,7 +153,7 @@ impl Instrumenter<'_> {
             Exit::Branch(_, operands, _) => {
                 // The optimiser compares with a constant by its word, which a bound variable does not have.
                 operands.iter_mut().for_each(|operand| self.force(operand));
-                _ = self.add(Computation::Call(self.helpers.settle), &operands[..], Ownership::Scalar)
+                _ = self.add(Computation::Call(self.helpers.settle), &operands[..], Representation::Immediate)
             }
             Exit::Match(subject, arms, _) => {
                 // Whether a body raised does not depend on its value, so that is not looked at.
@@ -228,7 +229,7 @@ impl Instrumenter<'_> {
                 "append_lists" => statement.computation = Call(self.helpers.append),
                 "list::reverse_onto" => statement.computation = Call(self.helpers.reverse_onto),
                 name if name.starts_with("narrowing::") => {
-                    is_resolved = self.function.is_scalar(Atom::Variable(statement.result))
+                    is_resolved = self.function.is_immediate(Atom::Variable(statement.result))
                 }
                 _ => {
                     all.iter_mut().for_each(|atom| self.ground(atom));

@@ -3,7 +3,7 @@
 use super::Lowerer;
 use crate::core::{
     Arm, ArmKey, Atom, Atoms, BlockId, Computation, Constant, Exit, Function, FunctionId, Location,
-    LocationId, OperationId, Ownership, ShapeId, Statement, Variable,
+    LocationId, OperationId, Representation, ShapeId, Statement, Variable,
 };
 use crate::source::Span;
 use crate::syntax::ast::NodeId;
@@ -71,7 +71,7 @@ impl<'a> Lowerer<'_, 'a> {
 
     pub(super) fn closure(&mut self, span: Span, body: impl FnOnce(&mut Self)) -> Atom {
         let (function, captures) = self.nested(span, body);
-        self.emit(Computation::Close(function), captures, Ownership::Owned, span)
+        self.emit(Computation::Close(function), captures, Representation::Any, span)
     }
 
     fn location(&mut self, span: Span) -> LocationId {
@@ -82,12 +82,12 @@ impl<'a> Lowerer<'_, 'a> {
         })
     }
 
-    pub(super) fn variable(&mut self, ownership: Ownership) -> Variable {
-        self.code.function.variables.push(ownership)
+    pub(super) fn variable(&mut self, representation: Representation) -> Variable {
+        self.code.function.variables.push(representation)
     }
 
-    pub(super) fn parameter(&mut self, ownership: Ownership) -> Atom {
-        let variable = self.variable(ownership);
+    pub(super) fn parameter(&mut self, representation: Representation) -> Atom {
+        let variable = self.variable(representation);
         self.code.function.blocks[BlockId::ENTRY].parameters.push(variable);
         Atom::Variable(variable)
     }
@@ -107,14 +107,14 @@ impl<'a> Lowerer<'_, 'a> {
         &mut self,
         computation: Computation,
         arguments: impl IntoIterator<Item = Atom>,
-        ownership: Ownership,
+        representation: Representation,
         span: Span,
     ) -> Atom {
         let arguments: Atoms = arguments.into_iter().collect();
         if let Some(constant) = self.program.fold_construction(computation, &arguments) {
             return constant;
         }
-        let (result, location) = (self.variable(ownership), self.location(span));
+        let (result, location) = (self.variable(representation), self.location(span));
         if let Some(block) = self.code.block {
             self.code.function.blocks[block].statements.push(Statement {
                 result,
@@ -147,7 +147,7 @@ impl<'a> Lowerer<'_, 'a> {
         value: Atom,
         shape: ShapeId,
         field_count: usize,
-        fields: &[(usize, Ownership)],
+        fields: &[(usize, Representation)],
         span: Span,
     ) -> Atoms {
         let arm = self.arm(ArmKey::of(shape, field_count), fields, span);
@@ -157,7 +157,7 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     /// An arm that leads to a new block, whose parameters are some fields.
-    pub(super) fn arm(&mut self, key: ArmKey, fields: &[(usize, Ownership)], span: Span) -> Arm {
+    pub(super) fn arm(&mut self, key: ArmKey, fields: &[(usize, Representation)], span: Span) -> Arm {
         let parameters = fields.iter().map(|field| self.variable(field.1)).collect();
         Arm::new(key, fields.iter().map(|field| field.0 as u32).collect(), self.block(parameters, span))
     }
@@ -176,9 +176,9 @@ impl<'a> Lowerer<'_, 'a> {
             return value;
         }
         if let Some((function, captures)) = self.local_function(local, span) {
-            return self.emit(Computation::Close(function), captures, Ownership::Owned, span);
+            return self.emit(Computation::Close(function), captures, Representation::Any, span);
         }
-        let variable = self.variable(self.ownership(local));
+        let variable = self.variable(self.representation(local));
         self.code.captures.push((local, variable));
         self.code.locals.insert(local, Atom::Variable(variable));
         Atom::Variable(variable)
@@ -206,11 +206,11 @@ impl<'a> Lowerer<'_, 'a> {
         &mut self,
         name: &str,
         arguments: impl IntoIterator<Item = Atom>,
-        ownership: Ownership,
+        representation: Representation,
         span: Span,
     ) -> Atom {
         match self.natives.get(name) {
-            Some(&index) => self.emit(Computation::Native(index), arguments, ownership, span),
+            Some(&index) => self.emit(Computation::Native(index), arguments, representation, span),
             // The library's own tests see to it that every name has a function.
             None => {
                 self.exit(Exit::Unreachable, span);

@@ -2,7 +2,7 @@
 
 use super::Lowerer;
 use super::builder::Destination;
-use crate::core::{Arithmetic, Atom, Atoms, Computation, Delimiter, Exit, Ownership};
+use crate::core::{Arithmetic, Atom, Atoms, Computation, Delimiter, Exit, Representation};
 use crate::names::{ConstructorId, DataId, EffectKind, GlobalId, GlobalKind, ModuleId, OperationId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{Call, Expression, NodeId};
@@ -15,8 +15,9 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn name_value(&mut self, path: NodeId, span: Span) -> Atom {
         let arity = match self.names.target(path) {
             Some(Target::Local(local)) if self.typing.by_name.contains(&local) => {
-                let (thunk, ownership) = (self.local(local, span), self.ownership_of(self.typing.of(local)));
-                return self.hiding(path, APPLY, [thunk].into_iter().collect(), ownership, span);
+                let (thunk, representation) =
+                    (self.local(local, span), self.representation_of(self.typing.of(local)));
+                return self.hiding(path, APPLY, [thunk].into_iter().collect(), representation, span);
             }
             Some(Target::Local(local)) => return self.local(local, span),
             Some(Target::Global(global)) => return self.global_value(global, span),
@@ -27,7 +28,7 @@ impl<'a> Lowerer<'_, 'a> {
             _ => return Atom::UNIT,
         };
         self.closure(span, |lowerer| {
-            let arguments = (0..arity).map(|_| lowerer.parameter(Ownership::Owned)).collect();
+            let arguments = (0..arity).map(|_| lowerer.parameter(Representation::Any)).collect();
             let value = lowerer.call_name(path, arguments, span);
             lowerer.deliver(value, Destination::Return, span);
         })
@@ -37,12 +38,12 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn call_name(&mut self, path: NodeId, mut arguments: Atoms, span: Span) -> Atom {
         match self.names.target(path) {
             Some(Target::Constructor(constructor)) => {
-                self.emit(Computation::Construct(constructor.shape()), arguments, Ownership::Owned, span)
+                self.emit(Computation::Construct(constructor.shape()), arguments, Representation::Any, span)
             }
             Some(Target::Operation(operation)) => self.perform_with_values(operation, arguments, span),
             _ => {
                 arguments.push(self.name_value(path, span));
-                self.emit(APPLY, arguments, Ownership::Owned, span)
+                self.emit(APPLY, arguments, Representation::Any, span)
             }
         }
     }
@@ -56,7 +57,7 @@ impl<'a> Lowerer<'_, 'a> {
         if self.is_higher_order(operation) {
             arguments.iter_mut().for_each(|argument| *argument = self.constant_thunk(*argument, span));
         }
-        self.perform(operation, arguments, Ownership::Owned, span)
+        self.perform(operation, arguments, Representation::Any, span)
     }
 
     /// A call, or a stage of a pipeline with the value that is piped into it.
@@ -65,14 +66,14 @@ impl<'a> Lowerer<'_, 'a> {
         expression: Expression<'a>,
         call: &Call<'a>,
         piped: Option<Atom>,
-        ownership: Ownership,
+        representation: Representation,
     ) -> Atom {
         if let crate::syntax::ast::ExpressionKind::Path(path) = call.callee.bare().kind
             && let Some(constructor) = self.names.constructor(path.id)
         {
             return self.construct(constructor, call, piped, expression.span);
         }
-        let value = self.call_function(expression, call, piped, ownership);
+        let value = self.call_function(expression, call, piped, representation);
         let function = self.typing.types.as_function(self.typing.of(call.callee.id));
         let is_coerced = function
             .is_some_and(|function| self.typing.types.is(function.result, DataId::NEVER))
@@ -88,7 +89,7 @@ impl<'a> Lowerer<'_, 'a> {
         expression: Expression<'a>,
         call: &Call<'a>,
         piped: Option<Atom>,
-        ownership: Ownership,
+        representation: Representation,
     ) -> Atom {
         let span = expression.span;
         let values = |lowerer: &mut Self| -> Atoms {
@@ -104,15 +105,15 @@ impl<'a> Lowerer<'_, 'a> {
                     .into_iter()
                     .chain(call.arguments.iter().map(|argument| self.thunk(argument.value)))
                     .collect();
-                return self.perform(operation, thunks, ownership, span);
+                return self.perform(operation, thunks, representation, span);
             }
             Some(Target::Operation(operation)) => {
                 let arguments = values(self);
-                return self.perform(operation, arguments, ownership, span);
+                return self.perform(operation, arguments, representation, span);
             }
             Some(Target::Global(global)) if let GlobalKind::Native(_) = self.names.globals[global].kind => {
                 let arguments = values(self);
-                return self.native_call(global, arguments, Some((call.callee.id, ownership)), span);
+                return self.native_call(global, arguments, Some((call.callee.id, representation)), span);
             }
             Some(Target::Global(global))
                 if let GlobalKind::Function(..) = self.names.globals[global].kind =>
@@ -121,7 +122,7 @@ impl<'a> Lowerer<'_, 'a> {
                     (Computation::Call(self.global_function(global)), values(self));
                 if self.is_assertion(global) {
                     // Its result is not used, so it is no tail call, and a fault can show the caller's line.
-                    self.emit(computation, arguments, ownership, span);
+                    self.emit(computation, arguments, representation, span);
                     return Atom::UNIT;
                 }
                 (computation, arguments)
@@ -136,7 +137,7 @@ impl<'a> Lowerer<'_, 'a> {
                 (APPLY, values(self).into_iter().chain([callee]).collect())
             }
         };
-        self.hiding(expression.id, computation, arguments, ownership, span)
+        self.hiding(expression.id, computation, arguments, representation, span)
     }
 
     /// Makes a call, with any states that the checker wants hidden from it masked.
@@ -145,7 +146,7 @@ impl<'a> Lowerer<'_, 'a> {
         call: NodeId,
         computation: Computation,
         arguments: Atoms,
-        ownership: Ownership,
+        representation: Representation,
         span: Span,
     ) -> Atom {
         let count = self.typing.hidden_environments.get(&call).copied().unwrap_or(0);
@@ -153,14 +154,14 @@ impl<'a> Lowerer<'_, 'a> {
             (0..count).fold((computation, arguments), |(computation, mut arguments), _| {
                 let (function, _) = self.nested(span, |lowerer| {
                     let parameters: Atoms =
-                        arguments.iter().map(|_| lowerer.parameter(Ownership::Owned)).collect();
-                    let value = lowerer.emit(computation, parameters, ownership, span);
+                        arguments.iter().map(|_| lowerer.parameter(Representation::Any)).collect();
+                    let value = lowerer.emit(computation, parameters, representation, span);
                     lowerer.deliver(value, Destination::Return, span);
                 });
                 arguments.extend([Atom::int(ENVIRONMENT.into()), Atom::int(1)]);
                 (Computation::Enter(Delimiter::Mask, function), arguments)
             });
-        self.emit(computation, arguments, ownership, span)
+        self.emit(computation, arguments, representation, span)
     }
 
     fn is_assertion(&self, global: GlobalId) -> bool {
@@ -177,15 +178,15 @@ impl<'a> Lowerer<'_, 'a> {
         &mut self,
         operation: OperationId,
         mut arguments: Atoms,
-        ownership: Ownership,
+        representation: Representation,
         span: Span,
     ) -> Atom {
         self.performed.insert(self.names.operations[operation].effect);
         if !self.is_higher_order(operation) {
-            return self.emit(Computation::Perform(operation.number()), arguments, ownership, span);
+            return self.emit(Computation::Perform(operation.number()), arguments, representation, span);
         }
-        arguments.push(self.emit(Computation::Perform(operation.number()), [], Ownership::Owned, span));
-        self.emit(APPLY, arguments, ownership, span)
+        arguments.push(self.emit(Computation::Perform(operation.number()), [], Representation::Any, span));
+        self.emit(APPLY, arguments, representation, span)
     }
 
     fn thunk(&mut self, argument: Expression<'a>) -> Atom {
@@ -199,10 +200,10 @@ impl<'a> Lowerer<'_, 'a> {
     /// A closure that gives a value.
     pub(super) fn constant_thunk(&mut self, value: Atom, span: Span) -> Atom {
         let (function, _) = self.nested(span, |lowerer| {
-            let captured = lowerer.parameter(Ownership::Owned);
+            let captured = lowerer.parameter(Representation::Any);
             lowerer.deliver(captured, Destination::Return, span);
         });
-        self.emit(Computation::Close(function), [value], Ownership::Owned, span)
+        self.emit(Computation::Close(function), [value], Representation::Any, span)
     }
 
     /// Calls a `native fn`. A direct call has its callee's node, and what its result is.
@@ -210,17 +211,17 @@ impl<'a> Lowerer<'_, 'a> {
         &mut self,
         global: GlobalId,
         arguments: Atoms,
-        direct: Option<(NodeId, Ownership)>,
+        direct: Option<(NodeId, Representation)>,
         span: Span,
     ) -> Atom {
         let name = self.names.qualified_name(global);
-        let ownership = direct.map_or(Ownership::Owned, |direct| direct.1);
+        let representation = direct.map_or(Representation::Any, |direct| direct.1);
         let function = direct.and_then(|direct| self.typing.types.as_function(self.typing.of(direct.0)));
         let computation = match name.as_str() {
             "getenv" => Computation::GetState(ENVIRONMENT),
             // It writes no register, so its result must never be released.
             "setenv" => {
-                self.emit(Computation::SetState(ENVIRONMENT), arguments, Ownership::Scalar, span);
+                self.emit(Computation::SetState(ENVIRONMENT), arguments, Representation::Immediate, span);
                 return Atom::UNIT;
             }
             "_take_state" => Computation::TakeState(ENVIRONMENT),
@@ -248,23 +249,23 @@ impl<'a> Lowerer<'_, 'a> {
                 );
             }
             "panic" => {
-                self.native(&name, arguments, Ownership::Scalar, span);
+                self.native(&name, arguments, Representation::Immediate, span);
                 self.exit(Exit::Unreachable, span);
                 return Atom::UNIT;
             }
-            _ => return self.native(&name, arguments, ownership, span),
+            _ => return self.native(&name, arguments, representation, span),
         };
-        self.emit(computation, arguments, ownership, span)
+        self.emit(computation, arguments, representation, span)
     }
 
     /// Calls a closure of no parameters inside a delimiter.
     fn apply_inside(&mut self, delimiter: Delimiter, closure: Atoms, operands: &[Atom], span: Span) -> Atom {
         let (function, _) = self.nested(span, |lowerer| {
-            let closure = lowerer.parameter(Ownership::Owned);
-            let value = lowerer.emit(APPLY, [closure], Ownership::Owned, span);
+            let closure = lowerer.parameter(Representation::Any);
+            let value = lowerer.emit(APPLY, [closure], Representation::Any, span);
             lowerer.deliver(value, Destination::Return, span);
         });
-        self.enter(delimiter, (function, closure), operands, Ownership::Owned, span)
+        self.enter(delimiter, (function, closure), operands, Representation::Any, span)
     }
 
     fn construct(
@@ -287,7 +288,7 @@ impl<'a> Lowerer<'_, 'a> {
             let old = self.value(base);
             let carried = (first..fields.len()).filter(|field| !positions.contains(field));
             let carried: Vec<_> =
-                carried.map(|field| (field, self.field_ownership(constructor, field))).collect();
+                carried.map(|field| (field, self.field_representation(constructor, field))).collect();
             let values = match declared.data.filter(|&data| self.names.data[data].constructors.len() == 1) {
                 Some(_) => self.unpack(old, constructor.shape(), fields.len(), &carried, span),
                 None => {
@@ -295,7 +296,9 @@ impl<'a> Lowerer<'_, 'a> {
                         |field: usize| declared.declaration.fields[field].name.map_or("", |name| name.text);
                     carried
                         .iter()
-                        .map(|&(field, ownership)| self.field(old, base.id, name(field), ownership, span))
+                        .map(|&(field, representation)| {
+                            self.field(old, base.id, name(field), representation, span)
+                        })
                         .collect()
                 }
             };
@@ -307,13 +310,13 @@ impl<'a> Lowerer<'_, 'a> {
         self.emit(
             Computation::Construct(constructor.shape()),
             fields.into_iter().flatten(),
-            Ownership::Owned,
+            Representation::Any,
             span,
         )
     }
 
-    fn field_ownership(&self, constructor: ConstructorId, field: usize) -> Ownership {
+    fn field_representation(&self, constructor: ConstructorId, field: usize) -> Representation {
         let types = self.typing.types.applied(self.typing.constructors[constructor]);
-        types.map_or(Ownership::Owned, |types| self.ownership_of(types.1[field]))
+        types.map_or(Representation::Any, |types| self.representation_of(types.1[field]))
     }
 }

@@ -11,7 +11,7 @@
 use super::Lowerer;
 use super::builder::Destination;
 use crate::core::{
-    ArmKey, Atom, ClauseKind, Computation, Delimiter, Exit, FunctionId, OperationId, Ownership,
+    ArmKey, Atom, ClauseKind, Computation, Delimiter, Exit, FunctionId, OperationId, Representation,
 };
 use crate::names::{EffectId, EffectKind, Names, Target};
 use crate::source::Span;
@@ -90,7 +90,8 @@ impl<'a> Lowerer<'_, 'a> {
                 let body =
                     lowerer.nested(clause.span, |lowerer| lowerer.send(clause.body, Destination::Return));
                 let operands = [Atom::int(operation.into()), number];
-                let value = lowerer.enter(Delimiter::Clause, body, &operands, Ownership::Owned, clause.span);
+                let value =
+                    lowerer.enter(Delimiter::Clause, body, &operands, Representation::Any, clause.span);
                 lowerer.deliver(value, Destination::Return, clause.span);
             });
             lowerer.deliver(function, Destination::Return, clause.span);
@@ -122,10 +123,10 @@ impl<'a> Lowerer<'_, 'a> {
             });
             fields.extend([
                 Atom::int(kind.key(operation)),
-                self.emit(Computation::Close(function), captures, Ownership::Owned, span),
+                self.emit(Computation::Close(function), captures, Representation::Any, span),
             ]);
         }
-        self.emit(Computation::Construct(shape::TABLE), fields, Ownership::Owned, span)
+        self.emit(Computation::Construct(shape::TABLE), fields, Representation::Any, span)
     }
 
     /// Ends a tail-resumptive clause, if this tail of it resumes at once or never. Says whether it did.
@@ -138,7 +139,7 @@ impl<'a> Lowerer<'_, 'a> {
         if let Some((first, stages)) = self.names.resumed_with(expression, resume) {
             let start = self.value(first);
             let stage = |value, link: &crate::syntax::ast::Link<'a>| {
-                self.call(link.operand, &link.operand.as_stage(), Some(value), Ownership::Owned)
+                self.call(link.operand, &link.operand.as_stage(), Some(value), Representation::Any)
             };
             let value = stages.iter().fold(start, stage);
             self.deliver(value, Destination::Return, expression.span);
@@ -160,13 +161,13 @@ impl<'a> Lowerer<'_, 'a> {
         delimiter: Delimiter,
         body: (FunctionId, crate::core::Atoms),
         operands: &[Atom],
-        ownership: Ownership,
+        representation: Representation,
         span: Span,
     ) -> Atom {
         self.emit(
             Computation::Enter(delimiter, body.0),
             body.1.into_iter().chain(operands.iter().copied()),
-            ownership,
+            representation,
             span,
         )
     }
@@ -174,12 +175,12 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn handle(
         &mut self,
         handler: Atom,
-        ownership: Ownership,
+        representation: Representation,
         span: Span,
         body: impl FnOnce(&mut Self),
     ) -> Atom {
         let body = self.nested(span, body);
-        self.enter(Delimiter::Handler, body, &[handler], ownership, span)
+        self.enter(Delimiter::Handler, body, &[handler], representation, span)
     }
 
     pub(super) fn implicit_elab(
@@ -190,7 +191,7 @@ impl<'a> Lowerer<'_, 'a> {
     ) -> Atom {
         let Some((&outermost, inner)) = elaborations.split_first() else { return self.value(body) };
         let elaboration = self.target_value(outermost, span);
-        self.handle(elaboration, self.ownership(body.id), span, |lowerer| {
+        self.handle(elaboration, self.representation(body.id), span, |lowerer| {
             if inner.is_empty() {
                 return lowerer.send(body, Destination::Return);
             }
@@ -201,17 +202,19 @@ impl<'a> Lowerer<'_, 'a> {
 
     pub(super) fn mask(&mut self, path: &Path<'a>, body: Expression<'a>, span: Span) -> Atom {
         let Some(effect) = self.names.effect(path.id) else { return Atom::UNIT };
-        let (ownership, body) =
-            (self.ownership(body.id), self.nested(span, |lowerer| lowerer.send(body, Destination::Return)));
+        let (representation, body) = (
+            self.representation(body.id),
+            self.nested(span, |lowerer| lowerer.send(body, Destination::Return)),
+        );
         match self.names.effects[effect].kind {
             EffectKind::Exception(payload) => self.enter(
                 Delimiter::MaskException,
                 body,
                 &[Atom::int(payload.shape().into())],
-                ownership,
+                representation,
                 span,
             ),
-            _ => self.enter(Delimiter::Mask, body, &self.mask_operands(effect), ownership, span),
+            _ => self.enter(Delimiter::Mask, body, &self.mask_operands(effect), representation, span),
         }
     }
 
@@ -241,12 +244,12 @@ impl<'a> Lowerer<'_, 'a> {
             lowerer.deliver(outcome, Destination::Return, span);
         });
         let delimiter = if using.runner.is_some() { Delimiter::Runner } else { Delimiter::Kernel };
-        let pair = self.enter(delimiter, body, &[runner, state, cancel], Ownership::Owned, span);
+        let pair = self.enter(delimiter, body, &[runner, state, cancel], Representation::Any, span);
         let pair = self.unpack(
             pair,
             shape::TUPLE,
             2,
-            &[(0, Ownership::Owned), (1, self.ownership(using.state.id))],
+            &[(0, Representation::Any), (1, self.representation(using.state.id))],
             span,
         );
 
@@ -256,7 +259,7 @@ impl<'a> Lowerer<'_, 'a> {
             let fields: Vec<_> = clause
                 .parameters
                 .iter()
-                .map(|parameter| self.ownership(parameter.pattern.id))
+                .map(|parameter| self.representation(parameter.pattern.id))
                 .enumerate()
                 .collect();
             let arm = self.arm(ArmKey::of(payload.shape(), fields.len()), &fields, clause.span);
@@ -265,7 +268,7 @@ impl<'a> Lowerer<'_, 'a> {
                 lowerer.final_clause(clause, &values, pair[1], destination);
             });
         }
-        let value = self.emit(Computation::Alias, [pair[0]], self.ownership(using.body.id), span);
+        let value = self.emit(Computation::Alias, [pair[0]], self.representation(using.body.id), span);
         match using.finally.iter().find(|clause| matches!(clause.kind, FinalKind::Return)) {
             Some(clause) => self.final_clause(clause, &[value], pair[1], destination),
             None => self.deliver(value, destination, span),
@@ -295,9 +298,9 @@ impl<'a> Lowerer<'_, 'a> {
             None => self.has_open_cancel = true,
         }
         let (function, captures) = self.nested_as("clause cancel".into(), clause.span, |lowerer| {
-            let state = lowerer.parameter(Ownership::Owned);
+            let state = lowerer.parameter(Representation::Any);
             lowerer.final_clause(clause, &[], state, Destination::Return);
         });
-        self.emit(Computation::Close(function), captures, Ownership::Owned, clause.span)
+        self.emit(Computation::Close(function), captures, Representation::Any, clause.span)
     }
 }

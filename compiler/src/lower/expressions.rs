@@ -2,7 +2,7 @@
 
 use super::Lowerer;
 use super::builder::Destination;
-use crate::core::{Arithmetic, Atom, Atoms, BlockId, Computation, Exit, Ownership, Test};
+use crate::core::{Arithmetic, Atom, Atoms, BlockId, Computation, Exit, Representation, Test};
 use crate::names::{ConstructorId, DataId, ModuleId, Namespace, Target};
 use crate::source::Span;
 use crate::syntax::ast::{
@@ -17,7 +17,7 @@ const PIECE_LENGTH: usize = 32;
 impl<'a> Lowerer<'_, 'a> {
     /// Writes the code for an expression, and gives its value.
     pub(super) fn value(&mut self, expression: Expression<'a>) -> Atom {
-        let (span, ownership) = (expression.span, self.ownership_of(self.typing.of(expression.id)));
+        let (span, representation) = (expression.span, self.representation_of(self.typing.of(expression.id)));
         match *expression.kind {
             ExpressionKind::Literal(literal) => self.literal(literal),
             ExpressionKind::Interpolation(parts) => self.interpolation(parts, span),
@@ -25,7 +25,7 @@ impl<'a> Lowerer<'_, 'a> {
             ExpressionKind::Tuple([inner]) => self.value(*inner),
             ExpressionKind::Tuple(items) => {
                 let items: Atoms = items.iter().map(|item| self.value(*item)).collect();
-                self.emit(Computation::Construct(shape::TUPLE), items, ownership, span)
+                self.emit(Computation::Construct(shape::TUPLE), items, representation, span)
             }
             ExpressionKind::List(list) => self.list(list, span),
             ExpressionKind::Block(statements) => {
@@ -34,10 +34,10 @@ impl<'a> Lowerer<'_, 'a> {
             ExpressionKind::Lambda(function) => {
                 self.closure(span, |lowerer| lowerer.function_body(function.parameters, function.body))
             }
-            ExpressionKind::Call(call) => self.call(expression, call, None, ownership),
+            ExpressionKind::Call(call) => self.call(expression, call, None, representation),
             ExpressionKind::Field(value, field) => {
                 let subject = self.value(value);
-                self.field(subject, value.id, field.text, ownership, span)
+                self.field(subject, value.id, field.text, representation, span)
             }
             ExpressionKind::Negate(operand) => {
                 let (value, is_float) = (self.value(operand), self.has_type(operand.id, DataId::FLOAT));
@@ -48,7 +48,9 @@ impl<'a> Lowerer<'_, 'a> {
                 };
                 self.arithmetic(operator, is_float, [other, value], span)
             }
-            ExpressionKind::Chain(first, links) if let Some(value) = self.chain(first, links, ownership) => {
+            ExpressionKind::Chain(first, links)
+                if let Some(value) = self.chain(first, links, representation) =>
+            {
                 value
             }
             ExpressionKind::Handler(handler) => self.handler(handler, span),
@@ -56,14 +58,14 @@ impl<'a> Lowerer<'_, 'a> {
             ExpressionKind::Elaboration(elaboration) => self.elaboration(expression.id, elaboration, span),
             ExpressionKind::Handle(handler, body) | ExpressionKind::Elab(Some(handler), body) => {
                 let handler = self.value(handler);
-                self.handle(handler, ownership, span, |lowerer| lowerer.send(body, Destination::Return))
+                self.handle(handler, representation, span, |lowerer| lowerer.send(body, Destination::Return))
             }
             ExpressionKind::Elab(None, body) => {
                 self.implicit_elab(&self.typing.chosen_elaborations[&expression.id], body, span)
             }
             ExpressionKind::Mask(effect, body) => self.mask(effect, body, span),
             ExpressionKind::Raise(call) | ExpressionKind::Kill(call) => {
-                let payload = self.call(expression, call, None, Ownership::Owned);
+                let payload = self.call(expression, call, None, Representation::Any);
                 let exit =
                     if matches!(expression.kind, ExpressionKind::Kill(_)) { Exit::Kill } else { Exit::Raise };
                 self.exit(exit(payload), span);
@@ -74,20 +76,19 @@ impl<'a> Lowerer<'_, 'a> {
             | ExpressionKind::If(..)
             | ExpressionKind::Match(..)
             | ExpressionKind::Try(..)
-            | ExpressionKind::Using(_) => {
-                self.joined(ownership, span, |lowerer, destination| lowerer.send(expression, destination))
-            }
+            | ExpressionKind::Using(_) => self
+                .joined(representation, span, |lowerer, destination| lowerer.send(expression, destination)),
         }
     }
 
     /// The value of code that ends in several places.
     pub(super) fn joined(
         &mut self,
-        ownership: Ownership,
+        representation: Representation,
         span: Span,
         write: impl FnOnce(&mut Self, Destination),
     ) -> Atom {
-        let result = self.variable(ownership);
+        let result = self.variable(representation);
         let join = self.block(vec![result], span);
         write(self, Destination::Jump(join));
         self.start(join)[0]
@@ -164,7 +165,7 @@ impl<'a> Lowerer<'_, 'a> {
                 None if is_text => value,
                 _ => {
                     let front = text.unwrap_or_else(|| self.text(""));
-                    self.native("append_shown", [front, value], Ownership::Owned, span)
+                    self.native("append_shown", [front, value], Representation::Any, span)
                 }
             });
         }
@@ -181,7 +182,7 @@ impl<'a> Lowerer<'_, 'a> {
             if is_prelude && variables == PIECE_LENGTH {
                 let start = reversed.unwrap_or(Atom::Immediate(crate::core::Immediate::Constant(shape::NIL)));
                 let push = |rest, item| {
-                    self.emit(Computation::Construct(shape::CONS), [item, rest], Ownership::Owned, span)
+                    self.emit(Computation::Construct(shape::CONS), [item, rest], Representation::Any, span)
                 };
                 (reversed, variables) = (Some(items.drain(..).fold(start, push)), 0);
             }
@@ -192,12 +193,17 @@ impl<'a> Lowerer<'_, 'a> {
         };
         let back = items.into_iter().rfold(end, |rest, item| self.call_name(cons, [item, rest].into(), span));
         reversed.map_or(back, |reversed| {
-            self.native("list::reverse_onto", [reversed, back], Ownership::Owned, span)
+            self.native("list::reverse_onto", [reversed, back], Representation::Any, span)
         })
     }
 
     /// The value of a chain whose operands all run. `None`, with nothing written, for any other.
-    fn chain(&mut self, first: Expression<'a>, links: &[Link<'a>], ownership: Ownership) -> Option<Atom> {
+    fn chain(
+        &mut self,
+        first: Expression<'a>,
+        links: &[Link<'a>],
+        representation: Representation,
+    ) -> Option<Atom> {
         let operator = links.first()?.operator;
         if operator.is_comparison() || matches!(operator, Operator::And | Operator::Or | Operator::Choice) {
             return None;
@@ -210,7 +216,7 @@ impl<'a> Lowerer<'_, 'a> {
                     [value].into_iter().chain(piece.iter().map(|link| self.value(link.operand))).collect();
                 let last = lists.pop()?;
                 value = lists.into_iter().rfold(last, |back, front| {
-                    self.native("append_lists", [front, back], ownership, piece[0].span)
+                    self.native("append_lists", [front, back], representation, piece[0].span)
                 });
             }
             return Some(value);
@@ -218,19 +224,20 @@ impl<'a> Lowerer<'_, 'a> {
         let is_float = self.has_type(first.id, DataId::FLOAT);
         for (index, link) in links.iter().enumerate() {
             if link.operator == Operator::Pipe {
-                let ownership = if index + 1 == links.len() { ownership } else { Ownership::Owned };
-                value = self.call(link.operand, &link.operand.as_stage(), Some(value), ownership);
+                let representation =
+                    if index + 1 == links.len() { representation } else { Representation::Any };
+                value = self.call(link.operand, &link.operand.as_stage(), Some(value), representation);
                 continue;
             }
             let operands = [value, self.value(link.operand)];
             value = match link.operator {
-                Operator::Append => self.native("append_text", operands, ownership, link.span),
+                Operator::Append => self.native("append_text", operands, representation, link.span),
                 Operator::Pair => {
-                    self.emit(Computation::Construct(shape::PAIRED), operands, ownership, link.span)
+                    self.emit(Computation::Construct(shape::PAIRED), operands, representation, link.span)
                 }
                 Operator::Unify => {
                     let unify = self.narrowing(crate::items::Item::Unify)?;
-                    self.emit(Computation::Call(unify), operands, ownership, link.span)
+                    self.emit(Computation::Call(unify), operands, representation, link.span)
                 }
                 operator => self.arithmetic(operator, is_float, operands, link.span),
             };
@@ -244,12 +251,12 @@ impl<'a> Lowerer<'_, 'a> {
             Operator::Subtract => Arithmetic::Subtract,
             Operator::Multiply => Arithmetic::Multiply,
             Operator::Divide => Arithmetic::Divide,
-            _ if is_float => return self.native("float_remainder", operands, Ownership::Owned, span),
+            _ if is_float => return self.native("float_remainder", operands, Representation::Float, span),
             _ => Arithmetic::Remainder,
         };
         match is_float {
-            true => self.emit(Computation::Float(arithmetic), operands, Ownership::Owned, span),
-            false => self.emit(Computation::Int(arithmetic), operands, Ownership::Scalar, span),
+            true => self.emit(Computation::Float(arithmetic), operands, Representation::Float, span),
+            false => self.emit(Computation::Int(arithmetic), operands, Representation::Immediate, span),
         }
     }
 
@@ -288,8 +295,11 @@ impl<'a> Lowerer<'_, 'a> {
                     Operator::Greater => outcome::GREATER,
                     _ => outcome::GREATER | outcome::EQUAL,
                 };
-                let test =
-                    if self.ownership(left.id) == Ownership::Scalar { Test::Words } else { Test::Order };
+                let test = if self.representation(left.id) == Representation::Immediate {
+                    Test::Words
+                } else {
+                    Test::Order
+                };
                 self.exit(Exit::Branch(test(outcomes), operands, [then, otherwise]), link.span);
             }
             _ => {
@@ -319,7 +329,7 @@ impl<'a> Lowerer<'_, 'a> {
             let [done, next] = self.fork(link.span);
             if link.operator == Operator::Choice {
                 self.skip_unless_unifiable(operand, next);
-                let choice = self.perform_prelude("choose", Ownership::Scalar, link.span);
+                let choice = self.perform_prelude("choose", Representation::Immediate, link.span);
                 self.branch_on(choice, [done, next], link.span);
                 self.start(done);
                 self.send(operand, destination);
@@ -336,10 +346,10 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     /// Performs one of the prelude's operations that has no parameters.
-    pub(super) fn perform_prelude(&mut self, name: &str, ownership: Ownership, span: Span) -> Atom {
+    pub(super) fn perform_prelude(&mut self, name: &str, representation: Representation, span: Span) -> Atom {
         match self.names.declared_in(ModuleId::PRELUDE, Namespace::Value, name) {
             Some(Target::Operation(operation)) => {
-                self.emit(Computation::Perform(operation.number()), [], ownership, span)
+                self.emit(Computation::Perform(operation.number()), [], representation, span)
             }
             _ => Atom::UNIT,
         }

@@ -18,10 +18,12 @@ impl<'a> Lowerer<'_, 'a> {
 
     /// Adds the parameters that are written, and after them some locals, and binds them all.
     pub(super) fn parameters(&mut self, parameters: &[Parameter<'a>], locals: &[NodeId]) {
-        let values: Vec<_> =
-            parameters.iter().map(|parameter| self.parameter(self.ownership(parameter.pattern.id))).collect();
+        let values: Vec<_> = parameters
+            .iter()
+            .map(|parameter| self.parameter(self.representation(parameter.pattern.id)))
+            .collect();
         for &local in locals {
-            let value = self.parameter(self.ownership(local));
+            let value = self.parameter(self.representation(local));
             self.code.locals.insert(local, value);
         }
         parameters

@@ -1,7 +1,7 @@
 //! Lowers `exists`, and describes types to narrowing. The tests for logic variables come later, in `instrument`.
 
 use super::Lowerer;
-use crate::core::{Atom, BlockId, Computation, Exit, FunctionId, Narrowing, Ownership};
+use crate::core::{Atom, BlockId, Computation, Exit, FunctionId, Narrowing, Representation};
 use crate::graph;
 use crate::items::Item;
 use crate::names::{DataId, GlobalId, ModuleId, Names, Target};
@@ -49,7 +49,7 @@ impl<'a> Lowerer<'_, 'a> {
             && value.variable().is_some()
             && let Some(force) = self.narrowing(Item::Force)
         {
-            self.emit(Computation::Force(force), [value], Ownership::Owned, span);
+            self.emit(Computation::Force(force), [value], Representation::Any, span);
         }
         self.exit(Exit::Unreachable, span);
     }
@@ -58,7 +58,7 @@ impl<'a> Lowerer<'_, 'a> {
         for unknown in unknowns {
             let make = Computation::NewVariable((self.first_domain + self.program.domains.len()) as u32);
             self.program.domains.push(domain(self.typing, self.typing.of(unknown.pattern.id), &[]));
-            let variable = self.emit(make, [], self.ownership(unknown.pattern.id), span);
+            let variable = self.emit(make, [], self.representation(unknown.pattern.id), span);
             self.bind_pattern(unknown.pattern, variable);
         }
     }
@@ -94,7 +94,7 @@ impl<'a> Lowerer<'_, 'a> {
         if self.names.has_logic_variables && is_plain(left) && is_plain(*right) {
             let sides = [self.value(left), self.value(*right)];
             let (cannot_unify, tried) = (
-                self.emit(Computation::CannotUnify, sides, Ownership::Scalar, *span),
+                self.emit(Computation::CannotUnify, sides, Representation::Immediate, *span),
                 self.block(Vec::new(), *span),
             );
             self.branch_on(cannot_unify, [next, tried], *span);

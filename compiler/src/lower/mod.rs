@@ -14,7 +14,9 @@ mod theories;
 
 pub use logic::data_types;
 
-use crate::core::{Atom, Computation, Constant, Exit, Function, FunctionId, Narrowing, Ownership, Program};
+use crate::core::{
+    Atom, Computation, Constant, Exit, Function, FunctionId, Narrowing, Program, Representation,
+};
 use crate::matches::Decisions;
 use crate::names::{DataId, EffectId, GlobalId, GlobalKind, Names};
 use crate::source::Span;
@@ -92,8 +94,14 @@ pub fn lower(checked: Checked<'_, '_>, unset: &[GlobalId], exports: &[GlobalId])
     let start = lowerer.export(|lowerer| {
         for &global in unset {
             if let Some(&function) = lowerer.program.initialisers.get(&global) {
-                let value = lowerer.emit(Computation::Call(function), [], Ownership::Owned, Span::default());
-                lowerer.emit(Computation::StoreGlobal(global), [value], Ownership::Scalar, Span::default());
+                let value =
+                    lowerer.emit(Computation::Call(function), [], Representation::Any, Span::default());
+                lowerer.emit(
+                    Computation::StoreGlobal(global),
+                    [value],
+                    Representation::Immediate,
+                    Span::default(),
+                );
             }
         }
         Atom::UNIT
@@ -164,12 +172,12 @@ impl<'a> Lowerer<'_, 'a> {
             if self.unset.contains(&global) {
                 self.global_function(global);
             }
-            let ownership =
-                self.typing.globals[global].map_or(Ownership::Owned, |known| self.ownership_of(known));
-            return self.emit(Computation::LoadGlobal(global), [], ownership, span);
+            let representation = self.typing.globals[global]
+                .map_or(Representation::Any, |known| self.representation_of(known));
+            return self.emit(Computation::LoadGlobal(global), [], representation, span);
         }
         let function = self.global_function(global);
-        self.emit(Computation::Close(function), [], Ownership::Owned, span)
+        self.emit(Computation::Close(function), [], Representation::Any, span)
     }
 
     fn global(&mut self, global: GlobalId, id: FunctionId) {
@@ -181,7 +189,7 @@ impl<'a> Lowerer<'_, 'a> {
                 }
                 GlobalKind::Native(native) => {
                     let arguments =
-                        native.parameters.iter().map(|_| lowerer.parameter(Ownership::Owned)).collect();
+                        native.parameters.iter().map(|_| lowerer.parameter(Representation::Any)).collect();
                     let value = lowerer.native_call(global, arguments, None, name.span);
                     lowerer.deliver(value, Destination::Return, name.span);
                 }
@@ -198,7 +206,7 @@ impl<'a> Lowerer<'_, 'a> {
                     let tuple = lowerer.emit(
                         Computation::Construct(shape::TUPLE),
                         parts,
-                        Ownership::Owned,
+                        Representation::Any,
                         name.span,
                     );
                     lowerer.deliver(tuple, Destination::Return, name.span);
@@ -211,7 +219,7 @@ impl<'a> Lowerer<'_, 'a> {
                         tuple,
                         shape::TUPLE,
                         parts.len(),
-                        &[(index, lowerer.ownership(node))],
+                        &[(index, lowerer.representation(node))],
                         name.span,
                     );
                     lowerer.deliver(part[0], Destination::Return, name.span);
@@ -224,21 +232,30 @@ impl<'a> Lowerer<'_, 'a> {
         });
     }
 
-    fn ownership(&self, node: NodeId) -> Ownership {
+    fn representation(&self, node: NodeId) -> Representation {
         if self.typing.by_name.contains(&node) {
-            Ownership::Owned
+            Representation::Any
         } else {
-            self.ownership_of(self.typing.of(node))
+            self.representation_of(self.typing.of(node))
         }
     }
 
-    fn ownership_of(&self, known: crate::types::TypeId) -> Ownership {
-        let is_scalar = match self.typing.types.applied(known) {
-            Some((Head::Tuple, []) | (Head::Data(DataId::INT | DataId::BOOL), _)) => true,
-            Some((Head::Data(data), _)) => self.names.data[data].is_enumeration,
-            _ => false,
-        };
-        if is_scalar { Ownership::Scalar } else { Ownership::Owned }
+    fn representation_of(&self, known: crate::types::TypeId) -> Representation {
+        match self.typing.types.applied(known) {
+            None | Some((Head::Data(DataId::NEVER), _)) => Representation::Any,
+            Some((Head::Tuple, []) | (Head::Data(DataId::INT | DataId::BOOL), _)) => {
+                Representation::Immediate
+            }
+            Some((Head::Tuple, _)) => Representation::Object(shape::TUPLE),
+            Some((Head::Data(DataId::FLOAT), _)) => Representation::Float,
+            Some((Head::Data(DataId::STRING), _)) => Representation::Text,
+            Some((Head::Data(data), _)) => match &self.names.data[data] {
+                data if data.is_enumeration => Representation::Immediate,
+                data if let [only] = data.constructors[..] => Representation::Object(only.shape()),
+                _ => Representation::Reference,
+            },
+            Some(_) => Representation::Reference,
+        }
     }
 
     fn has_type(&self, node: NodeId, data: DataId) -> bool {

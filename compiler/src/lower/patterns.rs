@@ -2,7 +2,7 @@
 
 use super::Lowerer;
 use super::builder::Destination;
-use crate::core::{self, ArmKey, Atom, BlockId, Computation, Exit, Immediate, Ownership, Test};
+use crate::core::{self, ArmKey, Atom, BlockId, Computation, Exit, Immediate, Representation, Test};
 use crate::matches::{Case, Decision, Key, Leaf, Occurrence};
 use crate::source::Span;
 use crate::syntax::ast::{Arm, Expression, NodeId, Pattern, PatternKind};
@@ -79,7 +79,7 @@ impl<'a> Lowerer<'_, 'a> {
                 lowerer.decide(&case.decision, &mut matching);
             });
         }
-        let value = self.emit(Computation::Alias, [outcome], self.ownership(body.id), body.span);
+        let value = self.emit(Computation::Alias, [outcome], self.representation(body.id), body.span);
         self.deliver(value, destination, body.span);
         self.bodies(matching, destination);
     }
@@ -89,7 +89,7 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn catching(&mut self, exceptions: Vec<core::ShapeId>, body: Expression<'a>) -> Atom {
         let (function, captures) = self.nested(body.span, |lowerer| lowerer.send(body, Destination::Return));
         let catches = self.program.catches.push(exceptions);
-        self.emit(Computation::Try(function, catches), captures, Ownership::Owned, Span::default())
+        self.emit(Computation::Try(function, catches), captures, Representation::Any, Span::default())
     }
 
     /// Writes what happens if an outcome is one exception or signal, and goes on where it is not.
@@ -185,7 +185,8 @@ impl<'a> Lowerer<'_, 'a> {
             Key::Int(number) => ArmKey::Immediate(Immediate::Int(number)),
             Key::Float(_) | Key::String(_) => ArmKey::Immediate(Immediate::UNIT),
         };
-        let fields: Vec<_> = case.fields.iter().map(|&(field, node)| (field, self.ownership(node))).collect();
+        let fields: Vec<_> =
+            case.fields.iter().map(|&(field, node)| (field, self.representation(node))).collect();
         self.arm(key, &fields, span)
     }
 
@@ -203,7 +204,7 @@ impl<'a> Lowerer<'_, 'a> {
         bindings.sort_unstable();
         let (block, _) = matching.bodies[leaf.arm].get_or_insert_with(|| {
             let parameters =
-                bindings.iter().map(|binding| self.variable(self.ownership(binding.0))).collect();
+                bindings.iter().map(|binding| self.variable(self.representation(binding.0))).collect();
             (self.block(parameters, matching.span), bindings.iter().map(|binding| binding.0).collect())
         });
         self.exit(
@@ -218,16 +219,20 @@ impl<'a> Lowerer<'_, 'a> {
         value: Atom,
         node: NodeId,
         name: &str,
-        ownership: Ownership,
+        representation: Representation,
         span: Span,
     ) -> Atom {
         let Some(Head::Data(data)) = self.typing.types.head(self.typing.of(node)) else { return Atom::UNIT };
-        self.joined(ownership, span, |lowerer, destination| {
+        self.joined(representation, span, |lowerer, destination| {
             let mut arms = Vec::new();
             for &id in &lowerer.names.data[data].constructors {
                 let constructor = &lowerer.names.constructors[id];
                 let key = ArmKey::of(id.shape(), constructor.declaration.fields.len());
-                arms.push(lowerer.arm(key, &[(constructor.position(name).unwrap_or(0), ownership)], span));
+                arms.push(lowerer.arm(
+                    key,
+                    &[(constructor.position(name).unwrap_or(0), representation)],
+                    span,
+                ));
             }
             lowerer.exit(Exit::Match(value, arms.clone(), None), span);
             for arm in arms {

@@ -5,7 +5,7 @@
 
 use super::Lowerer;
 use super::builder::Destination;
-use crate::core::{Atom, Computation, Ownership};
+use crate::core::{Atom, Computation, Representation};
 use crate::names::{GlobalId, OperationId};
 use crate::source::Span;
 use crate::syntax::ast::{Equation, Expression};
@@ -16,10 +16,10 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn equation(&mut self, equation: &Equation<'a>) {
         let parts = [equation.left, equation.right].into_iter().chain(equation.condition).map(|part| {
             self.closure(part.span, |lowerer| {
-                let arguments = lowerer.parameter(Ownership::Owned);
+                let arguments = lowerer.parameter(Representation::Any);
                 for (index, parameter) in equation.parameters.iter().enumerate() {
-                    let ownership = lowerer.ownership(parameter.pattern.id);
-                    let value = lowerer.item(arguments, index, ownership, part.span);
+                    let representation = lowerer.representation(parameter.pattern.id);
+                    let value = lowerer.item(arguments, index, representation, part.span);
                     lowerer.bind_pattern(parameter.pattern, value);
                 }
                 lowerer.send(part, Destination::Return);
@@ -32,9 +32,9 @@ impl<'a> Lowerer<'_, 'a> {
     /// Gives the function after `with`, and then the operations that a context may call.
     pub(super) fn model(&mut self, test: GlobalId, body: Expression<'a>) {
         let mut parts = vec![self.closure(body.span, |lowerer| {
-            let arguments = [lowerer.parameter(Ownership::Owned), lowerer.value(body)];
+            let arguments = [lowerer.parameter(Representation::Any), lowerer.value(body)];
             let result =
-                lowerer.emit(Computation::Apply { keeps: false }, arguments, Ownership::Owned, body.span);
+                lowerer.emit(Computation::Apply { keeps: false }, arguments, Representation::Any, body.span);
             lowerer.deliver(result, Destination::Return, body.span);
         })];
         for &(operation, _) in self.typing.models.get(&test).iter().flat_map(|model| &model.operations) {
@@ -46,20 +46,20 @@ impl<'a> Lowerer<'_, 'a> {
     fn operation_closure(&mut self, operation: OperationId) -> Atom {
         let (span, arity) = (Span::default(), self.names.operations[operation].signature.parameters.len());
         self.closure(span, |lowerer| {
-            let all = lowerer.parameter(Ownership::Owned);
+            let all = lowerer.parameter(Representation::Any);
             let arguments =
-                (0..arity).map(|index| lowerer.item(all, index, Ownership::Owned, span)).collect();
+                (0..arity).map(|index| lowerer.item(all, index, Representation::Any, span)).collect();
             let result = lowerer.perform_with_values(operation, arguments, span);
             lowerer.deliver(result, Destination::Return, span);
         })
     }
 
-    fn item(&mut self, array: Atom, index: usize, ownership: Ownership, span: Span) -> Atom {
-        self.emit(Computation::ArrayGet, [array, Atom::int(index as i64)], ownership, span)
+    fn item(&mut self, array: Atom, index: usize, representation: Representation, span: Span) -> Atom {
+        self.emit(Computation::ArrayGet, [array, Atom::int(index as i64)], representation, span)
     }
 
     fn deliver_tuple(&mut self, parts: Vec<Atom>, span: Span) {
-        let tuple = self.emit(Computation::Construct(shape::TUPLE), parts, Ownership::Owned, span);
+        let tuple = self.emit(Computation::Construct(shape::TUPLE), parts, Representation::Any, span);
         self.deliver(tuple, Destination::Return, span);
     }
 }

@@ -73,7 +73,7 @@ pub fn sharpen(function: &Function, exit: &mut Exit) {
     let Exit::Branch(test, operands, targets) = exit else { return };
     if let Test::Order(outcomes) = *test {
         let is_equality = [outcome::EQUAL, outcome::ALL - outcome::EQUAL].contains(&outcomes);
-        let scalars = operands.iter().filter(|&&operand| function.is_scalar(operand)).count();
+        let scalars = operands.iter().filter(|&&operand| function.is_immediate(operand)).count();
         if scalars == 2
             || (scalars == 1 && is_equality)
             || operands.iter().any(|&operand| int(operand).is_some())

@@ -171,8 +171,8 @@ impl Optimiser<'_> {
         site: &CallSite,
     ) -> (BlockId, Vec<Variable>) {
         let (first_variable, first_block) = (function.variables.len() as u32, function.blocks.len() as u32);
-        for &ownership in callee.variables.values() {
-            function.variables.push(ownership);
+        for &representation in callee.variables.values() {
+            function.variables.push(representation);
         }
         let moved = |variable: Variable| Variable(first_variable + variable.0);
         callee.rename(|variable| Some(Atom::Variable(moved(variable))));

@@ -1,6 +1,6 @@
 //! Join points: making them out of tail calls, and slimming their parameters.
 
-use crate::core::{Atom, BlockId, Computation, Exit, Function, FunctionId, Ownership, Variable};
+use crate::core::{Atom, BlockId, Computation, Exit, Function, FunctionId, Representation, Variable};
 use crate::table::Table;
 
 /// Turns a function's tail calls of itself into jumps.
@@ -53,13 +53,13 @@ pub fn drop_constant_parameters(function: &mut Function) -> bool {
         if argument != Some(Atom::Variable(parameter)) {
             values[parameter] =
                 Some(argument.filter(|_| values[parameter].is_none_or(|seen| seen == argument)));
-            may_be_object[parameter] |= argument.is_none_or(|argument| !function.is_scalar(argument));
+            may_be_object[parameter] |= argument.is_none_or(|argument| !function.is_immediate(argument));
         }
     });
     for (variable, _) in
         values.iter().filter(|(variable, value)| value.is_some() && !may_be_object[*variable])
     {
-        function.variables[variable] = Ownership::Scalar;
+        function.variables[variable] = Representation::Immediate;
     }
     // A value may be such a parameter itself. Those come earlier, so one pass in order sees through them.
     for variable in function.blocks.values().flat_map(|block| &block.parameters) {

@@ -13,7 +13,8 @@
 
 use super::Optimiser;
 use crate::core::{
-    Atom, Atoms, BlockId, Computation, Exit, Function, LocationId, OperationId, Ownership, Statement, Test,
+    Atom, Atoms, BlockId, Computation, Exit, Function, LocationId, OperationId, Representation, Statement,
+    Test,
 };
 use crate::graph;
 use hashbrown::{HashMap, HashSet};
@@ -103,7 +104,7 @@ impl Optimiser<'_> {
 }
 
 fn add(function: &mut Function, block: BlockId, computation: Computation, location: LocationId) -> Atom {
-    let result = function.variables.push(Ownership::Owned);
+    let result = function.variables.push(Representation::Any);
     function.blocks[block].statements.push(Statement {
         result,
         computation,
@@ -143,7 +144,7 @@ fn promote(
         let mut values = at_start.remove(&block).unwrap_or_default();
         if predecessors[block].len() > 1 {
             let parameters: Vec<_> =
-                sources.iter().map(|_| function.variables.push(Ownership::Owned)).collect();
+                sources.iter().map(|_| function.variables.push(Representation::Any)).collect();
             values = parameters.iter().copied().map(Atom::Variable).collect();
             function.blocks[block].parameters.extend(parameters);
             for &outside in predecessors[block].iter().filter(|&&other| !is_inside(other)) {
@@ -172,8 +173,10 @@ fn promote(
             if !is_inside(target) {
                 for (&source, &value) in sources.iter().zip(&values) {
                     let Computation::TakeState(operation) = source else { continue };
-                    let (result, computation) =
-                        (function.variables.push(Ownership::Scalar), Computation::SetState(operation));
+                    let (result, computation) = (
+                        function.variables.push(Representation::Immediate),
+                        Computation::SetState(operation),
+                    );
                     function.blocks[target].statements.insert(
                         0,
                         Statement { result, computation, arguments: [value].into_iter().collect(), location },

@@ -4,7 +4,7 @@
 use super::Optimiser;
 use super::fold::{self, Constructions};
 use crate::core::{
-    Arm, ArmKey, Atom, Block, BlockId, Computation, Exit, Function, Ownership, Statement, Test, Variable,
+    Arm, ArmKey, Atom, Block, BlockId, Computation, Exit, Function, Representation, Statement, Test, Variable,
 };
 use crate::table::Table;
 use hashbrown::HashSet;
@@ -62,19 +62,13 @@ impl Sweep<'_, '_> {
     }
 
     fn replace(&mut self, variable: Variable, atom: Atom) {
-        if self.function.variables[variable] == Ownership::Scalar {
-            self.learn_scalar(atom);
-        }
+        self.function.learn(atom, self.function.variables[variable]);
         self.replacements[variable] = Some(atom);
         self.is_changed = true;
     }
 
-    /// A variable has one type, so what one use shows holds everywhere. Inlined generic code learns it so.
-    fn learn_scalar(&mut self, atom: Atom) {
-        if let Atom::Variable(variable) = atom {
-            self.is_changed |= std::mem::replace(&mut self.function.variables[variable], Ownership::Scalar)
-                != Ownership::Scalar;
-        }
+    fn learn(&mut self, atom: Atom, representation: Representation) {
+        self.is_changed |= self.function.learn(atom, representation);
     }
 
     fn block(&mut self, id: BlockId) {
@@ -107,7 +101,10 @@ impl Sweep<'_, '_> {
         let program = &mut *self.optimiser.program;
         let value = match statement.computation {
             Computation::Int(operation) => {
-                statement.arguments.iter().for_each(|&argument| self.learn_scalar(argument));
+                statement
+                    .arguments
+                    .iter()
+                    .for_each(|&argument| self.learn(argument, Representation::Immediate));
                 self.numbers.extend(self.optimiser.program.has_logic_variables.then_some(statement.result));
                 fold::arithmetic(operation, &statement.arguments)
             }
@@ -143,7 +140,9 @@ impl Sweep<'_, '_> {
                     self.constructions.contains_key(&variable) || self.numbers.contains(&variable)
                 })
             }),
-            Computation::Alias => Some(statement.arguments[0]).filter(|&atom| self.function.is_scalar(atom)),
+            Computation::Alias => {
+                Some(statement.arguments[0]).filter(|&atom| self.function.is_immediate(atom))
+            }
             _ => None,
         };
         value.inspect(|&value| self.replace(statement.result, value)).is_none().then_some(statement)
@@ -155,7 +154,7 @@ impl Sweep<'_, '_> {
         if let Exit::Branch(Test::Words(_), [left, right], _) = block.exit
             && fold::int(right).is_some()
         {
-            self.learn_scalar(left);
+            self.learn(left, Representation::Immediate);
         }
         if let Some(jump) = fold::decide(self.optimiser.program, &self.constructions, &block.exit) {
             self.set_exit(&mut block.exit, jump);

@@ -4,7 +4,8 @@
 use super::fold;
 use super::joins::each_argument;
 use crate::core::{
-    Arm, ArmKey, Atom, BlockId, Computation, Exit, Function, Ownership, Program, ShapeId, Statement, Variable,
+    Arm, ArmKey, Atom, BlockId, Computation, Exit, Function, Program, Representation, ShapeId, Statement,
+    Variable,
 };
 use hashbrown::{HashMap, HashSet};
 
@@ -23,7 +24,7 @@ pub fn parameters(program: &Program, function: &mut Function) -> bool {
     for block in function.blocks.ids() {
         for (index, parameter) in function.blocks[block].parameters.clone().into_iter().enumerate().rev() {
             let Some(&(shape, count)) = chosen.get(&parameter) else { continue };
-            let fields: Vec<_> = (0..count).map(|_| function.variables.push(Ownership::Owned)).collect();
+            let fields: Vec<_> = (0..count).map(|_| function.variables.push(Representation::Any)).collect();
             unboxed
                 .insert(parameter, (shape, fields.iter().copied().map(Atom::Variable).collect::<Vec<_>>()));
             function.blocks[block].parameters.splice(index..=index, fields);
@@ -45,7 +46,7 @@ pub fn parameters(program: &Program, function: &mut Function) -> bool {
                     .map(<[_]>::to_vec);
                 let fields = fields.unwrap_or_else(|| {
                     let fields: Vec<_> =
-                        (0..count).map(|_| function.variables.push(Ownership::Owned)).collect();
+                        (0..count).map(|_| function.variables.push(Representation::Any)).collect();
                     let opened = function.add_block(fields.clone(), Exit::Unreachable, location);
                     let arm = Arm::new(ArmKey::Object(shape, count), (0..count).collect(), opened);
                     function.blocks[std::mem::replace(&mut block, opened)].exit =
@@ -113,7 +114,7 @@ fn rebuild_at_uses(function: &mut Function, unboxed: &HashMap<Variable, (ShapeId
         let mut rebuild = |atoms: &mut [Atom], statements: &mut Vec<Statement>| {
             for atom in atoms {
                 if let Some((shape, fields)) = atom.variable().and_then(|variable| unboxed.get(&variable)) {
-                    let result = variables.push(Ownership::Owned);
+                    let result = variables.push(Representation::Any);
                     statements.push(Statement {
                         result,
                         computation: Computation::Construct(*shape),

@@ -10,7 +10,8 @@ mod stack_maps;
 pub use stack_maps::StackMaps;
 
 use crate::core::{
-    Arithmetic, Atom, BlockId, Computation, Exit, Function, Immediate, Ownership, Statement, Test, Variable,
+    Arithmetic, Atom, BlockId, Computation, Exit, Function, Immediate, Ownership, Representation, Statement,
+    Test, Variable,
 };
 use crate::set::Set;
 use crate::table::Table;
@@ -65,7 +66,7 @@ fn load_immediates(function: &mut Function) {
         let mut statements = Vec::with_capacity(block.statements.len());
         let mut load = |atoms: &mut [Atom], statements: &mut Vec<Statement>, location| {
             for atom in atoms.iter_mut().filter(|atom| atom.variable().is_none()) {
-                let result = variables.push(Ownership::Scalar);
+                let result = variables.push(Representation::Immediate);
                 let arguments = [std::mem::replace(atom, Atom::Variable(result))].into_iter().collect();
                 statements.push(Statement { result, computation: Computation::Share, arguments, location });
             }
@@ -185,7 +186,7 @@ impl Allocator<'_> {
         });
         self.registers[variable] = Some(register);
         self.now.taken.insert(register);
-        if self.function.variables[variable] == Ownership::Owned {
+        if self.function.ownership(variable) == Ownership::Owned {
             self.now.owners.insert(register);
         }
     }
