@@ -1,7 +1,7 @@
 //! Segue: a fast, typed language with effect handlers, runners, logic search and checked protocols.
 //!
 #![doc = include_str!("../docs/embedding.md")]
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 #[doc(hidden)]
 pub mod command;
@@ -11,6 +11,8 @@ mod lsp;
 mod program;
 mod report;
 mod testing;
+#[allow(unsafe_code)]
+mod trusted;
 
 pub use embed::{
     Capture, Compiler, Error, ErrorKind, Failure, Frame, Host, Instance, Interrupt, Message, Position,

@@ -1,14 +1,13 @@
 //! From a source file to a program that is ready to run.
 
 use crate::files::{Disk, Source, library};
+use crate::trusted;
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::names::{EffectId, Files, GlobalId, ModuleId};
 use segue_compiler::source::Sources;
 use segue_compiler::types::TypeId;
 use segue_compiler::{Arena, Compiler, Options, with_large_stack};
-use segue_vm::bytecode::Unit;
-use segue_vm::{Machine, Owned, Stop, Style};
-use std::sync::Arc;
+use segue_vm::{Machine, Owned, SealedUnit, Stop, Style};
 
 /// What the compiler had to say, with the files that it speaks of.
 #[derive(Default)]
@@ -63,7 +62,7 @@ pub fn check_hosted<T: Send>(
 }
 
 pub struct Program {
-    pub unit: Arc<Unit>,
+    pub unit: SealedUnit,
     /// The names of the host's effects that `main` may use when it is called.
     pub effects: Vec<String>,
     /// Those that may be used whatever is called: by a `main` that is a `let`, and by `cancel` clauses.
@@ -107,7 +106,7 @@ impl Checked<'_, '_> {
         Ok(Program {
             effects: hosted(called.as_ref().map(|function| function.row), &[]),
             ambient_effects: hosted(computed, &compiled.cancel_effects),
-            unit: Arc::new(compiled.unit),
+            unit: SealedUnit::new(compiled.unit),
             start: compiled.start,
             main: compiled.exports.get(exports.len()).copied(),
             exports: compiled.exports,
@@ -124,16 +123,16 @@ impl Program {
 
     /// Loads the program into a new machine, and runs its top-level `let`s.
     pub fn start(&self, machine: &mut Machine) -> Result<(), Stop> {
-        machine.load(self.unit.clone())?;
-        let nothing = machine.call(machine.slot(self.start).share(), Vec::new())?;
+        trusted::load(machine, &self.unit)?;
+        let nothing = trusted::call_slot(machine, self.start)?;
         machine.release(nothing);
         Ok(())
     }
 
     /// Calls the export at a position, once the program has started.
     pub fn call(&self, machine: &mut Machine, export: usize, arguments: Vec<Owned>) -> Result<Owned, Stop> {
-        match machine.call(machine.slot(self.exports[export]).share(), Vec::new()) {
-            Ok(function) => machine.call(function, arguments),
+        match trusted::call_slot(machine, self.exports[export]) {
+            Ok(function) => trusted::call(machine, function, arguments),
             Err(stop) => Err(arguments.into_iter().fold(stop, |stop, unused| machine.abandon(unused, stop))),
         }
     }
@@ -141,9 +140,9 @@ impl Program {
     /// Runs `main`, once the program has started, and gives its result as text if that is to be printed.
     pub fn run_main(&self, machine: &mut Machine) -> Result<Option<String>, Stop> {
         let Some(main) = self.main else { return Ok(None) };
-        let mut value: Owned = machine.call(machine.slot(main).share(), Vec::new())?;
+        let mut value: Owned = trusted::call_slot(machine, main)?;
         if self.is_main_called {
-            value = machine.call(value, Vec::new())?;
+            value = trusted::call(machine, value, Vec::new())?;
         }
         let shown = machine.show(value.borrow(), self.style);
         machine.release(value);

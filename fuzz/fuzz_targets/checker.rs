@@ -5,8 +5,7 @@
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::names::NoFiles;
 use segue_compiler::{Arena, Compiled, Compiler, Options};
-use segue_vm::{Limits, Machine, Stop, Style};
-use std::sync::Arc;
+use segue_vm::{Limits, Machine, SealedUnit, Stop, Style};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| segue_fuzz::with_source(bytes, check));
 
@@ -33,7 +32,9 @@ fn outcome(text: &str, optimises: bool) -> Option<Result<String, Stop>> {
     let compiled = compiler.compile(&[main], Options { optimises, is_whole_program: true });
     let compiled = compiled.map_err(|error| segue_fuzz::check_messages(&[*error], &compiler.names().sources));
 
-    let mut machine = Machine::new(Limits { fuel: Some(20_000), memory: 16 << 20, ..Limits::default() });
+    // SAFETY: `run` gives only a text.
+    let mut machine =
+        unsafe { Machine::new(Limits { fuel: Some(20_000), memory: 16 << 20, ..Limits::default() }) };
     let result = run(&mut machine, compiled.ok()?, is_called);
     let is_cut_off = result.as_ref().is_err_and(|stop| stop.cause().is_limit());
     if machine.finish(!is_cut_off).is_ok() && !is_cut_off {
@@ -44,13 +45,14 @@ fn outcome(text: &str, optimises: bool) -> Option<Result<String, Stop>> {
 
 fn run(machine: &mut Machine, compiled: Compiled, is_called: bool) -> Result<String, Stop> {
     compiled.unit.verify().unwrap();
-    machine.load(Arc::new(compiled.unit))?;
-    let nothing = machine.call(machine.slot(compiled.start).share(), Vec::new())?;
-    machine.release(nothing);
-    let mut value = machine.call(machine.slot(compiled.exports[0]).share(), Vec::new())?;
-    if is_called {
-        value = machine.call(value, Vec::new())?;
-    }
+    // SAFETY: the unit is the compiler's, its `let`s run first, and the type of `main` says whether it is called.
+    let value = unsafe {
+        machine.load(&SealedUnit::new(compiled.unit))?;
+        let nothing = machine.call(machine.slot(compiled.start).share(), Vec::new())?;
+        machine.release(nothing);
+        let value = machine.call(machine.slot(compiled.exports[0]).share(), Vec::new())?;
+        if is_called { machine.call(value, Vec::new())? } else { value }
+    };
     let shown = machine.show(value.borrow(), Style::Segue);
     machine.release(value);
     shown

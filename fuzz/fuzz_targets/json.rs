@@ -4,9 +4,8 @@
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::names::NoFiles;
 use segue_compiler::{Arena, Compiled, Compiler, Options};
-use segue_vm::{Limits, Machine, Owned};
+use segue_vm::{Limits, Machine, Owned, SealedUnit};
 use std::cell::RefCell;
-use std::sync::Arc;
 
 /// A number too large for a Float is written as `null`, so it is the written value that has to stay the same.
 const PROGRAM: &str = r#"
@@ -33,19 +32,23 @@ thread_local! {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| READER.with_borrow_mut(|(machine, main)| {
     let objects = machine.statistics().live_objects;
     let text = machine.text(&String::from_utf8_lossy(bytes)).unwrap();
-    let nothing = machine.call(main.borrow().share(), vec![text]).unwrap();
+    // SAFETY: `main` takes a String.
+    let nothing = unsafe { machine.call(main.borrow().share(), vec![text]) }.unwrap();
     machine.release(nothing);
     assert_eq!(machine.statistics().live_objects, objects, "it leaked");
 }));
 
 fn load() -> (Box<Machine>, Owned) {
     let Compiled { unit, start, exports, .. } = segue_compiler::with_large_stack(compile).unwrap();
-    let mut machine = Machine::new(Limits::default());
-    machine.load(Arc::new(unit)).unwrap();
-    let nothing = machine.call(machine.slot(start).share(), Vec::new()).unwrap();
-    machine.release(nothing);
-    let main = machine.call(machine.slot(exports[0]).share(), Vec::new()).unwrap();
-    (machine, main)
+    // SAFETY: the unit is the compiler's, its `let`s run first, and `main` is kept beside its machine.
+    unsafe {
+        let mut machine = Machine::new(Limits::default());
+        machine.load(&SealedUnit::new(unit)).unwrap();
+        let nothing = machine.call(machine.slot(start).share(), Vec::new()).unwrap();
+        machine.release(nothing);
+        let main = machine.call(machine.slot(exports[0]).share(), Vec::new()).unwrap();
+        (machine, main)
+    }
 }
 
 fn compile() -> Compiled {

@@ -3,6 +3,7 @@
 use super::convert::{Importer, Refusal, export};
 use super::runner::Panic;
 use super::{Error, ErrorKind, Host, Program, Value};
+use crate::trusted;
 use segue_compiler::diagnostic::{Diagnostic, count, nearest};
 use segue_stdlib::host::{self, Console};
 use segue_vm::{Cause, Machine, Stop};
@@ -62,16 +63,16 @@ impl Instance {
     /// Runs nothing yet. Fails if a runner does not match its effect, or if the program's top-level `let`s or
     /// `cancel` clauses use an effect that the host does not provide.
     pub fn new(program: &Program, mut host: Host) -> Result<Self, Error> {
-        let (mut machine, console) = (Machine::new(host.limits), host.take_console());
+        let console = host.take_console();
+        let mut machine = trusted::machine(host.limits, &console, host.arguments);
         let (escaped, panic) = (Rc::new(Cell::new(None)), Panic::default());
-        host::install(&mut machine, &console, host.arguments);
         if let Some(seed) = host.seed {
-            host::seed(&mut machine, seed);
+            trusted::install(&mut machine, host::seeded(seed));
         }
         let mut provided: Vec<_> = host.allowed.iter().map(|effect| effect.name().to_owned()).collect();
         for runner in host.runners {
             provided.push(runner.effect.clone());
-            runner.install(&mut machine, program, &panic)?;
+            trusted::install(&mut machine, runner.into_table(program, &panic)?);
         }
         let (own, slot) = (program.clone(), escaped.clone());
         machine.on_escape(Box::new(move |machine, exception| {

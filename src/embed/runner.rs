@@ -3,7 +3,7 @@
 use super::convert::{Importer, Refusal, export};
 use super::interface::{Interface, Operation};
 use super::{Error, Program, Value};
-use segue_vm::{Call, Machine, NativeResult, Stop};
+use segue_vm::{Call, HostTable, Machine, NativeResult, Stop};
 use std::any::Any;
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -49,12 +49,8 @@ impl Runner {
         self
     }
 
-    pub(super) fn install(
-        mut self,
-        machine: &mut Machine,
-        program: &Program,
-        panic: &Panic,
-    ) -> Result<(), Error> {
+    pub(super) fn into_table(mut self, program: &Program, panic: &Panic) -> Result<HostTable, Error> {
+        let mut table = HostTable::default();
         let effect = &self.effect;
         let declared = program.interface().effects.get(effect).ok_or_else(|| {
             Error::usage(format!("`{effect}` has a runner, but `Compiler::host_effect` did not name it"))
@@ -80,9 +76,9 @@ impl Runner {
                     });
                 answer(call, interface, &interface.effects[&key][index], outcome)
             };
-            machine.provide(&format!("{effect}.{name}"), Box::new(cooperation));
+            table.provide(&format!("{effect}.{name}"), Box::new(cooperation));
         }
-        Ok(())
+        Ok(table)
     }
 }
 

@@ -7,9 +7,10 @@ use super::sort::Maker;
 use super::tolerance::Tolerance;
 use super::{Output, Settings};
 use crate::program::Program;
+use crate::trusted;
 use segue_stdlib::host;
 use segue_vm::bytecode::shape;
-use segue_vm::{Cause, Machine, Owned, Stop, Style};
+use segue_vm::{Cause, HostTable, Machine, Owned, Stop, Style};
 use std::cell::RefCell;
 use std::rc::Rc;
 
@@ -58,10 +59,12 @@ impl<'b> Bench<'b> {
     ) -> Self {
         let tolerance = Rc::<RefCell<Tolerance>>::default();
         let shared = tolerance.clone();
-        machine.provide(
+        let mut observer = HostTable::default();
+        observer.provide(
             "Observer._observe",
             Box::new(move |call| call.text(&shared.borrow_mut().settle(call.argument(0).text()?))),
         );
+        trusted::install(machine, observer);
         let fuel = settings.limits.fuel.unwrap_or(DEFAULT_FUEL);
         Self { model, test, seed: settings.seed, machine, program: &suite.program, output, fuel, tolerance }
     }
@@ -74,7 +77,7 @@ impl<'b> Bench<'b> {
         self.attempt(self.fuel, |bench| {
             let values = bench.build_all(parameters)?;
             let (arguments, condition) = (bench.array(values)?, bench.part(equation.export, CONDITION)?);
-            Ok(bench.machine.call(condition, vec![arguments])?.borrow().bool())
+            Ok(trusted::call(bench.machine, condition, vec![arguments])?.borrow().bool())
         })
     }
 
@@ -91,7 +94,7 @@ impl<'b> Bench<'b> {
 
     fn run_side(&mut self, equation: &Equation, case: &Case, side: usize, fuel: u64) -> Outcome {
         // A function that draws random numbers gets the same ones for both sides.
-        host::seed(self.machine, self.seed);
+        trusted::install(self.machine, host::seeded(self.seed));
         let shown = self.attempt(fuel, |bench| {
             let arguments = bench.driver_arguments(equation, case, side)?;
             let result = bench.program.call(bench.machine, bench.model.driver, arguments)?;

@@ -15,12 +15,12 @@ mod tolerance;
 
 pub use plan::{Suite, Test, plan};
 
-use crate::report;
+use crate::{report, trusted};
 use excerpt::Excerpt;
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::source::Sources;
 use segue_stdlib::host::{self, Console};
-use segue_vm::{Cause, Limits, Machine, Stop};
+use segue_vm::{Cause, Limits, Stop};
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -53,11 +53,11 @@ impl Output {
 }
 
 pub fn run(suite: &Suite, test: &Test, sources: &Sources, settings: Settings) -> Verdict {
-    let (mut machine, excerpt) = (Machine::new(settings.limits), Excerpt::default());
+    let excerpt = Excerpt::default();
     let console =
         Console::new(Box::new(std::io::empty()), Box::new(excerpt.clone()), Box::new(excerpt.clone()));
-    host::install(&mut machine, &console, Vec::new());
-    host::seed(&mut machine, settings.seed);
+    let mut machine = trusted::machine(settings.limits, &console, Vec::new());
+    trusted::install(&mut machine, host::seeded(settings.seed));
     let (output, mut verdict) = (Output { console, excerpt }, Verdict::default());
     let outcome = suite.program.start(&mut machine).and_then(|()| match &test.model {
         Some(model) => {

@@ -5,11 +5,10 @@ use crate::evaluator::{Halt, Opinion, Slip, evaluate};
 use segue_compiler::names::{GlobalId, Library, NoFiles};
 use segue_compiler::{Arena, Compiler, Options};
 use segue_vm::bytecode::{Opcode, Unit};
-use segue_vm::{Cause, Limits, Machine, Owned, Stop, Style};
+use segue_vm::{Cause, HostTable, Limits, Machine, Owned, SealedUnit, Stop, Style};
 use std::cell::RefCell;
 use std::path::Path;
 use std::rc::Rc;
-use std::sync::Arc;
 
 /// The evaluator's steps for one program.
 const STEPS: usize = 25_000;
@@ -72,7 +71,7 @@ fn run_in_every_mode(
         if let Some(Plant::Instruction(right, wrong)) = plant {
             replace(&mut compiled.unit, right, wrong);
         }
-        let (unit, slots) = (Arc::new(compiled.unit), [compiled.start, compiled.exports[0]]);
+        let (unit, slots) = (SealedUnit::new(compiled.unit), [compiled.start, compiled.exports[0]]);
         // Fuel changes how the machine dispatches, so only the first optimised run has it. That one ends a loop.
         for is_stressed in [true, false].into_iter().skip(usize::from(!optimises)) {
             let fuel = (is_stressed || plant.is_some()).then_some(100 * STEPS as u64);
@@ -98,7 +97,7 @@ fn run_in_every_mode(
 }
 
 /// Runs a program into its limits, at points that differ from one program to the next.
-fn cut_off(unit: &Arc<Unit>, slots: [u32; 2], calls: usize, opinion: &Opinion) -> Result<(), String> {
+fn cut_off(unit: &SealedUnit, slots: [u32; 2], calls: usize, opinion: &Opinion) -> Result<(), String> {
     let mut random = fastrand::Rng::with_seed(unit.code.iter().map(|&word| u64::from(word)).sum());
     for (fuel, memory) in [(Some(random.u64(..300)), 1 << 28), (None, random.usize(..40_000))] {
         let limits = Limits { fuel, memory, has_tiny_segments: true };
@@ -136,11 +135,11 @@ struct Run {
     leaked: usize,
 }
 
-fn run(limits: Limits, unit: &Arc<Unit>, [start, main]: [u32; 2], calls: usize) -> Run {
-    let (mut machine, writes) = (Machine::new(limits), Rc::new(RefCell::new(Vec::new())));
+fn run(limits: Limits, unit: &SealedUnit, [start, main]: [u32; 2], calls: usize) -> Run {
+    let (mut host, writes) = (HostTable::default(), Rc::new(RefCell::new(Vec::new())));
     for (name, end) in [("Console.print", ""), ("Console.println", "\n")] {
         let writes = writes.clone();
-        machine.provide(
+        host.provide(
             name,
             Box::new(move |call| {
                 writes.borrow_mut().push(format!("{}{end}", call.argument(0).text()?));
@@ -148,18 +147,25 @@ fn run(limits: Limits, unit: &Arc<Unit>, [start, main]: [u32; 2], calls: usize) 
             }),
         );
     }
-    machine.provide(
+    host.provide(
         "Process.exit",
         Box::new(|call| match call.argument(0).int()? {
             status @ 0..=255 => Err(Stop::new(Cause::Exit(status as i32))),
             _ => Err(Stop::fault("exit status")),
         }),
     );
-    let outcome = machine.load(unit.clone()).and_then(|()| {
-        let nothing = machine.call(machine.slot(start).share(), Vec::new())?;
+    // SAFETY: no value leaves this function, and the host's functions give `()` as declared.
+    let mut machine = unsafe { Machine::new(limits) };
+    unsafe { machine.install(host) };
+    // SAFETY: the unit is the compiler's, and a planted instruction works on the same types. `start` runs first, and
+    // the type of `main` says how often it can be called.
+    let call = |machine: &mut Machine, function| unsafe { machine.call(function, Vec::new()) };
+    let outcome = unsafe { machine.load(unit) }.and_then(|()| {
+        let start = machine.slot(start).share();
+        let nothing = call(&mut machine, start)?;
         machine.release(nothing);
-        let value = (0..calls)
-            .try_fold(machine.slot(main).share(), |function, _| machine.call(function, Vec::new()))?;
+        let value =
+            (0..calls).try_fold(machine.slot(main).share(), |function, _| call(&mut machine, function))?;
         let shown = machine.show(value.borrow(), Style::Segue);
         machine.release(value);
         shown

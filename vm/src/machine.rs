@@ -1,12 +1,13 @@
 //! The machine's state, and how a host drives it.
 
 use crate::bytecode::{Operation, Shape, ShapeId, Static, StaticField, Unit, shape};
+use crate::host::{Finisher, Reporter};
 use crate::interpreter::{Cache, Interrupt, InterruptCheck, Pending, Profiler};
 use crate::raw::code::Ip;
 use crate::raw::heap::Heap;
 use crate::raw::stack::{Context, Frame, Link, Pool, Segment};
 use crate::raw::value::{Object, Value};
-use crate::{Borrowed, Cause, HostFunction, Native, Owned, Stop};
+use crate::{Borrowed, Cause, HostFunction, HostTable, Native, Owned, SealedUnit, Stop};
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -80,16 +81,17 @@ pub struct Machine {
     pub(crate) domains: RefCell<crate::logic::Domains>,
     /// How many logic variables have been made.
     pub(crate) variable_count: Cell<u64>,
-    pub(crate) report: Box<dyn FnMut(&str)>,
+    pub(crate) report: Reporter,
+    /// Who is shown an exception that ends a call.
     pub(crate) escape: Escape,
     /// What the host has to do when the program ends.
-    finishers: Vec<Box<dyn FnOnce() -> Result<(), Stop>>>,
+    finishers: Vec<Finisher>,
     pub(crate) cache: Cache,
     pub(crate) profiler: Option<Box<Profiler>>,
 }
 
 impl Machine {
-    pub fn new(limits: Limits) -> Box<Self> {
+    pub(crate) fn empty(limits: Limits) -> Box<Self> {
         Box::new(Self {
             limit: Frame::NONE,
             context: Link::NONE,
@@ -124,10 +126,10 @@ impl Machine {
         })
     }
 
-    /// Verifies a unit, and makes its constants.
-    pub fn load(&mut self, unit: Arc<Unit>) -> Result<(), Stop> {
+    /// The work of [`Self::load`].
+    pub(crate) fn add_unit(&mut self, unit: &SealedUnit) -> Result<(), Stop> {
         let invalid = |why| Stop::fault(format!("internal error: invalid bytecode: {why}"));
-        unit.verdict.get_or_init(|| unit.verify()).clone().map_err(invalid)?;
+        let unit = unit.verified().map_err(invalid)?;
         if unit.first_static as usize != self.statics.len() {
             return Err(invalid("the units are out of order".to_owned()));
         }
@@ -145,9 +147,8 @@ impl Machine {
         Ok(())
     }
 
-    /// Takes a unit back if it is the last, so that another can take its place. The host must hold no value from it; the
-    /// earlier units cannot, since their slots were filled before it came.
-    pub fn unload(&mut self, unit: &Arc<Unit>) -> Result<(), Stop> {
+    /// The work of [`Self::unload`].
+    pub(crate) fn remove_unit(&mut self, unit: &Arc<Unit>) -> Result<(), Stop> {
         if !self.units.last().is_some_and(|last| Arc::ptr_eq(last, unit)) {
             return Ok(());
         }
@@ -171,19 +172,23 @@ impl Machine {
             Static::Unset => Ok(Owned::UNIT),
             Static::Float(number) => Ok(self.float(*number)),
             Static::Text(text) => self.text(text),
-            Static::Object(shape, fields) => self.data_from(*shape, fields.iter().map(field)),
+            Static::Object(shape, fields) => self.object_from(*shape, fields.iter().map(field)),
             Static::Closure(function, captures) => {
                 let entry = Ip::new(unit, unit.functions[*function as usize].entry);
                 let fields: Vec<_> =
                     [Owned(entry.to_field())].into_iter().chain(captures.iter().map(field)).collect();
-                self.data_from(shape::CLOSURE, fields.into_iter())
+                self.object_from(shape::CLOSURE, fields.into_iter())
             }
         }
     }
 
-    /// Implements the operation of a host effect that is named `Effect.operation`.
-    pub fn provide(&mut self, name: &str, function: HostFunction) {
-        self.unbound_hosts.push((name.to_owned(), function));
+    /// The work of [`Self::install`].
+    pub(crate) fn add_host(&mut self, table: HostTable) {
+        self.unbound_hosts.extend(table.functions);
+        self.finishers.extend(table.finishers);
+        if let Some(report) = table.report {
+            self.report = report;
+        }
         self.bind_hosts();
     }
 
@@ -195,11 +200,6 @@ impl Machine {
                 None => self.unbound_hosts.push((name, function)),
             }
         }
-    }
-
-    /// Says where to report an exception that leaves a `cancel` clause, which does not stop the program.
-    pub fn on_report(&mut self, report: Box<dyn FnMut(&str)>) {
-        self.report = report;
     }
 
     /// Says who is shown an exception that ends a call, before it is freed.
@@ -216,11 +216,6 @@ impl Machine {
         self.release_abandoned();
     }
 
-    /// Adds something for [`Self::finish`] to do after the last `cancel` clause, however the program ended.
-    pub fn on_finish(&mut self, finisher: Box<dyn FnOnce() -> Result<(), Stop>>) {
-        self.finishers.push(finisher);
-    }
-
     /// A handle with which any thread can stop the program.
     pub fn interrupt(&self) -> Interrupt {
         Interrupt::new(self.interrupt_check.clone())
@@ -235,8 +230,8 @@ impl Machine {
         Borrowed::new(self.statics[slot as usize])
     }
 
-    /// Calls a function, whose type the arguments must have.
-    pub fn call(&mut self, function: Owned, arguments: Vec<Owned>) -> Result<Owned, Stop> {
+    /// The work of [`Self::call`].
+    pub(crate) fn call_function(&mut self, function: Owned, arguments: Vec<Owned>) -> Result<Owned, Stop> {
         self.is_out_of_memory.set(false);
         self.refresh_interrupt_check();
         let outcome = self.run(function.0, arguments.into_iter().map(|argument| argument.0));

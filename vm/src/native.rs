@@ -1,5 +1,4 @@
-//! The interface between the machine and functions written in Rust. It is safe to use: a mistake leaks or
-//! faults. Only the result is taken on trust, to have the type that the function was declared with.
+//! The interface between the machine and functions written in Rust.
 
 use crate::raw::value::Value;
 use crate::{Borrowed, Machine, Owned, Stop, TreePath};
@@ -40,6 +39,15 @@ impl Native {
 pub type HostFunction = Box<dyn FnMut(&mut Call<'_>) -> NativeResult>;
 
 /// A call in progress. It gives access to the machine, for making the result.
+///
+/// # Contract
+/// A wrong guess about an argument is a fault, and a value that is dropped only leaks. But the machine trusts what a
+/// function hands back, so whoever loads or installs the function vouches that:
+///
+/// - its result has the declared type, and an exception that it raises is one that its operation declares;
+/// - it binds a logic variable only to a value of the variable's type, opens a search only in a search's handler,
+///   and keeps no [`Borrowed`] that it got from a binding while it changes another value;
+/// - it keeps no value for a later call.
 pub struct Call<'m> {
     pub(crate) machine: &'m mut Machine,
     pub(crate) arguments: &'m mut [Value],
@@ -76,6 +84,15 @@ impl Call<'_> {
     #[inline]
     pub fn tidy(&mut self) {
         self.machine.release_abandoned();
+    }
+
+    /// Gives up the only reference to a constructed value, an array, a map or a set, but keeps its parts, which are
+    /// added to `parts`. Any other value is given back.
+    pub fn take_apart(&mut self, mut value: Owned, parts: &mut Vec<Owned>) -> Option<Owned> {
+        let Some(own) = value.any_parts_mut() else { return Some(value) };
+        parts.extend(own.iter_mut().map(|part| std::mem::replace(part, Owned::UNIT)));
+        self.release(value);
+        None
     }
 
     /// See [`Machine::append_lists`].

@@ -7,17 +7,16 @@ use super::{Flow, lines, refuse};
 use crate::command::{FAILED, terminal};
 use crate::files::{Disk, Source, library};
 use crate::program::Messages;
-use crate::report;
+use crate::{report, trusted};
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::names::{GlobalId, GlobalKind, ModuleId, Namespace, Target};
 use segue_compiler::source::Sources;
 use segue_compiler::syntax::ast::Entry;
 use segue_compiler::{Arena, Compiled, Compiler, Options};
-use segue_stdlib::host::{self, Console};
-use segue_vm::{Cause, Interrupt, Limits, Machine, Stop, Style};
+use segue_stdlib::host::Console;
+use segue_vm::{Cause, Interrupt, Limits, Machine, SealedUnit, Stop, Style};
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 /// At a terminal, a longer value is cut off after this many bytes.
 const MAX_SHOWN: usize = 4000;
@@ -53,8 +52,7 @@ impl<'a> Session<'a> {
         let module = compiler.resolver.add_interactive(Path::new("<input>"));
         // The prelude, which each input would otherwise check on its own clone.
         compiler.check(&[]);
-        let mut machine = Machine::new(limits);
-        host::install(&mut machine, &console, Vec::new());
+        let machine = trusted::machine(limits, &console, Vec::new());
         let scope = Scope { compiler, module };
         Self { scope, machine, console, fuel: limits.fuel, input_count: 0, last_file: None }
     }
@@ -205,9 +203,9 @@ impl<'a> Session<'a> {
         else {
             return std::ops::ControlFlow::Continue(false);
         };
-        let unit = Arc::new(unit);
+        let unit = SealedUnit::new(unit);
         self.machine.set_fuel(self.fuel);
-        let outcome = self.machine.load(unit.clone()).and_then(|()| {
+        let outcome = trusted::load(&mut self.machine, &unit).and_then(|()| {
             self.value_of(start)?;
             self.console.end_line()?;
             let mut exports = exports.into_iter();
@@ -221,7 +219,7 @@ impl<'a> Session<'a> {
         if has_succeeded && is_kept {
             self.scope = scope;
         } else {
-            let unloaded = self.machine.unload(&unit);
+            let unloaded = trusted::unload(&mut self.machine, &unit);
             self.conclude(unloaded, sources)?;
         }
         flow.map_continue(|()| has_succeeded)
@@ -229,7 +227,7 @@ impl<'a> Session<'a> {
 
     /// Calls the closure in a slot, and shows what it gives.
     fn value_of(&mut self, slot: u32) -> Result<String, Stop> {
-        let value = self.machine.call(self.machine.slot(slot).share(), Vec::new())?;
+        let value = trusted::call_slot(&mut self.machine, slot)?;
         let shown = self.machine.show(value.borrow(), Style::Segue);
         self.machine.release(value);
         let mut shown = shown?;

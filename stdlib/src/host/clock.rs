@@ -1,21 +1,20 @@
 //! The effect `Clock`.
 
 use super::Console;
-use segue_vm::{Machine, Owned};
+use segue_vm::{HostTable, Owned};
 use std::time::{Duration, Instant, SystemTime};
 
 /// How long a sleeping program takes to notice an interrupt.
 const NAP: Duration = Duration::from_millis(50);
 
-pub fn install(machine: &mut Machine, console: &Console) {
+pub fn install(table: &mut HostTable, console: &Console) {
     let (start, console) = (Instant::now(), console.clone());
-    machine.provide(
+    table.provide(
         "Clock.monotonic_nanoseconds",
         Box::new(move |_| Owned::int(start.elapsed().as_nanos() as i64)),
     );
-    machine
-        .provide("Clock.unix_milliseconds", Box::new(|_| Owned::int(unix_milliseconds(SystemTime::now()))));
-    machine.provide(
+    table.provide("Clock.unix_milliseconds", Box::new(|_| Owned::int(unix_milliseconds(SystemTime::now()))));
+    table.provide(
         "Clock.sleep",
         Box::new(move |call| {
             let (start, milliseconds) = (Instant::now(), call.argument(0).int()?.max(0) as u64);

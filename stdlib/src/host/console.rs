@@ -2,7 +2,7 @@
 
 use super::text::{ReadError, TextReader};
 use crate::natives::read;
-use segue_vm::{Call, Cause, Machine, NativeResult, Owned, Stop};
+use segue_vm::{Call, Cause, HostTable, NativeResult, Owned, Stop};
 use std::cell::RefCell;
 use std::io::{self, BufRead, BufWriter, IsTerminal, Write};
 use std::rc::Rc;
@@ -86,10 +86,10 @@ impl Console {
         }
     }
 
-    pub(super) fn install(&self, machine: &mut Machine) {
+    pub(super) fn install(&self, table: &mut HostTable) {
         let mut provide = |name, operation: fn(&Self, &Call) -> NativeResult| {
             let console = self.clone();
-            machine.provide(name, Box::new(move |call| operation(&console, call)));
+            table.provide(name, Box::new(move |call| operation(&console, call)));
         };
         provide("Console.print", |console, call| console.print(read(call, 0)?, "").map(|()| Owned::UNIT));
         provide("Console.println", |console, call| console.print(read(call, 0)?, "\n").map(|()| Owned::UNIT));
@@ -97,7 +97,7 @@ impl Console {
         provide("Console.read_line", Self::read_line);
         let console = self.clone();
         // If even this cannot be written, there is nobody left to tell.
-        machine.on_report(Box::new(move |exception| {
+        table.on_report(Box::new(move |exception| {
             drop(console.report(&format!("error in a `cancel` clause: {exception}")))
         }));
     }

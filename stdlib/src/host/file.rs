@@ -5,7 +5,7 @@ use super::clock::unix_milliseconds;
 use super::polling::PollingReader;
 use super::text::{ReadError, TextReader, cause};
 use segue_vm::bytecode::shape;
-use segue_vm::{Call, Machine, NativeResult, Owned, Stop, View};
+use segue_vm::{Call, HostTable, Machine, NativeResult, Owned, Stop, View};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -68,14 +68,14 @@ const OPERATIONS: [(&str, Operation); 13] = [
     }),
 ];
 
-pub fn install(machine: &mut Machine, console: &Console) {
+pub fn install(table: &mut HostTable, console: &Console) {
     let files =
         Rc::new(RefCell::new(Files { open: BTreeMap::new(), last_handle: 0, console: console.clone() }));
     for (name, operation) in OPERATIONS {
         let files = files.clone();
-        machine.provide(name, Box::new(move |call| operation(&mut files.borrow_mut(), call)));
+        table.provide(name, Box::new(move |call| operation(&mut files.borrow_mut(), call)));
     }
-    machine.on_finish(Box::new(move || {
+    table.on_finish(Box::new(move || {
         let left_open = std::mem::take(&mut files.borrow_mut().open);
         let failures: Vec<_> = left_open.into_values().filter_map(|file| close(file).err()).collect();
         if failures.is_empty() { Ok(()) } else { Err(Stop::fault(failures.join("; "))) }

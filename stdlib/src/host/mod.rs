@@ -1,4 +1,4 @@
-//! The runners around `main`: each fills the machine's table of co-operations with Rust functions.
+//! The runners around `main`: each adds its co-operations to a table of Rust functions.
 
 mod clock;
 mod console;
@@ -10,15 +10,17 @@ mod text;
 
 pub use console::Console;
 pub use polling::PollingReader;
-pub use random::seed;
+pub use random::seeded;
 
-use segue_vm::Machine;
+use segue_vm::HostTable;
 
-/// Gives a machine the standard effects.
-pub fn install(machine: &mut Machine, console: &Console, arguments: Vec<String>) {
-    console.install(machine);
-    process::install(machine, arguments);
-    file::install(machine, console);
-    clock::install(machine, console);
-    random::install(machine);
+/// The standard effects.
+pub fn standard(console: &Console, arguments: Vec<String>) -> HostTable {
+    let mut table = HostTable::default();
+    console.install(&mut table);
+    process::install(&mut table, arguments);
+    file::install(&mut table, console);
+    clock::install(&mut table, console);
+    random::install(&mut table);
+    table
 }

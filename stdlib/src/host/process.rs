@@ -1,13 +1,13 @@
 //! The effect `Process`.
 
-use segue_vm::{Cause, Machine, Stop};
+use segue_vm::{Cause, HostTable, Stop};
 
-pub fn install(machine: &mut Machine, arguments: Vec<String>) {
-    machine.provide(
+pub fn install(table: &mut HostTable, arguments: Vec<String>) {
+    table.provide(
         "Process.args",
         Box::new(move |call| call.list(arguments.iter().map(|argument| call.text(argument)))),
     );
-    machine.provide(
+    table.provide(
         "Process.env_var",
         Box::new(|call| {
             let value =
@@ -15,7 +15,7 @@ pub fn install(machine: &mut Machine, arguments: Vec<String>) {
             Ok(call.maybe(value.transpose()?))
         }),
     );
-    machine.provide(
+    table.provide(
         "Process.exit",
         Box::new(|call| match call.argument(0).int()? {
             status @ 0..=255 => Err(Stop::new(Cause::Exit(status as i32))),

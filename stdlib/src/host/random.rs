@@ -1,21 +1,23 @@
 //! The effect `Random`. A seed has to give the same numbers in every release, so the generator is fixed here.
 
-use segue_vm::{INT_MAX, Machine, Owned};
+use segue_vm::{HostTable, INT_MAX, Owned};
 use std::hash::{BuildHasher, RandomState};
 
 /// Leaves the choice of a seed to the first number that is asked for.
-pub fn install(machine: &mut Machine) {
-    provide(machine, None);
+pub fn install(table: &mut HostTable) {
+    provide(table, None);
 }
 
-/// Starts a machine's random numbers afresh, from a seed.
-pub fn seed(machine: &mut Machine, seed: u64) {
-    provide(machine, Some(seed));
+/// The effect `Random`, with numbers that start afresh from a seed.
+pub fn seeded(seed: u64) -> HostTable {
+    let mut table = HostTable::default();
+    provide(&mut table, Some(seed));
+    table
 }
 
-fn provide(machine: &mut Machine, mut seed: Option<u64>) {
+fn provide(table: &mut HostTable, mut seed: Option<u64>) {
     let mut drawn = 0;
-    machine.provide(
+    table.provide(
         "Random.bits",
         Box::new(move |_| {
             drawn += 1;

@@ -100,14 +100,11 @@ fn sweep(call: &mut Call, all: &mut [Owned]) {
         call.release(std::mem::replace(&mut all[position], Owned::UNIT));
         // The value is taken apart, since the keys in it may be the last that lead to cells already looked at.
         dropped.push(std::mem::replace(&mut all[position + 1], next));
-        while let Some(mut value) = dropped.pop() {
-            match value.parts_mut() {
-                Some(parts) => {
-                    dropped.extend(parts.iter_mut().map(|part| std::mem::replace(part, Owned::UNIT)))
-                }
-                None => candidates.extend(position_of(all, value.borrow())),
+        while let Some(value) = dropped.pop() {
+            if let Some(shared) = call.take_apart(value, &mut dropped) {
+                candidates.extend(position_of(all, shared.borrow()));
+                call.release(shared);
             }
-            call.release(value);
         }
     }
     all[SWEEP_AT] = Owned::count(FIRST_SWEEP.max(2 * kept));

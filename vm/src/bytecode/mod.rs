@@ -10,7 +10,7 @@ mod verify;
 use crate::Native;
 pub use instruction::{Instruction, Opcode};
 pub use shape::{Shape, ShapeId};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 /// Identifies an operation. Those of one effect are numbered in a row.
 pub type OperationId = u32;
@@ -47,8 +47,6 @@ pub struct Unit {
     pub domains: Vec<Domain>,
     /// Every declared type so far, if the program has logic variables.
     pub data_types: Vec<DataType>,
-    /// What the verifier said when the unit was first loaded. Each test of a file loads it into a new machine.
-    pub verdict: OnceLock<Result<(), String>>,
 }
 
 /// The type of a logic variable.

@@ -61,7 +61,10 @@ impl Machine {
     /// The store that a variable belongs to, and how many lie inside that one.
     #[inline(never)]
     fn home_of(&self, variable: Value) -> Result<(Store, usize), Stop> {
-        let home = self.stores().zip(0..).find(|(store, _)| store.binding(variable).is_some());
+        let home = self
+            .stores()
+            .zip(0..)
+            .find(|(store, _)| variable.is_variable() && store.binding(variable).is_some());
         home.ok_or_else(|| Stop::fault("a logic variable was used outside the search that made it"))
     }
 

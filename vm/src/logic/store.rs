@@ -94,7 +94,10 @@ impl Store {
 impl Machine {
     /// Makes the innermost handler a search, with no variables yet.
     pub fn open_search(&self, is_depth_first: bool) -> Result<(), Stop> {
-        if self.context.delimiter.get() != Delimiter::Handler || self.context.state.get() != Value::UNIT {
+        if self.context == Link::NONE
+            || self.context.delimiter.get() != Delimiter::Handler
+            || self.context.state.get() != Value::UNIT
+        {
             return Err(Stop::fault("internal error: a search has no handler of its own"));
         }
         let table = self.data_from(shape::TUPLE, (0..16).map(|_| Owned::UNIT))?;

@@ -5,13 +5,14 @@
 //! object           | address                           000 |
 //! constant         | shape                       0000 0010 |   (), true, Nil()
 //! logic variable   | serial, index                     110 |
+//! (unused)         |                                   100 |
 //!
 //! object:  (field count, if large) | count: u32, layout: u32 | field 0 | field 1 | ...
 //!                                  ^ address
 //! ```
 
-use crate::bytecode::Immediate;
 use crate::bytecode::shape::{self, LARGE, ShapeId};
+use crate::bytecode::{Immediate, MAX_IDENTITIES};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
@@ -45,7 +46,7 @@ impl Value {
 
     #[inline(always)]
     pub fn is_object(self) -> bool {
-        self.0 & 3 == 0
+        self.0 & 7 == 0
     }
 
     #[inline(always)]
@@ -228,17 +229,38 @@ impl Object {
     }
 }
 
+/// Whether the machine assumes nothing about the fields of an object of this shape, so that Rust may choose them.
+#[inline(always)]
+pub(crate) fn is_constructor(shape: ShapeId) -> bool {
+    shape == shape::TUPLE || (shape::FIRST_DECLARED..MAX_IDENTITIES as ShapeId).contains(&shape)
+}
+
 /// A value that someone else keeps alive for `'a`.
 #[derive(Clone, Copy, Debug)]
 #[repr(transparent)]
 pub struct Borrowed<'a>(pub(crate) Value, PhantomData<&'a Owned>);
 
-/// One reference to a value, for the machine that made it. Dropping it leaks the value until that machine
-/// goes: hand it on, or [`crate::Machine::release`] it.
+/// One reference to a value, for the machine that made it. Dropping it leaks the value: hand it on, or
+/// [`crate::Machine::release`] it. Counts are not atomic, so a value stays on the thread of its machine.
+///
+/// ```compile_fail,E0277
+/// std::thread::spawn(|| segue_vm::Owned::UNIT);
+/// ```
+/// ```compile_fail,E0277
+/// fn send(value: segue_vm::Borrowed) {
+///     std::thread::scope(|scope| drop(scope.spawn(move || drop(value.share()))));
+/// }
+/// ```
 #[derive(Debug)]
 #[must_use]
 #[repr(transparent)]
 pub struct Owned(pub(crate) Value);
+
+// Stable Rust has no `impl !Send`. An impl whose bound never holds takes the place of the automatic one.
+// SAFETY: it never applies, since a `Cell` is not `Sync`.
+unsafe impl Send for Owned where for<'a> &'a Cell<()>: Send {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Owned where for<'a> &'a Cell<()>: Sync {}
 
 /// What a value is.
 #[derive(Clone, Copy, Debug)]
@@ -292,6 +314,8 @@ impl<'a> Borrowed<'a> {
     /// Another reference to the value.
     #[inline(always)]
     pub fn share(self) -> Owned {
+        // An `Owned` can be dropped, so the memory limit does not bound how many of these there have been.
+        assert!(self.0.object().is_none_or(|object| object.count() < u32::MAX), "too many references");
         Owned(self.0.retain())
     }
 }
@@ -304,9 +328,17 @@ impl Owned {
         Borrowed::new(self.0)
     }
 
-    /// The fields of a constructed value or the items of an array, if this is the only reference to it.
+    /// The fields of a constructed value or the items of an array, if this is the only reference to it. The
+    /// insides of maps and sets are not given out, since the functions on those trust them.
     #[inline]
     pub fn parts_mut(&mut self) -> Option<&mut [Owned]> {
+        let shape = self.0.object()?.shape();
+        if shape == shape::ARRAY || is_constructor(shape) { self.any_parts_mut() } else { None }
+    }
+
+    /// As [`Self::parts_mut`], also for maps, sets and their nodes.
+    #[inline]
+    pub(crate) fn any_parts_mut(&mut self) -> Option<&mut [Owned]> {
         let object = self.0.object().filter(|object| object.is_unique())?;
         let (first, count) = match self.borrow().view() {
             View::Data(_, fields) => (0, fields.len()),

@@ -1,7 +1,7 @@
 //! Making objects, and changing them in place where nothing else holds them.
 
 use crate::bytecode::shape::{self, MAX_SMALL_FIELDS, ShapeId};
-use crate::raw::value::{INT_MAX, INT_MIN, Object, Value};
+use crate::raw::value::{INT_MAX, INT_MIN, Object, Value, is_constructor};
 use crate::{Borrowed, Machine, Owned, Stop, View};
 
 impl Owned {
@@ -141,20 +141,40 @@ impl Machine {
 
     #[inline]
     pub fn float(&self, number: f64) -> Owned {
-        self.data(shape::FLOAT, [Owned(Value(number.to_bits() as i64))])
+        self.object(shape::FLOAT, [Owned(Value(number.to_bits() as i64))])
     }
 
-    /// A tuple or a constructor with a few fields.
+    /// A tuple or a constructor with a few fields. Panics if the shape is one of the machine's own.
     #[inline]
     pub fn data<const N: usize>(&self, shape: ShapeId, fields: [Owned; N]) -> Owned {
+        assert!(is_constructor(shape), "not the shape of a constructor");
+        self.object(shape, fields)
+    }
+
+    /// An object of any shape with a few fields.
+    #[inline]
+    pub(crate) fn object<const N: usize>(&self, shape: ShapeId, fields: [Owned; N]) -> Owned {
         const { assert!(0 < N && N <= MAX_SMALL_FIELDS) };
         let object = self.allocate_small(shape, N);
         fields.into_iter().enumerate().for_each(|(index, field)| object.set_field(index, field.0));
         Owned(object.value())
     }
 
-    /// A tuple or a constructor with any number of fields.
+    /// As [`Self::data`], with any number of fields.
     pub fn data_from(
+        &self,
+        shape: ShapeId,
+        fields: impl ExactSizeIterator<Item = Owned>,
+    ) -> Result<Owned, Stop> {
+        if fields.len() == 0 {
+            return Ok(Owned::constant(shape));
+        }
+        assert!(is_constructor(shape), "not the shape of a constructor");
+        self.object_from(shape, fields)
+    }
+
+    /// An object of any shape with any number of fields.
+    pub(crate) fn object_from(
         &self,
         shape: ShapeId,
         mut fields: impl ExactSizeIterator<Item = Owned>,
@@ -205,7 +225,9 @@ impl Machine {
             return Err(self.abandon(front, self.abandon(back, stop)));
         }
         let (mut shared, mut last_unique) = (front.0, None);
-        while let Some(cell) = shared.object().filter(|cell| cell.is_unique()) {
+        while let Some(cell) =
+            shared.object().filter(|cell| cell.is_unique() && cell.layout() == shape::layout(shape::CONS, 2))
+        {
             (shared, last_unique) = (cell.field(1), Some(cell));
         }
         let copied = self.list_onto(Borrowed::new(shared).items().map(|item| Ok(item.share())), back);

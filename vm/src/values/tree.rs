@@ -197,9 +197,10 @@ impl<'a> Tree<'a> {
 }
 
 impl Machine {
-    /// An empty [`shape::MAP`] or [`shape::SET`].
+    /// An empty [`shape::MAP`] or [`shape::SET`]. Panics for any other shape.
     pub fn empty_tree(&self, shape: ShapeId) -> Owned {
-        self.data(shape, [Owned::count(0), Owned::UNIT])
+        assert!(matches!(shape, shape::MAP | shape::SET), "not the shape of a map or a set");
+        self.object(shape, [Owned::count(0), Owned::UNIT])
     }
 
     /// A key's prefix, and whether no other key of its type has the same.
