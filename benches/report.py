@@ -4,12 +4,29 @@ import os
 import platform
 import re
 from pathlib import Path
+from statistics import geometric_mean
 from typing import NamedTuple
+
+# The groups of workloads, and what the README calls each.
+KINDS = {
+    "one-shot": "handlers that resume once, three of the eight as runners",
+    "as-handlers": "those three as handlers",
+    "multi-shot": "handlers that resume many times",
+    "ordinary": "ordinary programs",
+    "further": "four more ordinary programs",
+    "effectful": "effectful programs",
+    "search": "logic search",
+}
+PEERS = {
+    "ocamlrun": "OCaml 5.3, bytecode", "ocamlopt": "OCaml 5.3, native", "effekt": "Effekt 0.76, LLVM",
+    "luajit": "LuaJIT 2.1", "guile": "Guile 3", "swipl": "SWI-Prolog",
+}
 
 
 class Row(NamedTuple):
     name: str
     seconds: float
+    # By peer, with None where the peer folds the loop away. "interpreter" is that of `--interpret` to `ocamlrun`.
     ratios: dict
     megabytes: dict
 
@@ -17,7 +34,12 @@ class Row(NamedTuple):
 class Group(NamedTuple):
     name: str
     rows: list
-    means: dict
+
+    def ratios(self, peer):
+        return [ratio for row in self.rows if (ratio := row.ratios.get(peer))]
+
+    def means(self):
+        return {peer: geometric_mean(ratios) for peer in [*PEERS, "interpreter"] if (ratios := self.ratios(peer))}
 
 
 def table(header, rows):
@@ -25,25 +47,36 @@ def table(header, rows):
 
 
 def group_table(group):
-    peers = list(group.means)
+    means = group.means()
+    first = next(iter(means))
     # A loss stands out as plainly as it can in a table.
     ratio = lambda value: f"**{value:.2f}** (slower)" if value > 1 else f"{value:.2f}"
-    memory = lambda row: [f"{row.megabytes[who]:.0f}" for who in ("segue", peers[0])]
-    rows = [[f"`{row.name}`", f"{row.seconds:.2f}", *(ratio(row.ratios[peer]) for peer in peers), *memory(row)] for row in group.rows]
-    header = ["workload", "seconds", *(f"against `{peer}`" for peer in peers), "peak MB", f"`{peers[0]}`'s MB"]
-    return table(header, [*rows, ["geometric mean", "", *(ratio(group.means[peer]) for peer in peers), "", ""]])
+    cell = lambda row, peer: "" if peer not in row.ratios else ratio(row.ratios[peer]) if row.ratios[peer] else "folded"
+    memory = lambda row: [f"{row.megabytes[who]:.0f}" for who in ("segue", first)]
+    rows = [[f"`{row.name}`", f"{row.seconds:.2f}", *(cell(row, peer) for peer in means), *memory(row)] for row in group.rows]
+    title = lambda peer: "`--interpret` against `ocamlrun`" if peer == "interpreter" else f"against `{peer}`"
+    header = ["workload", "seconds", *map(title, means), "peak MB", f"`{first}`'s MB"]
+    return table(header, [*rows, ["geometric mean", "", *map(ratio, means.values()), "", ""]])
+
+
+def is_headline(peer):
+    """Native code is measured against the peers' fastest forms."""
+    return peer not in ("ocamlrun", "interpreter")
 
 
 def headline(groups):
-    kinds = {"one-shot": "handlers that resume once", "multi-shot": "handlers that resume many times", "ordinary": "ordinary programs", "search": "logic search"}
-    peers = {"ocamlrun": "OCaml 5.3, bytecode", "ocamlopt": "OCaml 5.3, native", "guile": "Guile 3", "swipl": "SWI-Prolog"}
-    rows = [[kinds[group.name], peers[peer], f"{mean:.2f}"] for group in groups for peer, mean in group.means.items()]
-    return table(["workloads", "peer", "ratio"], rows)
+    rows = []
+    for group in groups:
+        for peer in filter(is_headline, group.means()):
+            ratios = group.ratios(peer)
+            share = "" if len(ratios) == len(group.rows) else f" ({len(ratios)} of {len(group.rows)} workloads)"
+            rows.append([KINDS[group.name], PEERS[peer] + share, f"{geometric_mean(ratios):.2f}", f"{max(ratios):.2f}"])
+    return table(["workloads", "peer", "mean", "worst"], rows)
 
 
 def chart(groups):
     """Bars on a logarithmic scale, from the line where Segue and the peer are level."""
-    colours = {"ocamlrun": "#4878a8", "ocamlopt": "#e08030", "guile": "#58a058", "swipl": "#9868b0"}
+    colours = {"effekt": "#4878a8", "luajit": "#40a0a0", "ocamlopt": "#e08030", "guile": "#58a058", "swipl": "#9868b0"}
     place = lambda ratio: 560 + 75 * math.log2(min(max(ratio, 1 / 32), 16))
     text = lambda x, y, words, anchor="start": f'<text x="{x:.0f}" y="{y}" text-anchor="{anchor}">{words}</text>'
     parts, y = [], 56
@@ -53,6 +86,8 @@ def chart(groups):
         for row in group.rows:
             parts.append(text(20, y + 10, row.name))
             for peer, ratio in row.ratios.items():
+                if not (ratio and is_headline(peer)):
+                    continue
                 left, right = sorted([place(1), place(ratio)])
                 parts.append(f'<rect x="{left:.0f}" y="{y}" width="{right - left:.0f}" height="11" fill="{colours[peer]}"/>')
                 parts.append(text(right + 5, y + 10, f"{ratio:.2f} of {peer}"))
