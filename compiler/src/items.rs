@@ -9,6 +9,9 @@ use segue_vm::bytecode::{ShapeId, shape};
 /// The module that every file sees without asking.
 pub const PRELUDE: &str = "prelude";
 
+/// The names of [`Item::host_effects`], in their order.
+pub const HOST_EFFECTS: [&str; 5] = ["Console", "File", "Process", "Clock", "Random"];
+
 /// What sort of declaration an item is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ItemKind {

@@ -1,7 +1,7 @@
 //! The compiler of Segue: source text in, bytecode out. It does no I/O.
 //!
 //! Data flows through the stages in this order, and none imports a later one: [`syntax`], [`names`],
-//! [`types`], `matches`, `protocols`, `lower` (into `core`), `instrument`, `optimise`, `counting`,
+//! [`types`], `typed`, `matches`, `protocols`, `lower` (into `core`), `instrument`, `optimise`, `counting`,
 //! `registers`, `emit`.
 //!
 //! This crate is a part of the `segue` crate, which has the supported API.
@@ -27,8 +27,10 @@ mod set;
 pub mod source;
 pub mod syntax;
 pub mod table;
+mod typed;
 pub mod types;
-pub mod unused;
+mod unused;
 
 pub use bumpalo::Bump as Arena;
-pub use pipeline::{Compiled, Compiler, HOST_EFFECTS, Options, with_large_stack};
+pub use items::HOST_EFFECTS;
+pub use pipeline::{Compiled, Compiler, Options, with_large_stack};

@@ -1,33 +1,34 @@
 //! Warnings for names and imports that nothing uses.
 //!
-//! It runs on a program without errors, and after the checker, since an `elab` uses what it does not name.
+//! It runs on the typed tree of a program without errors, since an `elab` uses what it does not name.
 
 use crate::diagnostic::Diagnostic;
-use crate::names::{EffectKind, GlobalId, GlobalKind, Import, ModuleId, Names, Target};
+use crate::names::{EffectKind, GlobalId, Import, ModuleId, Names, Target};
 use crate::source::{SourceFile, Span};
-use crate::syntax::ast::Name;
-use crate::types::Typing;
+use crate::typed::{Checked, Definition, Program};
 use hashbrown::HashSet;
 
 /// More than this are not worth the time that it takes to place them.
 const MAX_WARNINGS: usize = 500;
 
 /// The warnings for the files that `is_wanted` accepts. Elaine files have none.
-pub fn warnings(names: &Names, typing: &Typing, is_wanted: impl Fn(&SourceFile) -> bool) -> Vec<Diagnostic> {
+pub fn warnings(checked: Checked, is_wanted: impl Fn(&SourceFile) -> bool) -> Vec<Diagnostic> {
+    let Checked { names, program, .. } = checked;
     let modules = names.modules.iter().filter(|(_, module)| {
         !module.is_elaine && !module.allows_redeclaring && module.file.as_deref().is_some_and(&is_wanted)
     });
     let modules: Vec<_> = modules.map(|(id, _)| id).collect();
-    let chosen = typing.chosen_elaborations.values().flatten();
+    let imports = names.modules.values().flat_map(|module| &module.imports);
     let mut finder = Finder {
         names,
+        program,
         files: modules.iter().filter_map(|&id| Some(names.modules[id].file.as_ref()?.start)).collect(),
-        mentioned: names.targets.values().flatten().chain(chosen).copied().collect(),
+        listed: imports.filter_map(|import| Some(import.name?.span)).collect(),
         found: Vec::new(),
     };
     finder.locals();
-    finder.declarations(&modules, typing);
-    finder.imports(&modules, typing);
+    finder.declarations(&modules);
+    finder.imports(&modules);
     finder.found.sort_by_key(Diagnostic::span);
     finder.found.truncate(MAX_WARNINGS);
     finder.found
@@ -35,9 +36,11 @@ pub fn warnings(names: &Names, typing: &Typing, is_wanted: impl Fn(&SourceFile) 
 
 struct Finder<'f, 'a> {
     names: &'f Names<'a>,
+    program: &'f Program<'a>,
     /// The starts of the files to look at.
     files: HashSet<u32>,
-    mentioned: HashSet<Target>,
+    /// The names in the lists of `use`s, which are no uses of what they name.
+    listed: HashSet<Span>,
     found: Vec<Diagnostic>,
 }
 
@@ -46,32 +49,36 @@ impl Finder<'_, '_> {
         self.names.sources.file(span).map_or(0, |file| file.start)
     }
 
-    fn report(&mut self, noun: &str, name: Name, hint: &str) {
-        if !name.text.starts_with('_') && self.files.contains(&self.file_of(name.span)) {
-            let title = format!("unused {noun} `{}`", name.text);
-            self.found.push(Diagnostic::warning(title).label(name.span, "never used").hint(hint));
+    fn report(&mut self, noun: &str, name: &str, span: Span, hint: &str) {
+        if !name.starts_with('_') && self.files.contains(&self.file_of(span)) {
+            let title = format!("unused {noun} `{name}`");
+            self.found.push(Diagnostic::warning(title).label(span, "never used").hint(hint));
         }
     }
 
     fn locals(&mut self) {
-        // The pattern of a top-level `let` binds locals too, which stand for its globals.
-        let top_level: HashSet<_> = self.names.globals.values().map(|global| global.name.span).collect();
-        for (&node, &name) in &self.names.locals {
-            let is_exempt = name.text == "resume" || top_level.contains(&name.span);
-            if !is_exempt && !self.mentioned.contains(&Target::Local(node)) {
-                self.report("variable", name, &format!("if that is intended, call it `_{}`", name.text));
-            }
+        for local in self.program.locals.values().filter(|local| !local.is_used && local.name != "resume") {
+            let hint = format!("if that is intended, call it `_{}`", local.name);
+            self.report("variable", local.name, local.span, &hint);
         }
     }
 
-    fn declarations(&mut self, modules: &[ModuleId], typing: &Typing) {
+    /// Each elaboration that an implicit `elab` has chosen, with the keyword.
+    fn chosen_elaborations(&self) -> impl Iterator<Item = (Span, Target)> {
+        let elabs = self.program.implicit_elabs.iter();
+        elabs.flat_map(|&(keyword, chosen)| chosen.iter().map(move |&target| (keyword, target)))
+    }
+
+    fn declarations(&mut self, modules: &[ModuleId]) {
         const HINT: &str = "remove it, or make it `pub`";
         let names = self.names;
         let public: HashSet<_> = names.modules.ids().flat_map(|module| names.public_in(module)).collect();
         let is_root = |id: GlobalId| {
             let global = &names.globals[id];
-            matches!(global.kind, GlobalKind::Test(_) | GlobalKind::Equation(_))
-                || public.contains(&Target::Global(id))
+            matches!(
+                self.program.definition(id),
+                Some(Definition::Test(_) | Definition::Model(..) | Definition::Equation(_))
+            ) || public.contains(&Target::Global(id))
                 || global.name.text.starts_with('_')
                 || (global.name.text == "main" && names.modules[global.module].parent.is_none())
         };
@@ -83,7 +90,7 @@ impl Finder<'_, '_> {
             .filter(|name| name.text != "_")
             .map(|name| self.file_of(name.span))
             .collect();
-        roots.extend(typing.chosen_elaborations.values().flatten().filter_map(|target| match target {
+        roots.extend(self.chosen_elaborations().filter_map(|(_, target)| match target {
             Target::Global(global) => Some(global),
             _ => None,
         }));
@@ -94,16 +101,19 @@ impl Finder<'_, '_> {
         }
 
         let mut unused = Vec::new();
-        for (_, global) in names.globals.iter().filter(|(id, _)| !reached.contains(id)) {
-            let is_value = matches!(global.kind, GlobalKind::Value(_) | GlobalKind::Part(..));
-            unused.push((if is_value { "value" } else { "function" }, global.name));
+        for (id, global) in names.globals.iter().filter(|(id, _)| !reached.contains(id)) {
+            unused.push((if self.program.is_value(id) { "value" } else { "function" }, global.name));
         }
-        let is_used = |target: Target| self.mentioned.contains(&target) || public.contains(&target);
+        let mentions = names.occurrences.iter().filter(|(span, target)| {
+            !matches!(target, Target::Local(_) | Target::Global(_)) && !self.listed.contains(span)
+        });
+        let mentioned: HashSet<_> = mentions.map(|mention| mention.1).collect();
+        let is_used = |target: Target| mentioned.contains(&target) || public.contains(&target);
         for (id, data) in names.data.iter() {
             if !is_used(Target::Type(id))
                 && !data.constructors.iter().copied().map(Target::Constructor).any(is_used)
             {
-                unused.push(("type", data.declaration.name));
+                unused.push(("type", names.name_of(Target::Type(id))));
             }
         }
         for (id, effect) in names.effects.iter() {
@@ -128,27 +138,24 @@ impl Finder<'_, '_> {
         let own: HashSet<_> = own.filter_map(|module| Some(module.file.as_ref()?.start)).collect();
         for (noun, name) in unused {
             if own.contains(&self.file_of(name.span)) && offering.contains(&self.file_of(name.span)) {
-                self.report(noun, name, HINT);
+                self.report(noun, name.text, name.span, HINT);
             }
         }
     }
 
-    fn imports(&mut self, modules: &[ModuleId], typing: &Typing) {
+    fn imports(&mut self, modules: &[ModuleId]) {
         let names = self.names;
         let own = modules.iter().map(|&id| &names.modules[id]).filter(|module| !module.is_library);
         let imports: Vec<&Import> = own.flat_map(|module| &module.imports).collect();
         if imports.is_empty() {
             return;
         }
-        let listed: HashSet<_> = imports.iter().filter_map(|import| Some(import.name?.span)).collect();
         let is_bare = |span: &Span| {
             let before = names.sources.file(*span).map_or("", |file| &file.text[..file.range(*span).start]);
-            !listed.contains(span) && !before.trim_end().ends_with("::")
+            !self.listed.contains(span) && !before.trim_end().ends_with("::")
         };
-        let chosen = names.implicit_elabs.iter().flat_map(|(node, elab)| {
-            typing.chosen_elaborations.get(node).into_iter().flatten().map(|&target| (elab.keyword, target))
-        });
-        let uses = names.occurrences.iter().copied().chain(chosen).chain(typing.field_owners.iter().copied());
+        let unwritten = self.chosen_elaborations().chain(self.program.field_owners.iter().copied());
+        let uses = names.occurrences.iter().copied().chain(unwritten);
         let bare: HashSet<_> = uses
             .filter(|(span, _)| is_bare(span))
             .map(|(span, target)| (self.file_of(span), target))
@@ -160,11 +167,7 @@ impl Finder<'_, '_> {
                     Some(_) => "remove it",
                     None => "remove it; a path such as `module::name` needs no `use`",
                 };
-                self.report(
-                    "import",
-                    Name { text: names.sources.text(import.span), span: import.span },
-                    hint,
-                );
+                self.report("import", names.sources.text(import.span), import.span, hint);
             }
         }
     }

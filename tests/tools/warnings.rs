@@ -1,6 +1,6 @@
 use crate::{Folder, Outcome, repository};
 use segue_compiler::names::{Library, NoFiles};
-use segue_compiler::{Arena, Compiler, unused, with_large_stack};
+use segue_compiler::{Arena, Compiler, with_large_stack};
 
 fn warnings(name: &str, text: &str) -> Vec<String> {
     let all = Folder::with(&[(name, text)]).run(&format!("check --json {name}")).exits(0).json();
@@ -64,7 +64,7 @@ fn the_examples_and_the_library_have_none() {
             compiler.resolver.demand_module(module);
         }
         let mut found = compiler.check(&[]);
-        found.extend(unused::warnings(compiler.names(), &compiler.typing, |_| true));
+        found.extend(compiler.unused(|_| true));
         found.iter().map(|found| found.render(&compiler.names().sources, false) + "\n").collect::<String>()
     };
     let found = with_large_stack(check).unwrap();

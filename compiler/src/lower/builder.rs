@@ -1,24 +1,14 @@
 //! Writing one function, a block at a time.
 
-use super::Lowerer;
+use super::lowerer::{Builder, Lowerer};
 use crate::core::{
     Arm, ArmKey, Atom, Atoms, BlockId, Computation, Constant, Exit, Function, FunctionId, Location,
-    LocationId, OperationId, Representation, ShapeId, Statement, Variable,
+    LocationId, Representation, ShapeId, Statement, Variable,
 };
+use crate::items::Item;
 use crate::source::Span;
-use crate::syntax::ast::NodeId;
-use hashbrown::HashMap;
+use crate::typed::LocalId;
 use std::sync::Arc;
-
-#[derive(Default)]
-pub struct Builder {
-    pub function: Function,
-    /// `None` after an exit, where nothing can run.
-    block: Option<BlockId>,
-    pub locals: HashMap<NodeId, Atom>,
-    /// The locals of outer functions that this one mentions. They become its last parameters.
-    captures: Vec<(NodeId, Variable)>,
-}
 
 /// What becomes of an expression's value.
 #[derive(Clone, Copy)]
@@ -26,8 +16,6 @@ pub enum Destination {
     Return,
     /// It is the argument of a join point.
     Jump(BlockId),
-    /// It ends a tail-resumptive clause, so it is either a call of this `resume` or an abandonment.
-    Resume(NodeId, OperationId),
 }
 
 impl<'a> Lowerer<'_, 'a> {
@@ -38,7 +26,7 @@ impl<'a> Lowerer<'_, 'a> {
         name: Arc<str>,
         span: Span,
         body: impl FnOnce(&mut Self),
-    ) -> Vec<NodeId> {
+    ) -> Vec<LocalId> {
         let outer = std::mem::replace(
             &mut self.code,
             Builder { function: Function { name, ..Function::default() }, ..Builder::default() },
@@ -71,7 +59,7 @@ impl<'a> Lowerer<'_, 'a> {
 
     pub(super) fn closure(&mut self, span: Span, body: impl FnOnce(&mut Self)) -> Atom {
         let (function, captures) = self.nested(span, body);
-        self.emit(Computation::Close(function), captures, Representation::Any, span)
+        self.emit(Computation::Close(function), captures, Representation::Reference, span)
     }
 
     fn location(&mut self, span: Span) -> LocationId {
@@ -137,7 +125,7 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn deliver(&mut self, value: Atom, destination: Destination, span: Span) {
         match destination {
             Destination::Jump(block) => self.exit(Exit::Jump(block, vec![value]), span),
-            Destination::Return | Destination::Resume(..) => self.exit(Exit::Return(value), span),
+            Destination::Return => self.exit(Exit::Return(value), span),
         }
     }
 
@@ -162,7 +150,7 @@ impl<'a> Lowerer<'_, 'a> {
         Arm::new(key, fields.iter().map(|field| field.0 as u32).collect(), self.block(parameters, span))
     }
 
-    pub(super) fn bind(&mut self, local: NodeId, value: Atom) {
+    pub(super) fn bind(&mut self, local: LocalId, value: Atom) {
         self.code.locals.insert(local, value);
         match value {
             Atom::Variable(_) => self.local_constants.remove(&local),
@@ -171,21 +159,21 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     /// A local as a value. One of an outer function is captured.
-    pub(super) fn local(&mut self, local: NodeId, span: Span) -> Atom {
+    pub(super) fn local(&mut self, local: LocalId, span: Span) -> Atom {
         if let Some(&value) = self.code.locals.get(&local).or_else(|| self.local_constants.get(&local)) {
             return value;
         }
         if let Some((function, captures)) = self.local_function(local, span) {
-            return self.emit(Computation::Close(function), captures, Representation::Any, span);
+            return self.emit(Computation::Close(function), captures, Representation::Reference, span);
         }
-        let variable = self.variable(self.representation(local));
+        let variable = self.variable(self.local_representation(local));
         self.code.captures.push((local, variable));
         self.code.locals.insert(local, Atom::Variable(variable));
         Atom::Variable(variable)
     }
 
     /// A local `fn`, with the values that it captures.
-    pub(super) fn local_function(&mut self, local: NodeId, span: Span) -> Option<(FunctionId, Atoms)> {
+    pub(super) fn local_function(&mut self, local: LocalId, span: Span) -> Option<(FunctionId, Atoms)> {
         let (function, captures) = self.local_functions.get(&local)?.clone();
         Some((function, captures.iter().map(|&capture| self.local(capture, span)).collect()))
     }
@@ -199,6 +187,17 @@ impl<'a> Lowerer<'_, 'a> {
 
     pub(super) fn float(&mut self, number: f64) -> Atom {
         Atom::Constant(self.program.constants.push(Constant::Float(number)))
+    }
+
+    /// Calls one of the native functions that only compiled code uses.
+    pub(super) fn runtime(
+        &mut self,
+        item: Item,
+        operands: [Atom; 2],
+        representation: Representation,
+        span: Span,
+    ) -> Atom {
+        self.native(item.native_name(), operands, representation, span)
     }
 
     /// Calls a native function by its name.

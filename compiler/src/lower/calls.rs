@@ -1,322 +1,222 @@
-//! Lowers calls, and names as values.
+//! Lowers calls of functions and of operations.
 
-use super::Lowerer;
 use super::builder::Destination;
+use super::lowerer::Lowerer;
 use crate::core::{Arithmetic, Atom, Atoms, Computation, Delimiter, Exit, Representation};
-use crate::names::{ConstructorId, DataId, EffectKind, GlobalId, GlobalKind, ModuleId, OperationId, Target};
+use crate::items::Item;
+use crate::names::{DataId, GlobalId, OperationId, Target};
 use crate::source::Span;
-use crate::syntax::ast::{Call, Expression, NodeId};
+use crate::typed::{ByName, Call, Definition, Expression, ExpressionKind, HiddenStates, LocalId};
+use crate::types::TypeId;
 use segue_vm::bytecode::ENVIRONMENT;
 
 const APPLY: Computation = Computation::Apply { keeps: false };
 
 impl<'a> Lowerer<'_, 'a> {
-    /// The value of the name that `path` resolves.
-    pub(super) fn name_value(&mut self, path: NodeId, span: Span) -> Atom {
-        let arity = match self.names.target(path) {
-            Some(Target::Local(local)) if self.typing.by_name.contains(&local) => {
-                let (thunk, representation) =
-                    (self.local(local, span), self.representation_of(self.typing.of(local)));
-                return self.hiding(path, APPLY, [thunk].into_iter().collect(), representation, span);
-            }
-            Some(Target::Local(local)) => return self.local(local, span),
-            Some(Target::Global(global)) => return self.global_value(global, span),
-            Some(Target::Constructor(constructor)) => {
-                self.names.constructors[constructor].declaration.fields.len()
-            }
-            Some(Target::Operation(operation)) => self.names.operations[operation].signature.parameters.len(),
-            _ => return Atom::UNIT,
-        };
+    /// A closure of the type `ty`, whose body is given its arguments and the representation of its result.
+    pub(super) fn as_function(
+        &mut self,
+        ty: TypeId,
+        span: Span,
+        body: impl FnOnce(&mut Self, Atoms, Representation) -> Atom,
+    ) -> Atom {
         self.closure(span, |lowerer| {
-            let arguments = (0..arity).map(|_| lowerer.parameter(Representation::Any)).collect();
-            let value = lowerer.call_name(path, arguments, span);
+            let (arguments, result) = lowerer.parameters_of_type(ty);
+            let value = body(lowerer, arguments, result);
             lowerer.deliver(value, Destination::Return, span);
         })
     }
 
-    /// Calls what a path names, with values.
-    pub(super) fn call_name(&mut self, path: NodeId, mut arguments: Atoms, span: Span) -> Atom {
-        match self.names.target(path) {
-            Some(Target::Constructor(constructor)) => {
-                self.emit(Computation::Construct(constructor.shape()), arguments, Representation::Any, span)
-            }
-            Some(Target::Operation(operation)) => self.perform_with_values(operation, arguments, span),
-            _ => {
-                arguments.push(self.name_value(path, span));
-                self.emit(APPLY, arguments, Representation::Any, span)
-            }
-        }
-    }
-
-    pub(super) fn perform_with_values(
-        &mut self,
-        operation: OperationId,
-        mut arguments: Atoms,
-        span: Span,
-    ) -> Atom {
-        if self.is_higher_order(operation) {
-            arguments.iter_mut().for_each(|argument| *argument = self.constant_thunk(*argument, span));
-        }
-        self.perform(operation, arguments, Representation::Any, span)
-    }
-
-    /// A call, or a stage of a pipeline with the value that is piped into it.
-    pub(super) fn call(
-        &mut self,
-        expression: Expression<'a>,
-        call: &Call<'a>,
-        piped: Option<Atom>,
-        representation: Representation,
-    ) -> Atom {
-        if let crate::syntax::ast::ExpressionKind::Path(path) = call.callee.bare().kind
-            && let Some(constructor) = self.names.constructor(path.id)
-        {
-            return self.construct(constructor, call, piped, expression.span);
-        }
-        let value = self.call_function(expression, call, piped, representation);
-        let function = self.typing.types.as_function(self.typing.of(call.callee.id));
-        let is_coerced = function
-            .is_some_and(|function| self.typing.types.is(function.result, DataId::NEVER))
-            && !self.has_type(expression.id, DataId::NEVER);
-        if is_coerced && (self.typing.may_have_never || self.is_interactive) {
-            self.absurd(value, expression.span);
-        }
-        value
-    }
-
-    fn call_function(
-        &mut self,
-        expression: Expression<'a>,
-        call: &Call<'a>,
-        piped: Option<Atom>,
-        representation: Representation,
-    ) -> Atom {
-        let span = expression.span;
-        let values = |lowerer: &mut Self| -> Atoms {
-            piped
-                .into_iter()
-                .chain(call.arguments.iter().map(|argument| lowerer.value(argument.value)))
-                .collect()
-        };
-        let (computation, arguments) = match self.names.named(call.callee) {
-            Some(Target::Operation(operation)) if self.is_higher_order(operation) => {
-                let piped = piped.map(|value| self.constant_thunk(value, span));
-                let thunks = piped
-                    .into_iter()
-                    .chain(call.arguments.iter().map(|argument| self.thunk(argument.value)))
-                    .collect();
-                return self.perform(operation, thunks, representation, span);
-            }
-            Some(Target::Operation(operation)) => {
-                let arguments = values(self);
-                return self.perform(operation, arguments, representation, span);
-            }
-            Some(Target::Global(global)) if let GlobalKind::Native(_) = self.names.globals[global].kind => {
-                let arguments = values(self);
-                return self.native_call(global, arguments, Some((call.callee.id, representation)), span);
-            }
-            Some(Target::Global(global))
-                if let GlobalKind::Function(..) = self.names.globals[global].kind =>
+    pub(super) fn call(&mut self, call: &Call<'a>, result: Representation, span: Span) -> Atom {
+        let (computation, arguments) = match call.callee.kind {
+            ExpressionKind::Global(global)
+                if let Some(Definition::Native) = self.typed.definition(global) =>
             {
-                let (computation, arguments) =
-                    (Computation::Call(self.global_function(global)), values(self));
-                if self.is_assertion(global) {
+                let arguments = self.values(call.arguments);
+                return self.native_call(global, call.callee.ty, arguments, result, span);
+            }
+            ExpressionKind::Global(global) if self.typed.function(global).is_some() => {
+                let computation = Computation::Call(self.global_function(global));
+                let arguments = self.values(call.arguments);
+                if let Some(Item::Assert | Item::AssertEqual) = self.names.item_of(Target::Global(global)) {
                     // Its result is not used, so it is no tail call, and a fault can show the caller's line.
-                    self.emit(computation, arguments, representation, span);
+                    self.emit(computation, arguments, result, span);
                     return Atom::UNIT;
                 }
                 (computation, arguments)
             }
-            Some(Target::Local(local))
+            ExpressionKind::Local(local)
                 if let Some((function, captures)) = self.local_function(local, span) =>
             {
-                (Computation::Call(function), values(self).into_iter().chain(captures).collect())
+                (
+                    Computation::Call(function),
+                    self.values(call.arguments).into_iter().chain(captures).collect(),
+                )
             }
             _ => {
-                let callee = self.value(call.callee);
-                (APPLY, values(self).into_iter().chain([callee]).collect())
+                let (callee, mut arguments) = (self.value(&call.callee), self.values(call.arguments));
+                arguments.push(callee);
+                (APPLY, arguments)
             }
         };
-        self.hiding(expression.id, computation, arguments, representation, span)
+        self.hiding(call.hidden_states, computation, arguments, result, span)
     }
 
-    /// Makes a call, with any states that the checker wants hidden from it masked.
-    fn hiding(
+    /// A call that gives `Never`, as a value of the type `ty`. It returns only with a logic variable, so in a program
+    /// that has none of that type it is left as it is, and may be a tail call.
+    pub(super) fn coerce_never(&mut self, call: &Expression<'a>, ty: TypeId) -> Atom {
+        let value = self.value(&Expression { ty, ..*call });
+        if self.typed.may_have_never || self.is_interactive {
+            self.absurd(value, call.span);
+        }
+        value
+    }
+
+    /// Runs the argument of a by-name parameter.
+    pub(super) fn force(
         &mut self,
-        call: NodeId,
-        computation: Computation,
-        arguments: Atoms,
-        representation: Representation,
+        local: LocalId,
+        hidden: HiddenStates,
+        result: Representation,
         span: Span,
     ) -> Atom {
-        let count = self.typing.hidden_environments.get(&call).copied().unwrap_or(0);
-        let (computation, arguments) =
-            (0..count).fold((computation, arguments), |(computation, mut arguments), _| {
-                let (function, _) = self.nested(span, |lowerer| {
-                    let parameters: Atoms =
-                        arguments.iter().map(|_| lowerer.parameter(Representation::Any)).collect();
-                    let value = lowerer.emit(computation, parameters, representation, span);
-                    lowerer.deliver(value, Destination::Return, span);
-                });
-                arguments.extend([Atom::int(ENVIRONMENT.into()), Atom::int(1)]);
-                (Computation::Enter(Delimiter::Mask, function), arguments)
+        let thunk = self.local(local, span);
+        self.hiding(hidden, APPLY, Atoms::from_slice(&[thunk]), result, span)
+    }
+
+    /// Makes a call, with some states masked from it.
+    fn hiding(
+        &mut self,
+        hidden: HiddenStates,
+        mut computation: Computation,
+        mut arguments: Atoms,
+        result: Representation,
+        span: Span,
+    ) -> Atom {
+        for _ in 0..hidden {
+            let passed: Vec<_> = arguments.iter().map(|&argument| self.known_of(argument)).collect();
+            let (function, _) = self.nested(span, |lowerer| {
+                let parameters: Atoms = passed.into_iter().map(|known| lowerer.parameter(known)).collect();
+                let value = lowerer.emit(computation, parameters, result, span);
+                lowerer.deliver(value, Destination::Return, span);
             });
-        self.emit(computation, arguments, representation, span)
+            arguments.extend([Atom::int(ENVIRONMENT.into()), Atom::int(1)]);
+            computation = Computation::Enter(Delimiter::Mask, function);
+        }
+        self.emit(computation, arguments, result, span)
     }
 
-    fn is_assertion(&self, global: GlobalId) -> bool {
-        let global = &self.names.globals[global];
-        global.module == ModuleId::PRELUDE && global.name.text.starts_with("assert")
-    }
-
-    fn is_higher_order(&self, operation: OperationId) -> bool {
-        self.names.effects[self.names.operations[operation].effect].kind == EffectKind::HigherOrder
+    /// The representation of a value of the function that is being written.
+    fn known_of(&self, value: Atom) -> Representation {
+        self.program.representation(&self.code.function, value)
     }
 
     /// Performs an operation. A higher-order one asks its handler for the clause, and calls that with its thunks.
-    fn perform(
+    pub(super) fn perform(
         &mut self,
         operation: OperationId,
         mut arguments: Atoms,
-        representation: Representation,
+        result: Representation,
         span: Span,
     ) -> Atom {
-        self.performed.insert(self.names.operations[operation].effect);
-        if !self.is_higher_order(operation) {
-            return self.emit(Computation::Perform(operation.number()), arguments, representation, span);
+        let (declared, perform) =
+            (&self.typed.operations[operation], Computation::Perform(operation.number()));
+        self.performed.insert(declared.effect);
+        if !declared.is_higher_order {
+            return self.emit(perform, arguments, result, span);
         }
-        arguments.push(self.emit(Computation::Perform(operation.number()), [], Representation::Any, span));
-        self.emit(APPLY, arguments, representation, span)
+        arguments.push(self.emit(perform, [], Representation::Reference, span));
+        self.emit(APPLY, arguments, result, span)
     }
 
-    fn thunk(&mut self, argument: Expression<'a>) -> Atom {
-        match self.typing.passed_on(self.names, argument) {
-            // Passing on a thunk as it is keeps a recursive clause from building a chain of them.
-            Some(local) => self.local(local, argument.span),
-            None => self.closure(argument.span, |lowerer| lowerer.send(argument, Destination::Return)),
+    /// Performs an operation whose arguments have run, even if it is higher-order.
+    pub(super) fn perform_with_values(
+        &mut self,
+        operation: OperationId,
+        mut arguments: Atoms,
+        result: Representation,
+        span: Span,
+    ) -> Atom {
+        if self.typed.operations[operation].is_higher_order {
+            arguments.iter_mut().for_each(|argument| *argument = self.constant_thunk(*argument, span));
+        }
+        self.perform(operation, arguments, result, span)
+    }
+
+    pub(super) fn thunk(&mut self, argument: &ByName<'a>, span: Span) -> Atom {
+        match argument {
+            ByName::Delayed(body) => {
+                self.closure(body.span, |lowerer| lowerer.send(body, Destination::Return))
+            }
+            ByName::Forwarded(local) => self.local(*local, span),
+            ByName::Evaluated(value) => {
+                let value = self.value(value);
+                self.constant_thunk(value, span)
+            }
         }
     }
 
     /// A closure that gives a value.
-    pub(super) fn constant_thunk(&mut self, value: Atom, span: Span) -> Atom {
+    fn constant_thunk(&mut self, value: Atom, span: Span) -> Atom {
+        let representation = self.known_of(value);
         let (function, _) = self.nested(span, |lowerer| {
-            let captured = lowerer.parameter(Representation::Any);
+            let captured = lowerer.parameter(representation);
             lowerer.deliver(captured, Destination::Return, span);
         });
-        self.emit(Computation::Close(function), [value], Representation::Any, span)
+        self.emit(Computation::Close(function), [value], Representation::Reference, span)
     }
 
-    /// Calls a `native fn`. A direct call has its callee's node, and what its result is.
+    /// Calls a `native fn` at the type `ty`.
     pub(super) fn native_call(
         &mut self,
         global: GlobalId,
+        ty: TypeId,
         arguments: Atoms,
-        direct: Option<(NodeId, Representation)>,
+        result: Representation,
         span: Span,
     ) -> Atom {
-        let name = self.names.qualified_name(global);
-        let representation = direct.map_or(Representation::Any, |direct| direct.1);
-        let function = direct.and_then(|direct| self.typing.types.as_function(self.typing.of(direct.0)));
-        let computation = match name.as_str() {
-            "getenv" => Computation::GetState(ENVIRONMENT),
+        let gives_int =
+            || self.types.as_function(ty).is_some_and(|function| self.types.is(function.result, DataId::INT));
+        let computation = match self.names.item_of(Target::Global(global)) {
+            Some(Item::GetEnv) => Computation::GetState(ENVIRONMENT),
             // It writes no register, so its result must never be released.
-            "setenv" => {
+            Some(Item::SetEnv) => {
                 self.emit(Computation::SetState(ENVIRONMENT), arguments, Representation::Immediate, span);
                 return Atom::UNIT;
             }
-            "_take_state" => Computation::TakeState(ENVIRONMENT),
-            "abs" if function.is_some_and(|function| self.typing.types.is(function.result, DataId::INT)) => {
-                Computation::Int(Arithmetic::Absolute)
-            }
-            "int::bit_and" => Computation::Int(Arithmetic::And),
-            "int::bit_or" => Computation::Int(Arithmetic::Or),
-            "int::bit_xor" => Computation::Int(Arithmetic::Xor),
-            "array::length" => Computation::ArrayLength,
-            "array::get" => Computation::ArrayGet,
-            "array::set" => Computation::ArraySet,
-            "narrowing::try_unify" => Computation::Unify,
-            "narrowing::has_variables" => return Atom::bool(self.names.has_logic_variables),
-            "narrowing::is_state_outside" => {
+            Some(Item::TakeState) => Computation::TakeState(ENVIRONMENT),
+            Some(Item::Absolute) if gives_int() => Computation::Int(Arithmetic::Absolute),
+            Some(Item::BitAnd) => Computation::Int(Arithmetic::And),
+            Some(Item::BitOr) => Computation::Int(Arithmetic::Or),
+            Some(Item::BitXor) => Computation::Int(Arithmetic::Xor),
+            Some(Item::ArrayLength) => Computation::ArrayLength,
+            Some(Item::ArrayGet) => Computation::ArrayGet,
+            Some(Item::ArraySet) => Computation::ArraySet,
+            Some(Item::TryUnify) => Computation::Unify,
+            Some(Item::HasVariables) => return Atom::bool(self.names.has_logic_variables),
+            Some(Item::IsStateOutside) => {
                 Computation::LeavesSearch { is_exception: false, number: ENVIRONMENT }
             }
-            "narrowing::outside_search" => {
-                let logic = crate::types::prelude_effect(self.names, "Logic");
-                return self.apply_inside(
-                    Delimiter::Mask,
-                    arguments,
-                    &logic.map_or([Atom::UNIT; 2], |logic| self.mask_operands(logic)),
-                    span,
-                );
-            }
-            "panic" => {
-                self.native(&name, arguments, Representation::Immediate, span);
+            Some(Item::OutsideSearch) => return self.outside_search(arguments, result, span),
+            Some(Item::Panic) => {
+                self.native(Item::Panic.native_name(), arguments, Representation::Immediate, span);
                 self.exit(Exit::Unreachable, span);
                 return Atom::UNIT;
             }
-            _ => return self.native(&name, arguments, representation, span),
+            _ => return self.native(&self.names.qualified_name(global), arguments, result, span),
         };
-        self.emit(computation, arguments, representation, span)
+        self.emit(computation, arguments, result, span)
     }
 
-    /// Calls a closure of no parameters inside a delimiter.
-    fn apply_inside(&mut self, delimiter: Delimiter, closure: Atoms, operands: &[Atom], span: Span) -> Atom {
+    /// Calls a closure of no parameters with `Logic` masked.
+    fn outside_search(&mut self, closure: Atoms, result: Representation, span: Span) -> Atom {
+        let operands =
+            self.names.effect_item(Item::Logic).map_or([Atom::UNIT; 2], |logic| self.mask_operands(logic));
         let (function, _) = self.nested(span, |lowerer| {
-            let closure = lowerer.parameter(Representation::Any);
-            let value = lowerer.emit(APPLY, [closure], Representation::Any, span);
+            let closure = lowerer.parameter(Representation::Reference);
+            let value = lowerer.emit(APPLY, [closure], result, span);
             lowerer.deliver(value, Destination::Return, span);
         });
-        self.enter(delimiter, (function, closure), operands, Representation::Any, span)
-    }
-
-    fn construct(
-        &mut self,
-        constructor: ConstructorId,
-        call: &Call<'a>,
-        piped: Option<Atom>,
-        span: Span,
-    ) -> Atom {
-        let declared = &self.names.constructors[constructor];
-        let mut fields = vec![None; declared.declaration.fields.len()];
-        let first = usize::from(piped.is_some());
-        let position = |(place, argument): (usize, &crate::syntax::ast::Argument<'a>)| {
-            argument.name.and_then(|name| declared.position(name.text)).unwrap_or(first + place)
-        };
-        let positions: Vec<_> = call.arguments.iter().enumerate().map(position).collect();
-        fields.iter_mut().take(first).for_each(|field| *field = piped);
-        // The old fields are read first, so the old value is gone by the time that the new ones are computed.
-        if let Some(base) = call.base {
-            let old = self.value(base);
-            let carried = (first..fields.len()).filter(|field| !positions.contains(field));
-            let carried: Vec<_> =
-                carried.map(|field| (field, self.field_representation(constructor, field))).collect();
-            let values = match declared.data.filter(|&data| self.names.data[data].constructors.len() == 1) {
-                Some(_) => self.unpack(old, constructor.shape(), fields.len(), &carried, span),
-                None => {
-                    let name =
-                        |field: usize| declared.declaration.fields[field].name.map_or("", |name| name.text);
-                    carried
-                        .iter()
-                        .map(|&(field, representation)| {
-                            self.field(old, base.id, name(field), representation, span)
-                        })
-                        .collect()
-                }
-            };
-            carried.iter().zip(values).for_each(|(field, value)| fields[field.0] = Some(value));
-        }
-        for (argument, position) in call.arguments.iter().zip(positions) {
-            fields[position] = Some(self.value(argument.value));
-        }
-        self.emit(
-            Computation::Construct(constructor.shape()),
-            fields.into_iter().flatten(),
-            Representation::Any,
-            span,
-        )
-    }
-
-    fn field_representation(&self, constructor: ConstructorId, field: usize) -> Representation {
-        let types = self.typing.types.applied(self.typing.constructors[constructor]);
-        types.map_or(Representation::Any, |types| self.representation_of(types.1[field]))
+        self.enter(Delimiter::Mask, (function, closure), &operands, result, span)
     }
 }

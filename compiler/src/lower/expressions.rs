@@ -1,12 +1,12 @@
 //! Lowers the expressions that have nothing to do with calls, patterns or handlers.
 
-use super::Lowerer;
 use super::builder::Destination;
-use crate::core::{Arithmetic, Atom, Atoms, BlockId, Computation, Exit, Representation, Test};
-use crate::names::{ConstructorId, DataId, ModuleId, Namespace, Target};
+use super::lowerer::Lowerer;
+use crate::core::{self, Atom, Atoms, BlockId, Computation, Exit, Immediate, Representation, Test};
+use crate::items::Item;
 use crate::source::Span;
-use crate::syntax::ast::{
-    Branch, Expression, ExpressionKind, Link, List, Literal, Operator, Statement, StringPart,
+use crate::typed::{
+    Arithmetic, Comparison, Expression, ExpressionKind, Fold, Literal, Primitive, Relation, Statement, Step,
 };
 use segue_vm::bytecode::operand::outcome;
 use segue_vm::bytecode::shape;
@@ -16,69 +16,78 @@ const PIECE_LENGTH: usize = 32;
 
 impl<'a> Lowerer<'_, 'a> {
     /// Writes the code for an expression, and gives its value.
-    pub(super) fn value(&mut self, expression: Expression<'a>) -> Atom {
-        let (span, representation) = (expression.span, self.representation_of(self.typing.of(expression.id)));
-        match *expression.kind {
-            ExpressionKind::Literal(literal) => self.literal(literal),
-            ExpressionKind::Interpolation(parts) => self.interpolation(parts, span),
-            ExpressionKind::Path(path) => self.name_value(path.id, span),
-            ExpressionKind::Tuple([inner]) => self.value(*inner),
-            ExpressionKind::Tuple(items) => {
-                let items: Atoms = items.iter().map(|item| self.value(*item)).collect();
+    pub(super) fn value(&mut self, expression: &Expression<'a>) -> Atom {
+        use ExpressionKind::*;
+        let Expression { span, ty, .. } = *expression;
+        let representation = self.representation(ty);
+        match expression.kind {
+            Literal(literal) => self.literal(literal),
+            Local(local) => self.local(local, span),
+            Global(global) => self.global_value(global, span),
+            Constructor(constructor) => self.as_function(ty, span, |lowerer, fields, representation| {
+                lowerer.emit(Computation::Construct(constructor.shape()), fields, representation, span)
+            }),
+            Operation(operation) => self.as_function(ty, span, |lowerer, arguments, representation| {
+                lowerer.perform_with_values(operation, arguments, representation, span)
+            }),
+            LogicVariable => self.logic_variable(ty, span),
+            Lambda(function) => self.closure(span, |lowerer| lowerer.function_body(function)),
+            Tuple(items) => {
+                let items = self.values(items);
                 self.emit(Computation::Construct(shape::TUPLE), items, representation, span)
             }
-            ExpressionKind::List(list) => self.list(list, span),
-            ExpressionKind::Block(statements) => {
-                self.statements(statements).map_or(Atom::UNIT, |last| self.value(last))
+            List(items, rest) => self.list(items, rest, span),
+            Construct(constructor, fields) => {
+                let fields = self.values(fields);
+                self.emit(Computation::Construct(constructor.shape()), fields, representation, span)
             }
-            ExpressionKind::Lambda(function) => {
-                self.closure(span, |lowerer| lowerer.function_body(function.parameters, function.body))
+            Field(record, positions) => self.field(record, positions, representation, span),
+            Fold(fold) => self.fold(fold),
+            Block(statements, result) => {
+                self.statements(statements);
+                self.value(result)
             }
-            ExpressionKind::Call(call) => self.call(expression, call, None, representation),
-            ExpressionKind::Field(value, field) => {
-                let subject = self.value(value);
-                self.field(subject, value.id, field.text, representation, span)
+            Call(call) => self.call(call, representation, span),
+            Force(local, hidden) => self.force(local, hidden, representation, span),
+            Absurd(call) => self.coerce_never(call, ty),
+            Perform(call) => {
+                let arguments = self.values(call.arguments);
+                self.perform(call.operation, arguments, representation, span)
             }
-            ExpressionKind::Negate(operand) => {
-                let (value, is_float) = (self.value(operand), self.has_type(operand.id, DataId::FLOAT));
-                let (operator, other) = if is_float {
-                    (Operator::Multiply, self.float(-1.0))
-                } else {
-                    (Operator::Subtract, Atom::int(0))
-                };
-                self.arithmetic(operator, is_float, [other, value], span)
+            PerformHigherOrder(call) => {
+                let thunks = call.arguments.iter().map(|argument| self.thunk(argument, span)).collect();
+                self.perform(call.operation, thunks, representation, span)
             }
-            ExpressionKind::Chain(first, links)
-                if let Some(value) = self.chain(first, links, representation) =>
-            {
-                value
-            }
-            ExpressionKind::Handler(handler) => self.handler(handler, span),
-            ExpressionKind::Runner(clauses) => self.runner(clauses, span),
-            ExpressionKind::Elaboration(elaboration) => self.elaboration(expression.id, elaboration, span),
-            ExpressionKind::Handle(handler, body) | ExpressionKind::Elab(Some(handler), body) => {
-                let handler = self.value(handler);
-                self.handle(handler, representation, span, |lowerer| lowerer.send(body, Destination::Return))
-            }
-            ExpressionKind::Elab(None, body) => {
-                self.implicit_elab(&self.typing.chosen_elaborations[&expression.id], body, span)
-            }
-            ExpressionKind::Mask(effect, body) => self.mask(effect, body, span),
-            ExpressionKind::Raise(call) | ExpressionKind::Kill(call) => {
-                let payload = self.call(expression, call, None, Representation::Any);
-                let exit =
-                    if matches!(expression.kind, ExpressionKind::Kill(_)) { Exit::Kill } else { Exit::Raise };
-                self.exit(exit(payload), span);
+            Handler(clauses) | Runner(clauses) => self.table(clauses, None, span),
+            Elaboration(elaboration) => self.table(&elaboration.clauses, Some(elaboration), span),
+            Handle(handler, body) | Elab(handler, body) => self.handle(handler, body, representation, span),
+            Mask(effect, body) => self.mask(effect, body, representation, span),
+            Raise(_, payload) => self.leave(Exit::Raise, payload, span),
+            Kill(_, payload) => self.leave(Exit::Kill, payload, span),
+            Resume(value) => self.leave(Exit::Return, value, span),
+            Abandon(operation, rest) => {
+                let rest = self.closure(span, |lowerer| lowerer.send(rest, Destination::Return));
+                self.exit(Exit::Abandon(operation.number(), rest), span);
                 Atom::UNIT
             }
-            ExpressionKind::Not(_)
-            | ExpressionKind::Chain(..)
-            | ExpressionKind::If(..)
-            | ExpressionKind::Match(..)
-            | ExpressionKind::Try(..)
-            | ExpressionKind::Using(_) => self
+            Invalid => {
+                self.exit(Exit::Unreachable, span);
+                Atom::UNIT
+            }
+            Compare(_) | Not(_) | And(_) | Or(_) | Choose(_) | If(..) | Match(_) | Try(_) | Using(_) => self
                 .joined(representation, span, |lowerer, destination| lowerer.send(expression, destination)),
         }
+    }
+
+    pub(super) fn values(&mut self, expressions: &[Expression<'a>]) -> Atoms {
+        expressions.iter().map(|expression| self.value(expression)).collect()
+    }
+
+    /// Leaves the function with a value. What this gives is never used, since nothing runs after it.
+    fn leave(&mut self, exit: fn(Atom) -> Exit, value: &Expression<'a>, span: Span) -> Atom {
+        let value = self.value(value);
+        self.exit(exit(value), span);
+        Atom::UNIT
     }
 
     /// The value of code that ends in several places.
@@ -95,34 +104,35 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     /// Writes the code for an expression, and sends its value on.
-    pub(super) fn send(&mut self, expression: Expression<'a>, destination: Destination) {
+    pub(super) fn send(&mut self, expression: &Expression<'a>, destination: Destination) {
         let span = expression.span;
-        if let Destination::Resume(resume, operation) = destination
-            && self.end_clause(expression, resume, operation)
-        {
-            return;
-        }
-        match *expression.kind {
-            ExpressionKind::Tuple([inner]) => self.send(*inner, destination),
-            ExpressionKind::Block(statements) => match self.statements(statements) {
-                Some(last) => self.send(last, destination),
-                None => self.deliver(Atom::UNIT, destination, span),
-            },
+        match expression.kind {
+            ExpressionKind::Block(statements, result) => {
+                self.statements(statements);
+                self.send(result, destination);
+            }
             ExpressionKind::If(branches, otherwise) => {
-                self.conditional(branches, otherwise, destination, span)
+                for branch in branches {
+                    let [then, next] = self.fork(branch.condition.span);
+                    self.branch(&branch.condition, [then, next]);
+                    self.start(then);
+                    self.send(&branch.body, destination);
+                    self.start(next);
+                }
+                self.send(otherwise, destination);
             }
-            ExpressionKind::Match(subject, arms) => self.match_arms(expression, subject, arms, destination),
-            ExpressionKind::Try(body, arms) => self.try_catch(expression, body, arms, destination),
+            ExpressionKind::Match(matching) => self.match_arms(matching, destination),
+            ExpressionKind::Try(catch) => self.try_catch(catch, destination, span),
             ExpressionKind::Using(using) => self.using(using, destination, span),
-            ExpressionKind::Chain(
-                first,
-                links @ [Link { operator: Operator::And | Operator::Or | Operator::Choice, .. }, ..],
-            ) => {
-                self.short_circuit(first, links, destination);
-            }
-            ExpressionKind::Not(_) => self.boolean(expression, destination),
-            ExpressionKind::Chain(_, [link]) if link.operator.is_comparison() => {
-                self.boolean(expression, destination)
+            ExpressionKind::And(operands) => self.short_circuit(operands, false, destination),
+            ExpressionKind::Or(operands) => self.short_circuit(operands, true, destination),
+            ExpressionKind::Not(_) | ExpressionKind::Compare(_) | ExpressionKind::Choose(_) => {
+                let targets = self.fork(span);
+                self.branch(expression, targets);
+                for (block, value) in targets.into_iter().zip([true, false]) {
+                    self.start(block);
+                    self.deliver(Atom::bool(value), destination, span);
+                }
             }
             _ => {
                 let value = self.value(expression);
@@ -131,7 +141,7 @@ impl<'a> Lowerer<'_, 'a> {
         }
     }
 
-    pub(super) fn literal(&mut self, literal: Literal<'a>) -> Atom {
+    fn literal(&mut self, literal: Literal<'a>) -> Atom {
         match literal {
             Literal::Int(number) => Atom::int(number),
             Literal::Float(number) => self.float(number),
@@ -140,123 +150,83 @@ impl<'a> Lowerer<'_, 'a> {
         }
     }
 
-    /// Writes all of a block but its last expression, and gives that.
-    fn statements(&mut self, statements: &'a [Statement<'a>]) -> Option<Expression<'a>> {
-        for (index, statement) in statements.iter().enumerate() {
-            match *statement {
-                Statement::Expression(last) if index + 1 == statements.len() => return Some(last),
-                Statement::Expression(expression) => drop(self.value(expression)),
-                Statement::Let(binding) => self.local_let(binding),
-                Statement::Functions(functions) => self.local_group(functions),
-                Statement::Exists(span, unknowns) => self.exists(unknowns, span),
-            }
-        }
-        None
-    }
-
-    fn interpolation(&mut self, parts: &[StringPart<'a>], span: Span) -> Atom {
-        let mut text = None;
-        for part in parts {
-            let (value, is_text) = match *part {
-                StringPart::Text(text) => (self.text(text), true),
-                StringPart::Value(value) => (self.value(value), self.has_type(value.id, DataId::STRING)),
-            };
-            text = Some(match text {
-                None if is_text => value,
-                _ => {
-                    let front = text.unwrap_or_else(|| self.text(""));
-                    self.native("append_shown", [front, value], Representation::Any, span)
+    fn statements(&mut self, statements: &[Statement<'a>]) {
+        for statement in statements {
+            match statement {
+                Statement::Let(local, value) => {
+                    let value = self.value(value);
+                    self.bind(*local, value);
                 }
-            });
-        }
-        text.unwrap_or(Atom::UNIT)
-    }
-
-    fn list(&mut self, list: &List<'a>, span: Span) -> Atom {
-        let (cons, nil) = (list.constructors.cons, list.constructors.nil);
-        let is_prelude = self.names.constructor(cons) == Some(ConstructorId::CONS);
-        let (mut items, mut variables, mut reversed) = (Vec::new(), 0, None);
-        for &item in list.items {
-            items.push(self.value(item));
-            variables += usize::from(matches!(items.last(), Some(Atom::Variable(_))));
-            if is_prelude && variables == PIECE_LENGTH {
-                let start = reversed.unwrap_or(Atom::Immediate(crate::core::Immediate::Constant(shape::NIL)));
-                let push = |rest, item| {
-                    self.emit(Computation::Construct(shape::CONS), [item, rest], Representation::Any, span)
-                };
-                (reversed, variables) = (Some(items.drain(..).fold(start, push)), 0);
+                Statement::Destructure(destructure) => self.destructure(destructure),
+                Statement::Functions(group) => self.local_group(group),
+                Statement::Expression(expression) => _ = self.value(expression),
             }
         }
-        let end = match list.rest {
-            Some(rest) => self.value(rest),
-            None => self.call_name(nil, Atoms::new(), span),
+    }
+
+    fn list(&mut self, items: &[Expression<'a>], rest: &Expression<'a>, span: Span) -> Atom {
+        let cell = |lowerer: &mut Self, rest, item| {
+            lowerer.emit(Computation::Construct(shape::CONS), [item, rest], Representation::Reference, span)
         };
-        let back = items.into_iter().rfold(end, |rest, item| self.call_name(cons, [item, rest].into(), span));
+        let (mut values, mut variables, mut reversed) = (Vec::new(), 0, None);
+        for item in items {
+            values.push(self.value(item));
+            variables += usize::from(matches!(values.last(), Some(Atom::Variable(_))));
+            if variables == PIECE_LENGTH {
+                let start = reversed.unwrap_or(Atom::Immediate(Immediate::Constant(shape::NIL)));
+                (reversed, variables) =
+                    (Some(values.drain(..).fold(start, |rest, item| cell(self, rest, item))), 0);
+            }
+        }
+        let end = self.value(rest);
+        let back = values.into_iter().rfold(end, |rest, item| cell(self, rest, item));
         reversed.map_or(back, |reversed| {
-            self.native("list::reverse_onto", [reversed, back], Representation::Any, span)
+            self.runtime(Item::ReverseOnto, [reversed, back], Representation::Reference, span)
         })
     }
 
-    /// The value of a chain whose operands all run. `None`, with nothing written, for any other.
-    fn chain(
-        &mut self,
-        first: Expression<'a>,
-        links: &[Link<'a>],
-        representation: Representation,
-    ) -> Option<Atom> {
-        let operator = links.first()?.operator;
-        if operator.is_comparison() || matches!(operator, Operator::And | Operator::Or | Operator::Choice) {
-            return None;
-        }
+    fn fold(&mut self, &Fold { ref first, steps }: &Fold<'a>) -> Atom {
         let mut value = self.value(first);
-        if operator == Operator::Append && self.has_type(first.id, DataId::LIST) {
-            for piece in links.chunks(PIECE_LENGTH) {
+        if let [Step { primitive: Primitive::AppendLists, .. }, ..] = steps {
+            for piece in steps.chunks(PIECE_LENGTH) {
                 // From the right, each list is walked once.
-                let mut lists: Vec<_> =
-                    [value].into_iter().chain(piece.iter().map(|link| self.value(link.operand))).collect();
-                let last = lists.pop()?;
-                value = lists.into_iter().rfold(last, |back, front| {
-                    self.native("append_lists", [front, back], representation, piece[0].span)
-                });
+                let lists: Atoms =
+                    [value].into_iter().chain(piece.iter().map(|step| self.value(&step.operand))).collect();
+                let append =
+                    |back, front| self.primitive(Primitive::AppendLists, [front, back], piece[0].span);
+                value = lists.into_iter().rev().reduce(append).unwrap_or(value);
             }
-            return Some(value);
+            return value;
         }
-        let is_float = self.has_type(first.id, DataId::FLOAT);
-        for (index, link) in links.iter().enumerate() {
-            if link.operator == Operator::Pipe {
-                let representation =
-                    if index + 1 == links.len() { representation } else { Representation::Any };
-                value = self.call(link.operand, &link.operand.as_stage(), Some(value), representation);
-                continue;
-            }
-            let operands = [value, self.value(link.operand)];
-            value = match link.operator {
-                Operator::Append => self.native("append_text", operands, representation, link.span),
-                Operator::Pair => {
-                    self.emit(Computation::Construct(shape::PAIRED), operands, representation, link.span)
-                }
-                Operator::Unify => {
-                    let unify = self.narrowing(crate::items::Item::Unify)?;
-                    self.emit(Computation::Call(unify), operands, representation, link.span)
-                }
-                operator => self.arithmetic(operator, is_float, operands, link.span),
-            };
+        for step in steps {
+            let operands = [value, self.value(&step.operand)];
+            value = self.primitive(step.primitive, operands, step.span);
         }
-        Some(value)
+        value
     }
 
-    fn arithmetic(&mut self, operator: Operator, is_float: bool, operands: [Atom; 2], span: Span) -> Atom {
-        let arithmetic = match operator {
-            Operator::Add => Arithmetic::Add,
-            Operator::Subtract => Arithmetic::Subtract,
-            Operator::Multiply => Arithmetic::Multiply,
-            Operator::Divide => Arithmetic::Divide,
-            _ if is_float => return self.native("float_remainder", operands, Representation::Float, span),
-            _ => Arithmetic::Remainder,
-        };
-        match is_float {
-            true => self.emit(Computation::Float(arithmetic), operands, Representation::Float, span),
-            false => self.emit(Computation::Int(arithmetic), operands, Representation::Immediate, span),
+    fn primitive(&mut self, primitive: Primitive, operands: [Atom; 2], span: Span) -> Atom {
+        use Representation::{Float, Immediate, Reference, Text};
+        match primitive {
+            Primitive::Int(operator) => {
+                self.emit(Computation::Int(arithmetic(operator)), operands, Immediate, span)
+            }
+            Primitive::Float(Arithmetic::Remainder) => {
+                self.runtime(Item::FloatRemainder, operands, Float, span)
+            }
+            Primitive::Float(operator) => {
+                self.emit(Computation::Float(arithmetic(operator)), operands, Float, span)
+            }
+            Primitive::AppendText => self.runtime(Item::AppendText, operands, Text, span),
+            Primitive::AppendShown => self.runtime(Item::AppendShown, operands, Text, span),
+            Primitive::AppendLists => self.runtime(Item::AppendLists, operands, Reference, span),
+            Primitive::PairRunners => {
+                self.emit(Computation::Construct(shape::PAIRED), operands, Reference, span)
+            }
+            Primitive::Unify => match self.narrowing(Item::Unify) {
+                Some(unify) => self.emit(Computation::Call(unify), operands, Immediate, span),
+                None => Atom::UNIT,
+            },
         }
     }
 
@@ -265,118 +235,68 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     /// Goes to the first block if a condition holds, and otherwise to the second.
-    pub(super) fn branch(&mut self, condition: Expression<'a>, [then, otherwise]: [BlockId; 2]) {
-        let span = condition.span;
-        match *condition.bare().kind {
+    pub(super) fn branch(&mut self, condition: &Expression<'a>, [then, otherwise]: [BlockId; 2]) {
+        match condition.kind {
             ExpressionKind::Not(inner) => self.branch(inner, [otherwise, then]),
-            ExpressionKind::Chain(
-                first,
-                links @ [Link { operator: operator @ (Operator::And | Operator::Or), .. }, ..],
-            ) => {
-                let mut operand = first;
-                for link in links {
-                    let next = self.block(Vec::new(), link.span);
-                    self.branch(
-                        operand,
-                        if *operator == Operator::And { [next, otherwise] } else { [then, next] },
-                    );
+            ExpressionKind::And([front @ .., last]) | ExpressionKind::Or([front @ .., last]) => {
+                let is_and = matches!(condition.kind, ExpressionKind::And(_));
+                for operand in front {
+                    let next = self.block(Vec::new(), operand.span);
+                    self.branch(operand, if is_and { [next, otherwise] } else { [then, next] });
                     self.start(next);
-                    operand = link.operand;
                 }
-                self.branch(operand, [then, otherwise]);
+                self.branch(last, [then, otherwise]);
             }
-            ExpressionKind::Chain(left, [link]) if link.operator.is_comparison() => {
-                let operands = [self.value(left), self.value(link.operand)];
-                let outcomes = match link.operator {
-                    Operator::Equal => outcome::EQUAL,
-                    Operator::NotEqual => outcome::ALL - outcome::EQUAL,
-                    Operator::Less => outcome::LESS,
-                    Operator::LessOrEqual => outcome::LESS | outcome::EQUAL,
-                    Operator::Greater => outcome::GREATER,
-                    _ => outcome::GREATER | outcome::EQUAL,
-                };
-                let test = if self.representation(left.id) == Representation::Immediate {
-                    Test::Words
-                } else {
-                    Test::Order
-                };
-                self.exit(Exit::Branch(test(outcomes), operands, [then, otherwise]), link.span);
-            }
+            ExpressionKind::Compare(comparison) => self.compare(comparison, [then, otherwise]),
+            ExpressionKind::Choose(unified) => self.choose(unified, [then, otherwise], condition.span),
             _ => {
                 let value = self.value(condition);
-                self.branch_on(value, [then, otherwise], span);
+                self.branch_on(value, [then, otherwise], condition.span);
             }
         }
+    }
+
+    fn compare(&mut self, comparison: &Comparison<'a>, targets: [BlockId; 2]) {
+        let operands = comparison.operands.each_ref().map(|operand| self.value(operand));
+        let outcomes = match comparison.relation {
+            Relation::Equal => outcome::EQUAL,
+            Relation::NotEqual => outcome::ALL - outcome::EQUAL,
+            Relation::Less => outcome::LESS,
+            Relation::LessOrEqual => outcome::LESS | outcome::EQUAL,
+            Relation::Greater => outcome::GREATER,
+            Relation::GreaterOrEqual => outcome::GREATER | outcome::EQUAL,
+        };
+        let test = match self.representation(comparison.operands[0].ty) {
+            Representation::Immediate => Test::Words(outcomes),
+            _ => Test::Order(outcomes),
+        };
+        self.exit(Exit::Branch(test, operands, targets), comparison.span);
     }
 
     pub(super) fn branch_on(&mut self, value: Atom, targets: [BlockId; 2], span: Span) {
         self.exit(Exit::Branch(Test::Words(outcome::EQUAL), [value, Atom::bool(true)], targets), span);
     }
 
-    fn boolean(&mut self, condition: Expression<'a>, destination: Destination) {
-        let targets = self.fork(condition.span);
-        self.branch(condition, targets);
-        for (block, value) in targets.into_iter().zip([true, false]) {
-            self.start(block);
-            self.deliver(Atom::bool(value), destination, condition.span);
-        }
-    }
-
-    /// `&&`, `||` and `<|>`, whose last operand is in tail position.
-    fn short_circuit(&mut self, first: Expression<'a>, links: &[Link<'a>], destination: Destination) {
-        let mut operand = first;
-        for link in links {
-            let [done, next] = self.fork(link.span);
-            if link.operator == Operator::Choice {
-                self.skip_unless_unifiable(operand, next);
-                let choice = self.perform_prelude("choose", Representation::Immediate, link.span);
-                self.branch_on(choice, [done, next], link.span);
-                self.start(done);
-                self.send(operand, destination);
-            } else {
-                let is_or = link.operator == Operator::Or;
-                self.branch(operand, if is_or { [done, next] } else { [next, done] });
-                self.start(done);
-                self.deliver(Atom::bool(is_or), destination, link.span);
-            }
-            self.start(next);
-            operand = link.operand;
-        }
-        self.send(operand, destination);
-    }
-
-    /// Performs one of the prelude's operations that has no parameters.
-    pub(super) fn perform_prelude(&mut self, name: &str, representation: Representation, span: Span) -> Atom {
-        match self.names.declared_in(ModuleId::PRELUDE, Namespace::Value, name) {
-            Some(Target::Operation(operation)) => {
-                self.emit(Computation::Perform(operation.number()), [], representation, span)
-            }
-            _ => Atom::UNIT,
-        }
-    }
-
-    fn conditional(
-        &mut self,
-        branches: &[Branch<'a>],
-        otherwise: Option<Expression<'a>>,
-        destination: Destination,
-        span: Span,
-    ) {
-        for branch in branches {
-            let [then, next] = self.fork(branch.condition.span);
-            self.branch(branch.condition, [then, next]);
-            self.start(then);
-            self.send(branch.body, destination);
+    /// `&&` or `||`, which stop at an operand that is `decisive`. The last operand is in tail position.
+    fn short_circuit(&mut self, operands: &[Expression<'a>], decisive: bool, destination: Destination) {
+        let Some((last, front)) = operands.split_last() else { return };
+        for operand in front {
+            let [done, next] = self.fork(operand.span);
+            self.branch(operand, if decisive { [done, next] } else { [next, done] });
+            self.start(done);
+            self.deliver(Atom::bool(decisive), destination, operand.span);
             self.start(next);
         }
-        match (otherwise, destination) {
-            (Some(block), _) => self.send(block, destination),
-            (None, Destination::Resume(_, operation)) => {
-                self.abandon(operation, span, |lowerer| {
-                    lowerer.deliver(Atom::UNIT, Destination::Return, span)
-                });
-            }
-            (None, _) => self.deliver(Atom::UNIT, destination, span),
-        }
+        self.send(last, destination);
+    }
+}
+
+fn arithmetic(operator: Arithmetic) -> core::Arithmetic {
+    match operator {
+        Arithmetic::Add => core::Arithmetic::Add,
+        Arithmetic::Subtract => core::Arithmetic::Subtract,
+        Arithmetic::Multiply => core::Arithmetic::Multiply,
+        Arithmetic::Divide => core::Arithmetic::Divide,
+        Arithmetic::Remainder => core::Arithmetic::Remainder,
     }
 }

@@ -1,12 +1,12 @@
 //! Lowers decision trees, and with them `match`, `catch` and the patterns of `let`s and parameters.
 
-use super::Lowerer;
 use super::builder::Destination;
+use super::lowerer::Lowerer;
 use crate::core::{self, ArmKey, Atom, BlockId, Computation, Exit, Immediate, Representation, Test};
 use crate::matches::{Case, Decision, Key, Leaf, Occurrence};
+use crate::names::ConstructorId;
 use crate::source::Span;
-use crate::syntax::ast::{Arm, Expression, NodeId, Pattern, PatternKind};
-use crate::types::Head;
+use crate::typed::{Arm, Destructure, Expression, LocalId, Match};
 use hashbrown::HashMap;
 use segue_vm::bytecode::operand::outcome;
 use segue_vm::bytecode::shape;
@@ -15,7 +15,8 @@ use segue_vm::bytecode::shape;
 struct Matching<'a> {
     arms: &'a [Arm<'a>],
     /// The join point of each arm that has been reached, with the names that are its parameters.
-    bodies: Vec<Option<(BlockId, Vec<NodeId>)>>,
+    bodies: Vec<Option<(BlockId, Vec<LocalId>)>>,
+    /// The value at each place that has been read.
     places: HashMap<Occurrence, Atom>,
     span: Span,
 }
@@ -28,12 +29,9 @@ impl<'a> Matching<'a> {
 
 impl<'a> Lowerer<'_, 'a> {
     /// Binds the names in a pattern that covers every value.
-    pub(super) fn bind_pattern(&mut self, pattern: Pattern<'a>, value: Atom) {
-        if let PatternKind::Name(_) = pattern.kind {
-            return self.bind(pattern.id, value);
-        }
+    pub(super) fn destructure(&mut self, Destructure { id, pattern, value }: &Destructure<'a>) {
         let (mut matching, mut decision) =
-            (Matching::new(&[], value, pattern.span), self.decisions.get(&pattern.id));
+            (Matching::new(&[], self.value(value), pattern.span), self.decisions[*id].as_ref());
         while let Some(Decision::Switch(place, cases, _)) = decision {
             let arm = self.case_arm(&cases[0], pattern.span);
             self.exit(Exit::Match(matching.places[place], vec![arm.clone()], None), pattern.span);
@@ -47,46 +45,39 @@ impl<'a> Lowerer<'_, 'a> {
 
     pub(super) fn match_arms(
         &mut self,
-        expression: Expression<'a>,
-        subject: Expression<'a>,
-        arms: &'a [Arm<'a>],
+        Match { id, subject, arms, .. }: &Match<'a>,
         destination: Destination,
     ) {
         let mut matching = Matching::new(arms, self.value(subject), subject.span);
-        self.decide(&self.decisions[&expression.id], &mut matching);
+        self.decide(self.decisions[*id].as_ref().unwrap_or(&Decision::Fail), &mut matching);
         self.bodies(matching, destination);
     }
 
-    pub(super) fn try_catch(
-        &mut self,
-        expression: Expression<'a>,
-        body: Expression<'a>,
-        arms: &'a [Arm<'a>],
-        destination: Destination,
-    ) {
-        let Some(Decision::Switch(_, cases, _)) = self.decisions.get(&expression.id) else {
+    pub(super) fn try_catch(&mut self, catch: &Match<'a>, destination: Destination, span: Span) {
+        let Match { id, subject: body, arms, .. } = catch;
+        let Some(Decision::Switch(_, cases, _)) = &self.decisions[*id] else {
             return self.send(body, destination);
         };
         let caught = cases.iter().filter_map(|case| {
             if let Key::Constructor(payload) = case.key { Some(payload.shape()) } else { None }
         });
         let outcome = self.catching(caught.collect(), body);
-        let mut matching = Matching::new(arms, outcome, expression.span);
+        let mut matching = Matching::new(arms, outcome, span);
         for case in cases {
-            let arm = self.case_arm(case, expression.span);
-            self.if_payload(outcome, arm, expression.span, |lowerer, target| {
+            let arm = self.case_arm(case, span);
+            self.if_payload(outcome, arm, span, |lowerer, target| {
                 lowerer.start_case(case, target, &mut matching);
                 lowerer.decide(&case.decision, &mut matching);
             });
         }
-        let value = self.emit(Computation::Alias, [outcome], self.representation(body.id), body.span);
+        let value = self.emit(Computation::Alias, [outcome], self.representation(body.ty), body.span);
         self.deliver(value, destination, body.span);
         self.bodies(matching, destination);
     }
 
     /// The value of an expression, or the exception if it raises one of these. An exception is never a value,
     /// so its shape tells the two apart.
-    pub(super) fn catching(&mut self, exceptions: Vec<core::ShapeId>, body: Expression<'a>) -> Atom {
+    pub(super) fn catching(&mut self, exceptions: Vec<core::ShapeId>, body: &Expression<'a>) -> Atom {
         let (function, captures) = self.nested(body.span, |lowerer| lowerer.send(body, Destination::Return));
         let catches = self.program.catches.push(exceptions);
         self.emit(Computation::Try(function, catches), captures, Representation::Any, Span::default())
@@ -111,7 +102,7 @@ impl<'a> Lowerer<'_, 'a> {
             matching.arms.iter().zip(matching.bodies).filter_map(|(arm, body)| Some((arm, body?)))
         {
             names.into_iter().zip(self.start(block)).for_each(|(name, value)| self.bind(name, value));
-            self.send(arm.body, destination);
+            self.send(&arm.body, destination);
         }
     }
 
@@ -120,10 +111,9 @@ impl<'a> Lowerer<'_, 'a> {
             Decision::Fail => self.absurd(matching.places[&0], matching.span),
             Decision::Arm(leaf) => self.jump_to_body(leaf, matching),
             Decision::Guarded(leaves, otherwise) => {
-                for (leaf, guard) in leaves
-                    .iter()
-                    .filter_map(|leaf| Some((leaf, matching.arms[leaf.arm].guard?)))
-                    .collect::<Vec<_>>()
+                let arms = matching.arms;
+                for (leaf, guard) in
+                    leaves.iter().filter_map(|leaf| Some((leaf, arms[leaf.arm].guard.as_ref()?)))
                 {
                     self.bind_leaf(leaf, matching);
                     let [then, next] = self.fork(guard.span);
@@ -178,7 +168,7 @@ impl<'a> Lowerer<'_, 'a> {
     fn case_arm(&mut self, case: &Case<'a>, span: Span) -> core::Arm {
         let key = match case.key {
             Key::Constructor(constructor) => {
-                ArmKey::of(constructor.shape(), case.key.field_count(self.names))
+                ArmKey::of(constructor.shape(), case.key.field_count(self.typed))
             }
             Key::Tuple(count) => ArmKey::of(shape::TUPLE, count),
             Key::Bool(value) => ArmKey::Immediate(Immediate::from_bool(value)),
@@ -186,7 +176,7 @@ impl<'a> Lowerer<'_, 'a> {
             Key::Float(_) | Key::String(_) => ArmKey::Immediate(Immediate::UNIT),
         };
         let fields: Vec<_> =
-            case.fields.iter().map(|&(field, node)| (field, self.representation(node))).collect();
+            case.fields.iter().map(|&(field, ty)| (field, self.representation(ty))).collect();
         self.arm(key, &fields, span)
     }
 
@@ -204,7 +194,7 @@ impl<'a> Lowerer<'_, 'a> {
         bindings.sort_unstable();
         let (block, _) = matching.bodies[leaf.arm].get_or_insert_with(|| {
             let parameters =
-                bindings.iter().map(|binding| self.variable(self.representation(binding.0))).collect();
+                bindings.iter().map(|binding| self.variable(self.local_representation(binding.0))).collect();
             (self.block(parameters, matching.span), bindings.iter().map(|binding| binding.0).collect())
         });
         self.exit(
@@ -213,26 +203,21 @@ impl<'a> Lowerer<'_, 'a> {
         );
     }
 
-    /// A named field of a value, whose expression is `node`.
+    /// A field that every constructor of a value's type has.
     pub(super) fn field(
         &mut self,
-        value: Atom,
-        node: NodeId,
-        name: &str,
+        record: &Expression<'a>,
+        positions: &[(ConstructorId, usize)],
         representation: Representation,
         span: Span,
     ) -> Atom {
-        let Some(Head::Data(data)) = self.typing.types.head(self.typing.of(node)) else { return Atom::UNIT };
+        let value = self.value(record);
         self.joined(representation, span, |lowerer, destination| {
             let mut arms = Vec::new();
-            for &id in &lowerer.names.data[data].constructors {
-                let constructor = &lowerer.names.constructors[id];
-                let key = ArmKey::of(id.shape(), constructor.declaration.fields.len());
-                arms.push(lowerer.arm(
-                    key,
-                    &[(constructor.position(name).unwrap_or(0), representation)],
-                    span,
-                ));
+            for &(constructor, position) in positions {
+                let key =
+                    ArmKey::of(constructor.shape(), lowerer.typed.constructors[constructor].fields.len());
+                arms.push(lowerer.arm(key, &[(position, representation)], span));
             }
             lowerer.exit(Exit::Match(value, arms.clone(), None), span);
             for arm in arms {

@@ -1,10 +1,10 @@
 //! Builds one decision tree.
 
+use super::decision::{Case, Decision, Key, Leaf, Occurrence};
 use super::witness::{self, Step};
-use super::{Case, Decision, Key, Leaf, Occurrence};
-use crate::names::Names;
-use crate::syntax::ast::{ListPattern, Literal, NodeId, Pattern, PatternKind};
-use crate::syntax::visit;
+use crate::names::ConstructorId;
+use crate::typed::{Checked, Literal, LocalId, Pattern, PatternKind, visit};
+use crate::types::TypeId;
 use hashbrown::HashMap;
 
 /// The most tests on the way to one arm. Building the tree, and lowering it, recurse this deep.
@@ -24,14 +24,14 @@ pub struct Report {
 
 /// The tree for some patterns, each with whether it has a guard. `None` if it would be too large.
 pub fn build<'a>(
-    names: &Names<'a>,
-    patterns: &[(Pattern<'a>, bool)],
+    checked: Checked<'_, 'a>,
+    patterns: &[(&'a Pattern<'a>, bool)],
     reserve: &mut usize,
 ) -> Option<(Decision<'a>, Report)> {
     let (report, drawn) =
         (Report { missing: None, is_reached: vec![false; patterns.len()] }, MAX_DRAWN.min(*reserve));
     // A `match` with no patterns takes a step too.
-    let mut builder = Builder { names, report, path: Vec::new(), place_count: 1, budget: drawn + 1 };
+    let mut builder = Builder { checked, report, path: Vec::new(), place_count: 1, budget: drawn + 1 };
     let mut rows = Vec::new();
     for (arm, &(pattern, is_guarded)) in patterns.iter().enumerate() {
         visit::patterns(pattern, &mut |_| builder.budget += PATTERN_BUDGET);
@@ -46,9 +46,9 @@ pub fn build<'a>(
 
 #[derive(Clone, Copy)]
 enum Test<'a> {
-    Whole(Pattern<'a>),
-    /// A list pattern, by its id, from an item on.
-    Items(&'a ListPattern<'a>, NodeId, usize),
+    Whole(&'a Pattern<'a>),
+    /// What is left of a list pattern of some type: cells of a constructor for the items, and then the rest.
+    Items(ConstructorId, &'a [Pattern<'a>], &'a Pattern<'a>, TypeId),
 }
 
 /// An arm, with what it still asks of the value.
@@ -58,35 +58,34 @@ struct Row<'a> {
     is_guarded: bool,
     /// The next one is last.
     tests: Vec<(Occurrence, Test<'a>)>,
-    bindings: Vec<(NodeId, Occurrence)>,
+    bindings: Vec<(LocalId, Occurrence)>,
 }
 
 impl<'a> Row<'a> {
-    /// Adds a test, or a binding if it is one. Gives a pattern with the place's type, unless it asks nothing.
-    fn add(&mut self, place: Occurrence, test: Test<'a>) -> Option<NodeId> {
-        let node = match test {
+    /// Adds a test, or a binding if it is one. Gives the place's type, unless the test asks nothing.
+    fn add(&mut self, place: Occurrence, test: Test<'a>) -> Option<TypeId> {
+        let ty = match test {
             Test::Whole(pattern) => match pattern.kind {
-                PatternKind::Wildcard | PatternKind::Tuple([]) => return None,
-                PatternKind::Tuple([inner]) => return self.add(place, Test::Whole(*inner)),
-                PatternKind::List(list) => return self.add(place, Test::Items(list, pattern.id, 0)),
-                PatternKind::Name(_) => {
-                    self.bindings.push((pattern.id, place));
-                    return Some(pattern.id);
+                PatternKind::Any => return None,
+                PatternKind::List(cons, items, rest) => {
+                    return self.add(place, Test::Items(cons, items, rest, pattern.ty));
                 }
-                _ => pattern.id,
+                PatternKind::Bind(local) => {
+                    self.bindings.push((local, place));
+                    return Some(pattern.ty);
+                }
+                _ => pattern.ty,
             },
-            Test::Items(ListPattern { items, rest: Some(rest), .. }, _, index) if index == items.len() => {
-                return self.add(place, Test::Whole(*rest));
-            }
-            Test::Items(_, node, _) => node,
+            Test::Items(_, [], rest, _) => return self.add(place, Test::Whole(rest)),
+            Test::Items(.., ty) => ty,
         };
         self.tests.push((place, test));
-        Some(node)
+        Some(ty)
     }
 }
 
 struct Builder<'b, 'a> {
-    names: &'b Names<'a>,
+    checked: Checked<'b, 'a>,
     report: Report,
     /// What is known of the value in the branch that is being built.
     path: Vec<Step<'a>>,
@@ -97,15 +96,11 @@ struct Builder<'b, 'a> {
 impl<'a> Builder<'_, 'a> {
     /// What a test asks of a value, and the tests for that value's fields.
     fn open(&self, test: Test<'a>) -> Option<(Key<'a>, Vec<(usize, Test<'a>)>)> {
-        let constructor = |node| self.names.constructor(node).map(Key::Constructor);
         Some(match test {
-            Test::Items(list, node, index) => match list.items.get(index) {
-                Some(&item) => (
-                    constructor(list.constructors.cons)?,
-                    vec![(0, Test::Whole(item)), (1, Test::Items(list, node, index + 1))],
-                ),
-                None => (constructor(list.constructors.nil)?, Vec::new()),
-            },
+            Test::Items(cons, items, rest, ty) => {
+                let (head, tail) = items.split_first()?;
+                (Key::Constructor(cons), vec![(0, Test::Whole(head)), (1, Test::Items(cons, tail, rest, ty))])
+            }
             Test::Whole(pattern) => match pattern.kind {
                 PatternKind::Literal(Literal::Bool(value)) => (Key::Bool(value), Vec::new()),
                 PatternKind::Literal(Literal::Int(value)) => (Key::Int(value), Vec::new()),
@@ -115,18 +110,13 @@ impl<'a> Builder<'_, 'a> {
                 }
                 PatternKind::Literal(Literal::String(value)) => (Key::String(value), Vec::new()),
                 PatternKind::Tuple(items) => {
-                    (Key::Tuple(items.len()), items.iter().copied().map(Test::Whole).enumerate().collect())
+                    (Key::Tuple(items.len()), items.iter().map(Test::Whole).enumerate().collect())
                 }
-                PatternKind::Constructor(written) => {
-                    let id = self.names.constructor(written.path.id)?;
-                    let fields = written.fields.iter().enumerate().map(|(place, field)| {
-                        let named =
-                            field.name.and_then(|name| self.names.constructors[id].position(name.text));
-                        (named.unwrap_or(place), Test::Whole(field.pattern))
-                    });
-                    (Key::Constructor(id), fields.collect())
+                PatternKind::Constructor(constructor, fields) => {
+                    let tests = fields.iter().map(|(position, field)| (*position, Test::Whole(field)));
+                    (Key::Constructor(constructor), tests.collect())
                 }
-                PatternKind::Wildcard | PatternKind::Name(_) | PatternKind::List(_) => return None,
+                PatternKind::Any | PatternKind::Bind(_) | PatternKind::List(..) => return None,
             },
         })
     }
@@ -137,7 +127,9 @@ impl<'a> Builder<'_, 'a> {
         let guarded: Vec<_> = rows.drain(..guarded).map(|row| self.leaf(row)).collect();
         let rest = match rows.first().map(|row| row.tests.last().copied()) {
             None => {
-                self.report.missing.get_or_insert_with(|| witness::describe(self.names, &self.path));
+                self.report
+                    .missing
+                    .get_or_insert_with(|| witness::describe(self.checked.program, &self.path));
                 Decision::Fail
             }
             Some(None) => Decision::Arm(self.leaf(rows.swap_remove(0))),
@@ -166,17 +158,19 @@ impl<'a> Builder<'_, 'a> {
                 self.budget = self.budget.checked_sub(others.len())?;
                 let case =
                     Case { key, first_field: self.place_count, fields: Vec::new(), decision: Decision::Fail };
-                self.place_count = self.place_count.checked_add(key.field_count(self.names) as Occurrence)?;
+                self.place_count =
+                    self.place_count.checked_add(key.field_count(self.checked.program) as Occurrence)?;
                 cases.push((case, others.clone()));
             }
             let (case, rows) = &mut cases[indices[&key]];
             for (field, test) in tests.into_iter().rev() {
                 case.fields
-                    .extend(row.add(case.first_field + field as Occurrence, test).map(|node| (field, node)));
+                    .extend(row.add(case.first_field + field as Occurrence, test).map(|ty| (field, ty)));
             }
             rows.push(row);
         }
-        let unlisted = witness::unlisted(self.names, cases.first()?.0.key, |key| indices.contains_key(&key));
+        let unlisted =
+            witness::unlisted(self.checked.names, cases.first()?.0.key, |key| indices.contains_key(&key));
         let mut decided = Vec::with_capacity(cases.len());
         for (mut case, rows) in cases {
             case.fields.sort_by_key(|field| field.0);

@@ -1,7 +1,8 @@
 //! An example of a value that no arm covers.
 
-use super::{Key, Occurrence};
+use super::decision::{Key, Occurrence};
 use crate::names::{ConstructorId, Names};
+use crate::typed::Program;
 
 /// What one test has shown.
 pub struct Step<'a> {
@@ -33,13 +34,13 @@ pub fn unlisted<'a>(
 }
 
 /// A pattern for the values that a path of tests leads to.
-pub fn describe(names: &Names<'_>, path: &[Step<'_>]) -> String {
+pub fn describe(program: &Program<'_>, path: &[Step<'_>]) -> String {
     let mut text = String::new();
-    write(names, path, Some(0), &mut text);
+    write(program, path, Some(0), &mut text);
     text
 }
 
-fn write(names: &Names<'_>, path: &[Step<'_>], place: Option<Occurrence>, text: &mut String) {
+fn write(program: &Program<'_>, path: &[Step<'_>], place: Option<Occurrence>, text: &mut String) {
     let find = |place| {
         path.iter()
             .find(|step| Some(step.place) == place)
@@ -56,7 +57,7 @@ fn write(names: &Names<'_>, path: &[Step<'_>], place: Option<Occurrence>, text: 
         Some((Key::Constructor(ConstructorId::CONS), mut first)) => {
             text.push('[');
             loop {
-                write(names, path, field(first, 0), text);
+                write(program, path, field(first, 0), text);
                 match find(field(first, 1)) {
                     Some((Key::Constructor(ConstructorId::NIL), _)) => return text.push(']'),
                     Some((_, next)) if !is_full(text) => first = next,
@@ -67,12 +68,12 @@ fn write(names: &Names<'_>, path: &[Step<'_>], place: Option<Occurrence>, text: 
         }
         Some((key, first)) if !is_full(text) => {
             if let Key::Constructor(constructor) = key {
-                text.push_str(names.constructors[constructor].declaration.name.text);
+                text.push_str(program.constructors[constructor].name);
             }
             text.push('(');
-            for index in 0..key.field_count(names).min(100) {
+            for index in 0..key.field_count(program).min(100) {
                 text.push_str(if index == 0 { "" } else { ", " });
-                write(names, path, field(first, index), text);
+                write(program, path, field(first, index), text);
             }
             text.push(')');
         }

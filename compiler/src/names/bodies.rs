@@ -267,16 +267,6 @@ impl<'a> Body<'_, 'a> {
             ExpressionKind::Elaboration(elaboration) => {
                 self.resolver.applied(self.module, &elaboration.effect, Namespace::Effect);
                 self.resolver.row(self.module, &elaboration.targets);
-                let names = &mut self.resolver.names;
-                let targets =
-                    elaboration.targets.effects.iter().filter_map(|target| names.effect(target.path.id));
-                let targets = targets.filter(|&target| names.effects[target].parameters.is_empty()).collect();
-                let effect = names.effect(elaboration.effect.path.id);
-                names.elaborations.extend(effect.map(|effect| super::ElaborationHead {
-                    node: expression.id,
-                    effect,
-                    targets,
-                }));
                 return elaboration.clauses.iter().for_each(|clause| self.clause(clause, false));
             }
             ExpressionKind::Using(using) => return self.using(using),

@@ -253,14 +253,6 @@ pub struct ImplicitElab {
     pub(crate) locals: crate::set::Set,
 }
 
-#[derive(Clone)]
-pub struct ElaborationHead {
-    pub node: NodeId,
-    pub effect: EffectId,
-    /// Those with no parameters. Any other has to be in the row of the call.
-    pub targets: Vec<EffectId>,
-}
-
 /// Everything that has been declared, and what every name refers to.
 #[derive(Clone, Default)]
 pub struct Names<'a> {
@@ -277,7 +269,6 @@ pub struct Names<'a> {
     pub targets: Table<NodeId, Option<Target>>,
     /// The name of each local, by the node that binds it.
     pub locals: HashMap<NodeId, Name<'a>>,
-    pub elaborations: Vec<ElaborationHead>,
     /// The globals that have an `exists` whose type has a variable in it.
     pub generic_searchers: Vec<GlobalId>,
     pub implicit_elabs: HashMap<NodeId, ImplicitElab>,

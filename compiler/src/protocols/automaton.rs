@@ -5,8 +5,8 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::graph;
-use crate::names::{EffectId, Names, OperationId, ProtocolId, Target};
-use crate::syntax::ast::{Protocol, ProtocolKind, Repetition};
+use crate::names::{EffectId, OperationId, ProtocolId};
+use crate::typed::{Checked, Program, Protocol, ProtocolKind, Repetition};
 use hashbrown::HashMap;
 use std::collections::BTreeMap;
 
@@ -22,22 +22,6 @@ const MAX_WORK: usize = 5_000_000;
 pub enum Symbol {
     Operation(OperationId),
     Exception(EffectId),
-}
-
-impl Symbol {
-    pub fn effect(self, names: &Names<'_>) -> EffectId {
-        match self {
-            Self::Operation(operation) => names.operations[operation].effect,
-            Self::Exception(exception) => exception,
-        }
-    }
-
-    pub fn name<'a>(self, names: &Names<'a>) -> &'a str {
-        match self {
-            Self::Operation(operation) => names.operations[operation].signature.name.text,
-            Self::Exception(exception) => names.effects[exception].name.text,
-        }
-    }
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -56,13 +40,13 @@ pub struct AutomatonState {
 }
 
 impl Automaton {
-    pub fn new(names: &Names<'_>, protocol: &Protocol<'_>) -> Result<Self, Box<Diagnostic>> {
+    pub fn new(program: &Program<'_>, protocol: &Protocol<'_>) -> Result<Self, Box<Diagnostic>> {
         let refusal = |reason: String| {
             let diagnostic = Diagnostic::error("this protocol is too large to check");
             let hint = "split it into smaller protocols, or use `*` in place of a long count";
             Box::new(diagnostic.label(protocol.span, reason).hint(hint))
         };
-        let mut builder = Builder { names, parts: vec![Part::End], visited: 0, watched: Vec::new() };
+        let mut builder = Builder { program, parts: vec![Part::End], visited: 0, watched: Vec::new() };
         let start = builder.add(protocol, 0, 0).ok_or_else(|| {
             refusal(format!("written out, it has over {MAX_PARTS} parts or nests over {MAX_DEPTH} deep"))
         })?;
@@ -89,18 +73,17 @@ impl Automaton {
 }
 
 /// Reports the protocols from `first` on that are defined in terms of themselves.
-pub fn reject_cycles(names: &Names<'_>, first: usize) -> Vec<Diagnostic> {
+pub fn reject_cycles(Checked { program, names, .. }: Checked<'_, '_>, first: usize) -> Vec<Diagnostic> {
     let mentioned = |protocol: u32| {
-        let (mut found, mut pending) = (Vec::new(), vec![names.protocols[ProtocolId(protocol)].body]);
+        let (mut found, mut pending) = (Vec::new(), vec![program.protocols[ProtocolId(protocol)]]);
         while let Some(next) = pending.pop() {
             match next.kind {
-                ProtocolKind::Name(path) => {
-                    if let Some(Target::Protocol(other)) = names.target(path.id) {
-                        found.extend((other.0 as usize >= first).then_some((other.0, next.span)));
-                    }
+                ProtocolKind::Named(other) => {
+                    found.extend((other.0 as usize >= first).then_some((other.0, next.span)))
                 }
+                ProtocolKind::Operation(_) | ProtocolKind::Exception(_) => {}
                 ProtocolKind::Sequence(parts) | ProtocolKind::Choice(parts) => pending.extend(parts),
-                ProtocolKind::Repeat(inner, _) | ProtocolKind::Parenthesised(inner) => pending.push(inner),
+                ProtocolKind::Repeat(inner, _) => pending.push(inner),
             }
         }
         found
@@ -124,7 +107,7 @@ enum Part {
 }
 
 struct Builder<'c, 'a> {
-    names: &'c Names<'a>,
+    program: &'c Program<'a>,
     parts: Vec<Part>,
     visited: usize,
     watched: Vec<EffectId>,
@@ -144,19 +127,15 @@ impl Builder<'_, '_> {
         }
         let depth = depth + 1;
         Some(match protocol.kind {
-            ProtocolKind::Name(path) => {
-                let symbol = match self.names.target(path.id) {
-                    Some(Target::Protocol(named)) => {
-                        return self.add(self.names.protocols[named].body, next, depth);
-                    }
-                    Some(Target::Operation(operation)) => Symbol::Operation(operation),
-                    Some(Target::Effect(exception)) => Symbol::Exception(exception),
-                    _ => return Some(next),
-                };
-                self.watched.push(symbol.effect(self.names));
-                self.push(Part::Step(symbol, next))
+            ProtocolKind::Named(named) => self.add(self.program.protocols[named], next, depth)?,
+            ProtocolKind::Operation(operation) => {
+                self.watched.push(self.program.operations[operation].effect);
+                self.push(Part::Step(Symbol::Operation(operation), next))
             }
-            ProtocolKind::Parenthesised(inner) => self.add(inner, next, depth)?,
+            ProtocolKind::Exception(exception) => {
+                self.watched.push(exception);
+                self.push(Part::Step(Symbol::Exception(exception), next))
+            }
             ProtocolKind::Sequence(parts) => {
                 parts.iter().try_rfold(next, |next, part| self.add(part, next, depth))?
             }

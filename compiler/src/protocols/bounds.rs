@@ -1,21 +1,10 @@
 //! What types say about code that is not followed.
 
-use super::{Analysis, RowId};
+use super::analysis::Analysis;
+use super::domain::{Bound, Row, RowId};
 use crate::names::{DataId, EffectId, EffectKind, GlobalId, OperationId};
-use crate::syntax::ast::ExpressionKind;
 use crate::types::{Head, Type, TypeId, Types};
 use hashbrown::HashSet;
-
-/// A closed row.
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub struct Row {
-    /// Sorted, with repeats.
-    pub labels: Vec<EffectId>,
-    pub has_signals: bool,
-}
-
-/// The most that some code can do. `None` is a row with a variable, which may stand for any effect at all.
-pub type Bound = Option<RowId>;
 
 impl Analysis<'_, '_> {
     pub(super) fn row_of(&mut self, mut labels: Vec<EffectId>, has_signals: bool) -> RowId {
@@ -28,11 +17,11 @@ impl Analysis<'_, '_> {
     }
 
     pub(super) fn row_bound(&mut self, row: TypeId) -> Bound {
-        (self.typing.types.row(row).tail == TypeId::EMPTY).then(|| self.labels_of(row))
+        (self.types.row(row).tail == TypeId::EMPTY).then(|| self.labels_of(row))
     }
 
     pub(super) fn function_bound(&mut self, function: TypeId) -> Bound {
-        self.row_bound(self.typing.types.as_function(function)?.row)
+        self.row_bound(self.types.as_function(function)?.row)
     }
 
     /// A top-level function's row. A variable that is nowhere else in its type only says that it fits anywhere.
@@ -40,7 +29,7 @@ impl Analysis<'_, '_> {
         if let Some(&bound) = self.global_bounds.get(&global) {
             return bound;
         }
-        let (types, known) = (&self.typing.types, self.typing.globals[global]?);
+        let (types, known) = (self.types, self.program.global_type(global));
         let row = types.as_function(known)?.row;
         let tail = types.row(row).tail;
         let bound =
@@ -51,7 +40,7 @@ impl Analysis<'_, '_> {
 
     /// The labels of a row. An elaboration runs where its operation is called, so its targets count too.
     fn labels_of(&mut self, row: TypeId) -> RowId {
-        let types = &self.typing.types;
+        let types = self.types;
         let written = types.row(row).labels;
         let has_signals = written.iter().any(|label| match types.arguments(label.applied)[..] {
             [_, signals] => {
@@ -62,11 +51,9 @@ impl Analysis<'_, '_> {
         let mut labels: Vec<_> = written.iter().map(|label| label.effect).collect();
         let mut index = 0;
         while let Some(&effect) = labels.get(index) {
-            for expression in self.survey.elaborations.get(&effect).into_iter().flatten() {
-                let ExpressionKind::Elaboration(elaboration) = expression.kind else { continue };
-                for target in elaboration.targets.effects {
-                    labels
-                        .extend(self.names.effect(target.path.id).filter(|target| !labels.contains(target)));
+            if self.names.effects[effect].kind == EffectKind::HigherOrder {
+                for target in self.program.elaborations_of(effect).flat_map(|(_, targets)| targets) {
+                    labels.extend(Some(target).filter(|target| !labels.contains(target)));
                 }
             }
             index += 1;
@@ -77,15 +64,15 @@ impl Analysis<'_, '_> {
     pub(super) fn can_return(&self, operation: OperationId) -> bool {
         // `exists` makes a value of any type.
         (self.names.has_logic_variables && self.survey.answered.contains(&operation))
-            || can_return(&self.typing.types, self.typing.operations[operation])
+            || can_return(self.types, self.program.operations[operation].ty)
     }
 
     /// The exceptions that an operation's signature lists.
     pub(super) fn declared_exceptions(&self, operation: OperationId) -> Vec<EffectId> {
-        let listed =
-            self.names.operations[operation].signature.result.row.into_iter().flat_map(|row| row.effects);
-        listed
-            .filter_map(|label| self.names.effect(label.path.id))
+        self.program.operations[operation]
+            .listed
+            .iter()
+            .copied()
             .filter(|&label| self.is_exception(label))
             .collect()
     }
@@ -96,7 +83,7 @@ impl Analysis<'_, '_> {
 
     /// Whether a value of a type may be a function, a handler, a runner or an elaboration.
     pub(super) fn may_be_code(&self, known: TypeId) -> bool {
-        !matches!(self.typing.types.head(known), Some(Head::Data(_) | Head::Tuple))
+        !matches!(self.types.head(known), Some(Head::Data(_) | Head::Tuple))
     }
 }
 

@@ -3,51 +3,15 @@
 //! Recursion can pile these up without end. Once a frame comes twice, those above that point are kept as a set,
 //! which stands for any number of them in any order. Only the innermost stays exact.
 
-use super::bounds::Bound;
-use super::flow::{MANY, fewer_skips, more_skips};
-use super::values::Value;
-use super::{Analysis, ContextId, EnvironmentId, RowId, ValueId};
+use super::analysis::Analysis;
+use super::domain::{Address, Bound, Context, ContextId, EnvironmentId, Frame, Root, RowId, Value, ValueId};
+use super::graph::{MANY, fewer_skips, more_skips};
 use crate::names::{EffectId, OperationId};
-use crate::syntax::ast::{Clause, ExpressionKind};
+use crate::typed::Clause;
 use smallvec::SmallVec;
 
 /// How many frames are kept in order.
 const MAX_FRAMES: usize = 12;
-
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Context {
-    /// The edge of the function being checked. What passes it is within `row`.
-    Root {
-        watched: RowId,
-        row: Bound,
-    },
-    Frame(Frame, ContextId),
-    Many(Vec<Frame>, ContextId),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Frame {
-    /// With the closure that it handles, if a clause may capture that.
-    Handler(ValueId, Option<ValueId>),
-    Runner(ValueId),
-    UnknownRunner {
-        effects: RowId,
-        outer: Bound,
-        has_signals: bool,
-    },
-    Elaboration(EffectId, ValueId),
-    Mask(EffectId),
-    /// One of the library's searches, with the effects that it takes.
-    Search(RowId),
-}
-
-/// How an exit names the frame that it is for.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Address {
-    context: ContextId,
-    /// Whether several frames on one stack may have this address.
-    pub is_shared: bool,
-}
 
 /// A frame that takes an operation.
 #[derive(Clone, Copy)]
@@ -89,7 +53,7 @@ impl<'a> Analysis<'_, 'a> {
         let mut all = Vec::new();
         loop {
             let (frames, outer) = match &self.contexts[context] {
-                Context::Root { .. } => return all,
+                Context::Root(_) => return all,
                 Context::Frame(frame, outer) => (std::slice::from_ref(frame), outer),
                 Context::Many(frames, outer) => (&frames[..], outer),
             };
@@ -98,11 +62,10 @@ impl<'a> Analysis<'_, 'a> {
         }
     }
 
-    /// What the function being checked watches, and its row.
-    pub(super) fn root(&self, mut context: ContextId) -> (RowId, Bound) {
+    pub(super) fn root(&self, mut context: ContextId) -> Root {
         loop {
             match self.contexts[context] {
-                Context::Root { watched, row } => return (watched, row),
+                Context::Root(root) => return root,
                 Context::Frame(_, outer) | Context::Many(_, outer) => context = outer,
             }
         }
@@ -110,7 +73,7 @@ impl<'a> Analysis<'_, 'a> {
 
     /// The context of a `cancel` clause, whose operations go past every frame and are in no row.
     pub(super) fn host_context(&mut self, context: ContextId) -> ContextId {
-        self.contexts.add(Context::Root { watched: self.root(context).0, row: None })
+        self.contexts.add(Context::Root(Root { row: None, ..self.root(context) }))
     }
 
     /// The frames that an operation of an effect may go to, once it has passed `skips` of them. `None` is for
@@ -126,8 +89,8 @@ impl<'a> Analysis<'_, 'a> {
             done += 1;
             let mut next = SmallVec::<[_; 4]>::new();
             match self.contexts[context].clone() {
-                Context::Root { .. } if found.iter().any(Option::is_none) => {}
-                Context::Root { .. } => found.push(None),
+                Context::Root(_) if found.iter().any(Option::is_none) => {}
+                Context::Root(_) => found.push(None),
                 Context::Many(frames, base) => {
                     let tops =
                         frames.into_iter().map(|frame| self.contexts.add(Context::Frame(frame, context)));
@@ -136,6 +99,7 @@ impl<'a> Analysis<'_, 'a> {
                 Context::Frame(Frame::Mask(masked), outer) if masked == effect => {
                     next.push((outer, more_skips(skips, 1)))
                 }
+                Context::Frame(Frame::Limit(row), _) if !self.allows(Some(row), effect) => {}
                 Context::Frame(frame, outer) if !self.effects_of(frame).contains(&effect) => {
                     next.push((outer, skips))
                 }
@@ -162,14 +126,14 @@ impl<'a> Analysis<'_, 'a> {
     pub(super) fn effects_of(&self, frame: Frame) -> Vec<EffectId> {
         match frame {
             Frame::Handler(value, _) | Frame::Runner(value) => {
-                let operations = self.clauses(value).into_iter().map(|(operation, ..)| operation);
-                operations.map(|operation| self.names.operations[operation].effect).collect()
+                let clauses = self.clauses(value).into_iter();
+                clauses.map(|(clause, _)| self.program.operations[clause.operation].effect).collect()
             }
             Frame::UnknownRunner { effects, .. } | Frame::Search(effects) => {
                 self.rows[effects].labels.clone()
             }
             Frame::Elaboration(effect, _) => vec![effect],
-            Frame::Mask(_) => Vec::new(),
+            Frame::Mask(_) | Frame::Limit(_) => Vec::new(),
         }
     }
 
@@ -178,28 +142,18 @@ impl<'a> Analysis<'_, 'a> {
         value: ValueId,
         operation: OperationId,
     ) -> Option<(&'a Clause<'a>, EnvironmentId)> {
-        self.clauses(value)
-            .into_iter()
-            .find(|clause| clause.0 == operation)
-            .map(|clause| (clause.1, clause.2))
+        self.clauses(value).into_iter().find(|(clause, _)| clause.operation == operation)
     }
 
-    pub(super) fn clauses(&self, value: ValueId) -> Vec<(OperationId, &'a Clause<'a>, EnvironmentId)> {
-        let (code, captured) = match self.values[value] {
-            Value::Paired(ref runners) => {
-                return runners.iter().flat_map(|&runner| self.clauses(runner)).collect();
+    /// The clauses of a handler, a runner or an elaboration, each with what it has captured.
+    pub(super) fn clauses(&self, value: ValueId) -> Vec<(&'a Clause<'a>, EnvironmentId)> {
+        match self.values[value] {
+            Value::Paired(ref runners) => runners.iter().flat_map(|&runner| self.clauses(runner)).collect(),
+            Value::Clauses(code, captured) => {
+                let clauses = code.body.clauses().into_iter().flat_map(|clauses| clauses.operations);
+                clauses.map(|clause| (clause, captured)).collect()
             }
-            Value::Clauses(code, captured) => (code, captured),
-            _ => return Vec::new(),
-        };
-        let clauses = match *code.body.kind {
-            ExpressionKind::Handler(handler) => handler.clauses,
-            ExpressionKind::Elaboration(elaboration) => elaboration.clauses,
-            ExpressionKind::Runner(clauses) => clauses,
-            _ => &[],
-        };
-        let entry =
-            |clause: &'a Clause<'a>| Some((self.names.operation(clause.operation.id)?, clause, captured));
-        clauses.iter().filter_map(entry).collect()
+            _ => Vec::new(),
+        }
     }
 }

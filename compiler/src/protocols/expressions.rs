@@ -1,17 +1,15 @@
 //! The flow of expressions and calls. A graph is built backwards: each function is given the point that comes
 //! next, and gives the point to start at.
 
-use super::contexts::{Address, Context};
-use super::flow::{Exit, Manner, Node, Procedure, Thrown};
+use super::analysis::Analysis;
+use super::domain::{Address, Code, Context, ContextId, EnvironmentId, Root, Value, ValueId, Values};
+use super::graph::{Exit, Manner, Node, Point, Procedure, Route, Thrown};
 use super::operations::OperationCall;
-use super::routes::Route;
-use super::values::{Code, Value, Values, operands};
-use super::{Analysis, ContextId, EnvironmentId, Point, ValueId};
-use crate::names::{DataId, EffectKind, GlobalId, GlobalKind, OperationId, Target};
+use crate::names::{DataId, GlobalId, OperationId};
 use crate::source::Span;
-use crate::syntax::ast::{Arm, Call, Expression, ExpressionKind, Link, List, NodeId, Operator, Statement};
-use crate::syntax::visit;
-use hashbrown::HashSet;
+use crate::typed::{
+    Arm, ByName, Call, Expression, ExpressionKind, HiddenStates, LocalId, Primitive, Statement, visit,
+};
 use smallvec::SmallVec;
 
 /// What holds throughout one procedure.
@@ -24,15 +22,14 @@ pub struct Scope {
 /// What becomes of the calls of `resume` that stand in a clause itself, and not in a function or under a frame.
 pub enum Resumes {
     None,
-    /// They return to the operation. The expressions in `abandons` run once the handled body is unwound.
+    /// They return to the operation, from the clause of the handler at `address`. A capturing clause has a `resume`.
     Return {
-        resume: NodeId,
+        resume: Option<LocalId>,
         address: Address,
-        abandons: HashSet<NodeId>,
     },
     /// They are calls like any other, and the points after them are wanted.
     Collect {
-        resume: NodeId,
+        resume: LocalId,
         points: Vec<Point>,
     },
 }
@@ -42,81 +39,108 @@ impl<'a> Analysis<'_, 'a> {
         self.flow(code.body, &mut Scope { environment, context, resumes: Resumes::None }, Point::RETURN)
     }
 
-    pub(super) fn flow(&mut self, expression: Expression<'a>, scope: &mut Scope, next: Point) -> Point {
+    pub(super) fn flow(&mut self, expression: &'a Expression<'a>, scope: &mut Scope, next: Point) -> Point {
+        use ExpressionKind::*;
         let span = expression.span;
         self.work += 1;
-        if let Resumes::Return { address, abandons, .. } = &scope.resumes
-            && abandons.contains(&expression.id)
-        {
-            let rest =
-                self.procedures.add(Procedure::Body(expression.into(), scope.environment, scope.context));
-            return self.exit(Exit::Abandon(*address, Some(rest)));
-        }
-        match *expression.kind {
-            ExpressionKind::Path(path) => match self.names.target(path.id) {
-                Some(target @ Target::Local(local)) if self.typing.by_name.contains(&local) => {
-                    let argument = self.named_value(target, span, scope.environment);
-                    self.apply_at((path.id, span), argument, Values::new(), scope.context, next)
+        match expression.kind {
+            Literal(_) | Local(_) | Global(_) | Constructor(_) | Operation(_) | LogicVariable | Lambda(_) => {
+                next
+            }
+            Handler(_) | Runner(_) | Elaboration(_) => next,
+            Tuple(_) | List(..) | Construct(..) | Field(..) | Compare(_) | Not(_) => {
+                self.parts(expression, scope, next)
+            }
+            Fold(fold) => {
+                let mut done = next;
+                if let Some(step) = fold.steps.first().filter(|step| step.primitive == Primitive::Unify) {
+                    let failed =
+                        self.perform_implied(self.prelude.fail, step.span, scope.context, Point::NOWHERE);
+                    done = self.fork([next, failed]);
                 }
-                _ => next,
-            },
-            ExpressionKind::Literal(_)
-            | ExpressionKind::Lambda(_)
-            | ExpressionKind::Handler(_)
-            | ExpressionKind::Runner(_)
-            | ExpressionKind::Elaboration(_) => next,
-            ExpressionKind::Interpolation(_)
-            | ExpressionKind::Tuple(_)
-            | ExpressionKind::Field(..)
-            | ExpressionKind::Negate(_)
-            | ExpressionKind::Not(_) => self.parts(expression, scope, next),
-            ExpressionKind::List(list) => {
-                let built = self.list_cells(list, span, scope, next);
-                self.parts(expression, scope, built)
+                self.parts(expression, scope, done)
             }
-            ExpressionKind::Block(statements) => {
-                statements.iter().rfold(next, |next, statement| match *statement {
-                    Statement::Let(binding) => self.flow(binding.value, scope, next),
-                    Statement::Expression(expression) => self.flow(expression, scope, next),
-                    Statement::Functions(_) | Statement::Exists(..) => next,
+            And(operands) | Or(operands) => operands.iter().rfold(next, |rest, operand| {
+                let either = self.fork([rest, next]);
+                self.flow(operand, scope, either)
+            }),
+            Block(statements, result) => {
+                self.find_in_order(statements, scope.environment);
+                let last = self.flow(result, scope, next);
+                statements.iter().rfold(last, |next, statement| match statement {
+                    Statement::Let(_, value) | Statement::Expression(value) => self.flow(value, scope, next),
+                    Statement::Destructure(destructure) => self.flow(&destructure.value, scope, next),
+                    Statement::Functions(_) => next,
                 })
             }
-            ExpressionKind::Call(call) => self.call(expression, call, None, scope, next),
-            ExpressionKind::Chain(first, links) => self.chain(first, links, scope, next),
-            ExpressionKind::If(branches, otherwise) => {
-                let last = otherwise.map_or(next, |block| self.flow(block, scope, next));
+            If(branches, otherwise) => {
+                let last = self.flow(otherwise, scope, next);
                 branches.iter().rfold(last, |rest, branch| {
-                    let taken = self.flow(branch.body, scope, next);
+                    let taken = self.flow(&branch.body, scope, next);
                     let either = self.fork([taken, rest]);
-                    self.flow(branch.condition, scope, either)
+                    self.flow(&branch.condition, scope, either)
                 })
             }
-            ExpressionKind::Match(subject, arms) => {
-                let arms = self.arms(arms.iter(), scope, next);
-                self.flow(subject, scope, arms)
+            Match(matching) => {
+                let arms = self.arms(matching.arms.iter(), scope, next);
+                self.flow(&matching.subject, scope, arms)
             }
-            ExpressionKind::Raise(call) | ExpressionKind::Kill(call) => {
-                let label = match self.names.named(call.callee) {
-                    Some(Target::Effect(label)) => Some(label),
-                    _ => None,
-                };
-                let is_signal = matches!(expression.kind, ExpressionKind::Kill(_));
-                let thrown = self.node(Node::Exit(Exit::Throw(Thrown { is_signal, label, skips: 0 }), span));
-                self.parts(expression, scope, thrown)
+            Call(call) => {
+                let called = self.call(expression, call, scope, next);
+                self.parts(expression, scope, called)
             }
-            ExpressionKind::Try(body, arms) => self.try_catch(body, arms, scope, next),
-            ExpressionKind::Mask(path, body) => self.mask(path, body, scope, next),
-            ExpressionKind::Handle(handler, body) => self.handle(handler, body, scope, next),
-            ExpressionKind::Using(using) => self.using(using, span, scope, next),
-            ExpressionKind::Elab(elaboration, body) => self.elab(expression, elaboration, body, scope, next),
+            Force(local, hidden) => {
+                let argument = self.local_value(local, scope.environment);
+                self.apply_hidden(hidden, argument, Values::new(), scope.context, span, next)
+            }
+            Absurd(call) => self.flow(call, scope, Point::NOWHERE),
+            Perform(call) => {
+                let (arguments, next) =
+                    (self.arguments(call.arguments, scope.environment), self.return_point(expression, next));
+                let performed =
+                    self.perform(OperationCall::known(call.operation, &arguments, span), scope.context, next);
+                self.parts(expression, scope, performed)
+            }
+            PerformHigherOrder(call) => {
+                self.perform_by_name(call.operation, call.arguments, span, scope, next)
+            }
+            Choose(_) => self.perform_implied(self.prelude.choose, span, scope.context, next),
+            Raise(label, payload) | Kill(label, payload) => {
+                let thrown =
+                    Thrown { is_signal: matches!(expression.kind, Kill(..)), label: Some(label), skips: 0 };
+                let thrown = self.node(Node::Exit(Exit::Throw(thrown), span));
+                self.flow(payload, scope, thrown)
+            }
+            Resume(value) => self.flow(value, scope, Point::RETURN),
+            Abandon(_, rest) => match scope.resumes {
+                Resumes::Return { address, .. } => {
+                    self.abandon(rest, address, scope.environment, scope.context)
+                }
+                _ => self.flow(rest, scope, next),
+            },
+            Try(catch) => self.try_catch(catch, scope, next),
+            Mask(effect, body) => self.mask(effect, body, scope, next),
+            Handle(handler, body) => self.handle(handler, body, scope, next),
+            Using(using) => self.using(using, span, scope, next),
+            Elab(elaboration, body) => self.elab(elaboration, body, scope, next),
+            Invalid => Point::NOWHERE,
         }
     }
 
     /// The expressions directly inside one, from left to right.
-    fn parts(&mut self, expression: Expression<'a>, scope: &mut Scope, next: Point) -> Point {
+    fn parts(&mut self, expression: &'a Expression<'a>, scope: &mut Scope, next: Point) -> Point {
         let mut parts = SmallVec::<[_; 4]>::new();
         visit::children(expression, &mut |part| parts.push(part));
-        parts.into_iter().rfold(next, |next, part| self.flow(part, scope, next))
+        self.in_order(parts.into_iter(), scope, next)
+    }
+
+    pub(super) fn in_order(
+        &mut self,
+        expressions: impl DoubleEndedIterator<Item = &'a Expression<'a>>,
+        scope: &mut Scope,
+        next: Point,
+    ) -> Point {
+        expressions.rfold(next, |next, expression| self.flow(expression, scope, next))
     }
 
     pub(super) fn arms(
@@ -126,79 +150,13 @@ impl<'a> Analysis<'_, 'a> {
         next: Point,
     ) -> Point {
         arms.rfold(Point::NOWHERE, |rest, arm| {
-            let mut taken = self.flow(arm.body, scope, next);
-            if let Some(guard) = arm.guard {
+            let mut taken = self.flow(&arm.body, scope, next);
+            if let Some(guard) = &arm.guard {
                 let either = self.fork([taken, rest]);
                 taken = self.flow(guard, scope, either);
             }
             self.fork([taken, rest])
         })
-    }
-
-    /// The `Cons` and the `Nil` in scope may be functions.
-    fn list_cells(&mut self, list: &List<'a>, span: Span, scope: &Scope, next: Point) -> Point {
-        let cells = std::iter::repeat_n(list.constructors.cons, list.items.len());
-        let last_first = cells.chain(list.rest.is_none().then_some(list.constructors.nil));
-        last_first.fold(next, |next, node| match self.names.target(node) {
-            Some(Target::Constructor(_)) | None => next,
-            Some(target) => {
-                let function = self.named_value(target, span, scope.environment);
-                self.apply(function, &[], scope.context, span, next)
-            }
-        })
-    }
-
-    fn chain(
-        &mut self,
-        first: Expression<'a>,
-        links: &'a [Link<'a>],
-        scope: &mut Scope,
-        next: Point,
-    ) -> Point {
-        let Some((last, link)) = links.last().zip(links.first()) else {
-            return self.flow(first, scope, next);
-        };
-        match link.operator {
-            Operator::Pipe => {
-                let mut piped = vec![self.value(first, scope.environment)];
-                for (index, link) in links[..links.len() - 1].iter().enumerate() {
-                    piped.push(self.call_value(
-                        &link.operand.as_stage(),
-                        Some(piped[index]),
-                        scope.environment,
-                    ));
-                }
-                let stages = links.iter().zip(piped).rfold(next, |next, (link, piped)| {
-                    self.call(link.operand, &link.operand.as_stage(), Some(piped), scope, next)
-                });
-                self.flow(first, scope, stages)
-            }
-            Operator::And | Operator::Or => {
-                let rest = links.iter().rfold(next, |rest, link| {
-                    let operand = self.flow(link.operand, scope, rest);
-                    self.fork([operand, next])
-                });
-                self.flow(first, scope, rest)
-            }
-            Operator::Choice => {
-                let (rest, lefts) =
-                    (self.flow(last.operand, scope, next), operands(first, links).rev().skip(1));
-                lefts.zip(links.iter().rev()).fold(rest, |rest, (operand, link)| {
-                    let taken = self.flow(operand, scope, next);
-                    let either = self.fork([taken, rest]);
-                    self.perform_implied(self.prelude.choose, link.span, scope.context, either)
-                })
-            }
-            operator => {
-                let mut done = next;
-                if operator == Operator::Unify {
-                    let failed =
-                        self.perform_implied(self.prelude.fail, link.span, scope.context, Point::NOWHERE);
-                    done = self.fork([next, failed]);
-                }
-                operands(first, links).rfold(done, |next, operand| self.flow(operand, scope, next))
-            }
-        }
     }
 
     fn perform_implied(
@@ -212,88 +170,78 @@ impl<'a> Analysis<'_, 'a> {
             .map_or(next, |operation| self.perform(OperationCall::known(operation, &[], span), context, next))
     }
 
-    fn call(
+    fn perform_by_name(
         &mut self,
-        expression: Expression<'a>,
-        call: &Call<'a>,
-        piped: Option<ValueId>,
+        operation: OperationId,
+        arguments: &'a [ByName<'a>],
+        span: Span,
         scope: &mut Scope,
         next: Point,
     ) -> Point {
-        let (named, environment) = (self.names.named(call.callee), scope.environment);
-        if let Some(Target::Operation(operation)) = named
-            && self.is_higher_order(operation)
-        {
-            let piped = piped.map(|_| self.values.add(Value::Inert));
-            let thunks = call.arguments.iter().map(|argument| self.thunk(argument.value, environment));
-            let thunks: Values = piped.into_iter().chain(thunks).collect();
-            return self.perform(
-                OperationCall::known(operation, &thunks, expression.span),
-                scope.context,
-                next,
-            );
-        }
-        let called = match &mut scope.resumes {
-            _ if matches!(named, Some(Target::Constructor(_))) => next,
-            Resumes::Return { resume, .. } if named == Some(Target::Local(*resume)) => Point::RETURN,
-            resumes => {
-                if let Resumes::Collect { resume, points } = resumes
-                    && named == Some(Target::Local(*resume))
-                {
-                    points.push(next);
+        let (mut thunks, mut evaluated) = (Values::new(), Vec::new());
+        for argument in arguments {
+            thunks.push(match argument {
+                ByName::Delayed(body) => self.closure(body.into(), scope.environment),
+                ByName::Forwarded(local) => self.local_value(*local, scope.environment),
+                ByName::Evaluated(value) => {
+                    evaluated.push(value);
+                    self.values.add(Value::Inert)
                 }
-                let function = self.typing.types.as_function(self.typing.of(call.callee.id));
-                let is_endless = function.is_some_and(|function| self.typing.types.is(function.result, DataId::NEVER))
-                    // A logic variable can be a `Never` for as long as it is not taken for another type.
-                    && !(self.typing.may_have_never && self.typing.types.is(self.typing.of(expression.id), DataId::NEVER));
-                let callee = match named {
-                    Some(Target::Operation(operation)) => {
-                        self.values.add(Value::Operation(operation, expression.span))
-                    }
-                    _ => self.value(call.callee, environment),
-                };
-                let arguments = self.arguments(call, piped, environment);
-                self.apply_at(
-                    (expression.id, expression.span),
-                    callee,
-                    arguments,
-                    scope.context,
-                    if is_endless { Point::NOWHERE } else { next },
-                )
-            }
-        };
-        let operands = [call.callee]
-            .into_iter()
-            .chain(call.base)
-            .chain(call.arguments.iter().map(|argument| argument.value));
-        operands.rfold(called, |next, operand| self.flow(operand, scope, next))
-    }
-
-    pub(super) fn is_higher_order(&self, operation: OperationId) -> bool {
-        self.names.effects[self.names.operations[operation].effect].kind == EffectKind::HigherOrder
-    }
-
-    pub(super) fn thunk(&mut self, argument: Expression<'a>, environment: EnvironmentId) -> ValueId {
-        match self.typing.passed_on(self.names, argument) {
-            // Passing on an argument as it is keeps a recursive clause from nesting it.
-            Some(local) => self.named_value(Target::Local(local), argument.span, environment),
-            None => self.closure(argument.into(), argument.span, environment),
+            });
         }
+        let performed = self.perform(OperationCall::known(operation, &thunks, span), scope.context, next);
+        self.in_order(evaluated.into_iter(), scope, performed)
+    }
+
+    /// Where a call goes on: nowhere if it gives `Never`, unless a logic variable can be such a value.
+    fn return_point(&self, call: &Expression<'a>, next: Point) -> Point {
+        if self.types.is(call.ty, DataId::NEVER) && !self.program.may_have_never {
+            Point::NOWHERE
+        } else {
+            next
+        }
+    }
+
+    /// A call, once its callee and its arguments have run.
+    fn call(
+        &mut self,
+        expression: &Expression<'a>,
+        call: &'a Call<'a>,
+        scope: &mut Scope,
+        next: Point,
+    ) -> Point {
+        let (span, environment) = (expression.span, scope.environment);
+        if let ExpressionKind::Local(called) = call.callee.kind {
+            match &mut scope.resumes {
+                Resumes::Return { resume, .. } if *resume == Some(called) => return Point::RETURN,
+                Resumes::Collect { resume, points } if *resume == called => points.push(next),
+                _ => {}
+            }
+        }
+        let (callee, arguments) =
+            (self.value(&call.callee, environment), self.arguments(call.arguments, environment));
+        let next = self.return_point(expression, next);
+        let Some((row, inside)) = self.limit(call, scope.context).filter(|_| call.hidden_states == 0) else {
+            return self.apply_hidden(call.hidden_states, callee, arguments, scope.context, span, next);
+        };
+        let route = self.route(Route::Limit(row));
+        self.enter(Procedure::Apply(callee, arguments, inside), route, span, next)
     }
 
     /// A call that the type checker may have hidden from the kernel code around it.
-    fn apply_at(
+    fn apply_hidden(
         &mut self,
-        (call, span): (NodeId, Span),
+        hidden: HiddenStates,
         function: ValueId,
         arguments: Values,
         context: ContextId,
+        span: Span,
         next: Point,
     ) -> Point {
-        let Some(&count) = self.typing.hidden_environments.get(&call) else {
+        if hidden == 0 {
             return self.apply(function, &arguments, context, span, next);
-        };
-        let route = self.route(Route::MaskSignals(count));
+        }
+        let route = self.route(Route::MaskSignals(hidden));
         self.enter(Procedure::Apply(function, arguments, context), route, span, next)
     }
 
@@ -317,16 +265,18 @@ impl<'a> Analysis<'_, 'a> {
             Value::Operation(operation, named) => {
                 let evaluated: Values;
                 let mut arguments = arguments;
-                if self.is_higher_order(operation) {
-                    let count = self.names.operations[operation].signature.parameters.len();
+                let declared = self.program.operations[operation];
+                if declared.is_higher_order {
+                    let count =
+                        self.types.as_function(declared.ty).map_or(0, |function| function.parameters.len());
                     evaluated = Values::from_elem(self.values.add(Value::Inert), count);
                     arguments = &evaluated;
                 }
                 self.perform(OperationCall::known(operation, arguments, named), context, next)
             }
-            Value::Resume { handler, body, clause } => {
+            Value::Resume { handler, body, resume } => {
                 let procedure = self.procedures.add(Procedure::Handle { handler, body, context });
-                self.enter_as(Manner::Resumed(clause), procedure, span, next)
+                self.enter_as(Manner::Resumed(resume), procedure, span, next)
             }
             Value::Global(global) => self.apply_global(global, arguments, context, span, next),
             Value::Closure(code, captured) => {
@@ -349,10 +299,10 @@ impl<'a> Analysis<'_, 'a> {
     ) -> Point {
         let bound = self.global_bound(global);
         let is_pure = bound.is_some_and(|row| self.rows[row].labels.is_empty());
-        let GlobalKind::Function(function, _) = self.names.globals[global].kind else {
+        let Some(function) = self.program.function(global) else {
             // A native function does not send signals, and has effects only through its arguments.
             // Its type does not say whether it returns: a cast gives whatever type the caller likes.
-            let next = if self.names.globals[global].name.text == "panic" { Point::NOWHERE } else { next };
+            let next = if Some(global) == self.prelude.panic { Point::NOWHERE } else { next };
             let is_inert =
                 |row| self.rows[row].labels.iter().all(|&label| Some(label) == self.prelude.environment);
             if bound.is_some_and(is_inert) {
@@ -363,7 +313,11 @@ impl<'a> Analysis<'_, 'a> {
         };
         if is_pure && !self.cancels_matter(context) {
             let nothing = self.row_of(Vec::new(), false);
-            let silence = self.contexts.add(Context::Root { watched: nothing, row: Some(nothing) });
+            let silence = self.contexts.add(Context::Root(Root {
+                watched: nothing,
+                row: Some(nothing),
+                has_limits: false,
+            }));
             let procedure =
                 self.procedures.add(Procedure::Body(function.into(), EnvironmentId::EMPTY, silence));
             return self.enter_as(Manner::Silent, procedure, span, next);
@@ -377,7 +331,7 @@ impl<'a> Analysis<'_, 'a> {
 
     /// Whether a `cancel` clause may take a step or end the run, which even a pure function can set off.
     fn cancels_matter(&self, context: ContextId) -> bool {
-        let watched = self.root(context).0;
+        let watched = self.root(context).watched;
         self.survey.cancel_effects.iter().any(|&effect| {
             self.allows(Some(watched), effect)
                 || self.names.effects[effect].operations.iter().any(|&operation| !self.can_return(operation))

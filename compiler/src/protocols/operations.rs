@@ -1,12 +1,12 @@
 //! The flow of performing an operation: into the clause that takes it, or out of the function as a step.
 
-use super::contexts::{Context, Frame, Receiver};
-use super::flow::{Exit, Node, Procedure, Thrown};
-use super::routes::Route;
-use super::values::Value;
-use super::{Analysis, ContextId, EnvironmentId, Point, ValueId};
+use super::analysis::Analysis;
+use super::contexts::Receiver;
+use super::domain::{Context, ContextId, EnvironmentId, Frame, Root, Value, ValueId};
+use super::graph::{Exit, Node, Point, Procedure, Route, Thrown};
 use crate::names::OperationId;
 use crate::source::Span;
+use crate::typed::ClauseKind;
 
 #[derive(Clone, Copy)]
 pub struct OperationCall<'p> {
@@ -27,10 +27,10 @@ impl<'p> OperationCall<'p> {
 
 impl Analysis<'_, '_> {
     pub(super) fn perform(&mut self, call: OperationCall<'_>, context: ContextId, next: Point) -> Point {
-        if let Context::Root { .. } = self.contexts[context] {
+        if let Context::Root(_) = self.contexts[context] {
             return self.leave(call, context, next);
         }
-        let effect = self.names.operations[call.operation].effect;
+        let effect = self.program.operations[call.operation].effect;
         let mut starts = Vec::new();
         for receiver in self.receivers(effect, call.skips, context) {
             starts.push(match receiver {
@@ -39,7 +39,7 @@ impl Analysis<'_, '_> {
             });
         }
         let mut answers = self.answers(call, next);
-        if self.is_higher_order(call.operation) {
+        if self.program.operations[call.operation].is_higher_order {
             answers = self.elaborate_unknown(call, context, answers, next);
         }
         starts.push(self.node(Node::Bypass(answers)));
@@ -58,7 +58,8 @@ impl Analysis<'_, '_> {
 
     fn leave(&mut self, call: OperationCall<'_>, context: ContextId, next: Point) -> Point {
         let OperationCall { operation, span, .. } = call;
-        let (effect, (watched, row)) = (self.names.operations[operation].effect, self.root(context));
+        let (effect, Root { watched, row, .. }) =
+            (self.program.operations[operation].effect, self.root(context));
         if !self.allows(row, effect) {
             return Point::NOWHERE;
         }
@@ -67,7 +68,7 @@ impl Analysis<'_, '_> {
             outcomes.push(self.node(Node::Exit(Exit::Halt, span)));
         }
         let mut start = self.fork(outcomes);
-        if self.is_higher_order(operation) {
+        if self.program.operations[operation].is_higher_order {
             start = self.elaborate_unknown(call, context, start, next);
         }
         if self.allows(Some(watched), effect) { self.node(Node::Step(operation, span, start)) } else { start }
@@ -87,19 +88,24 @@ impl Analysis<'_, '_> {
             Frame::Handler(handler, body)
                 if let Some((clause, captured)) = self.clause_for(handler, operation) =>
             {
-                let mut environment = self.bind(clause.into(), arguments, captured);
-                if let Some(body) = body.filter(|_| self.captures(clause.body, clause.id)) {
-                    let resume = self.values.add(Value::Resume { handler, body, clause: clause.id });
-                    environment = self.with_binding(environment, clause.id, resume);
-                    starts
-                        .extend([self.node(Node::Wake(clause.id, next)), self.exit(Exit::Capture(address))]);
+                let code = (&clause.function).into();
+                let mut environment = self.bind(code, arguments, captured);
+                let resume =
+                    if let ClauseKind::Capturing(resume) = clause.kind { Some(resume) } else { None };
+                if let Some((body, resume)) = body.zip(resume) {
+                    let resumption = self.values.add(Value::Resume { handler, body, resume });
+                    environment = self.with_binding(environment, resume, resumption);
+                    starts.extend([self.node(Node::Wake(resume, next)), self.exit(Exit::Capture(address))]);
                 }
-                let (code, resume) = (clause.into(), clause.id);
-                (Procedure::Clause { code, resume, address, environment, context: outer }, None)
+                if clause.kind == ClauseKind::Abortive {
+                    (Procedure::Abortive { code, address, environment, context: outer }, None)
+                } else {
+                    (Procedure::Clause { code, resume, address, environment, context: outer }, None)
+                }
             }
             Frame::Runner(runner) if let Some((clause, captured)) = self.clause_for(runner, operation) => {
-                let environment = self.bind(clause.into(), arguments, captured);
-                (Procedure::Body(clause.into(), environment, outer), Some(operation))
+                let environment = self.bind((&clause.function).into(), arguments, captured);
+                (Procedure::Body((&clause.function).into(), environment, outer), Some(operation))
             }
             Frame::UnknownRunner { outer: bound, has_signals, .. } => {
                 let code = self.values.add(Value::Unknown(bound));
@@ -124,7 +130,9 @@ impl Analysis<'_, '_> {
                 }
                 return self.fork(starts);
             }
-            Frame::Handler(..) | Frame::Runner(_) | Frame::Mask(_) => return Point::NOWHERE,
+            Frame::Handler(..) | Frame::Runner(_) | Frame::Mask(_) | Frame::Limit(_) => {
+                return Point::NOWHERE;
+            }
         };
         let route = self.route(Route::Clause { address, cooperation, caught });
         let next = if self.can_return(operation) { next } else { Point::NOWHERE };
@@ -140,8 +148,13 @@ impl Analysis<'_, '_> {
         next: Point,
     ) -> Option<Point> {
         let (clause, captured) = self.clause_for(elaboration, call.operation)?;
-        let environment = self.bind(clause.into(), call.arguments, captured);
-        Some(self.enter(Procedure::Body(clause.into(), environment, context), None, call.span, next))
+        let environment = self.bind((&clause.function).into(), call.arguments, captured);
+        Some(self.enter(
+            Procedure::Body((&clause.function).into(), environment, context),
+            None,
+            call.span,
+            next,
+        ))
     }
 
     /// An elaboration that is not known may be any in the program, or may run the arguments in any order and
@@ -161,8 +174,8 @@ impl Analysis<'_, '_> {
             choices.push(self.apply(argument, &[], context, call.span, again));
         }
         self.fill(again, choices);
-        let (effect, mut starts) = (self.names.operations[call.operation].effect, vec![again]);
-        for &expression in self.survey.elaborations.get(&effect).into_iter().flatten() {
+        let (effect, mut starts) = (self.program.operations[call.operation].effect, vec![again]);
+        for (expression, _) in self.program.elaborations_of(effect) {
             let elaboration = self.value(expression, EnvironmentId::EMPTY);
             starts.extend(self.elaborate(elaboration, call, context, next));
         }

@@ -1,11 +1,11 @@
 //! The message for a broken protocol: the run that the search found, with the place of each step.
 
-use super::Analysis;
+use super::analysis::Analysis;
 use super::automaton::Symbol;
-use super::flow::{Exit, Node, Procedure, Untimed};
+use super::domain::Value;
+use super::graph::{Exit, Node, Point, Procedure, Untimed};
 use super::search::{FactId, Mode, Search};
-use super::survey::{Obligation, Subject, parameter_name};
-use super::values::Value;
+use super::survey::{Obligation, Subject};
 use crate::diagnostic::{Diagnostic, Label, enumerate};
 use crate::source::Span;
 
@@ -14,7 +14,10 @@ const MAX_SHOWN: usize = 24;
 
 #[derive(Clone, Copy, Default)]
 struct StepSource {
+    /// Where it is, or if that is in the library, the program's call that leads there.
     span: Span,
+    /// The last call on the way to it that stands in the subject itself.
+    own_call: Span,
     /// Whether it is in code that is not followed, and then whether that has a `follows`.
     unknown: Option<bool>,
 }
@@ -28,18 +31,34 @@ pub struct Reporter<'r, 'c, 'a> {
 impl Reporter<'_, '_, '_> {
     /// What a message calls the subject, and where that is.
     pub fn subject(&self) -> (String, Span) {
+        let (names, locals) = (self.analysis.names, &self.analysis.program.locals);
         match self.obligation.subject {
-            Subject::Named(target) => {
-                let name = self.analysis.names.name_of(target);
-                (format!("`{}`", name.text), name.span)
+            Subject::Global(global, function) => {
+                (format!("`{}`", names.globals[global].name.text), function.span)
             }
+            Subject::Local(local, _) => (format!("`{}`", locals[local].name), locals[local].span),
             Subject::Lambda(lambda) => {
                 ("this function".into(), Span { end: lambda.span.start + 2, ..lambda.span })
             }
-            Subject::Argument(first, stages, parameter) => (
-                format!("the argument for `{}`", parameter_name(parameter).text),
-                first.span.to(stages.last().map_or(first.span, |stage| stage.operand.span)),
-            ),
+            Subject::Argument(argument, parameter) => {
+                (format!("the argument for `{}`", locals[parameter].name), argument.span)
+            }
+        }
+    }
+
+    /// Whether a place is in the text of the subject.
+    fn is_own(&self, span: Span) -> bool {
+        let text = match self.obligation.subject {
+            Subject::Global(_, function) | Subject::Local(_, function) => function.body.span,
+            Subject::Lambda(expression) | Subject::Argument(expression, _) => expression.span,
+        };
+        text.start <= span.start && span.end <= text.end
+    }
+
+    fn name(&self, symbol: Symbol) -> &str {
+        match symbol {
+            Symbol::Operation(operation) => self.analysis.program.operations[operation].name,
+            Symbol::Exception(exception) => self.analysis.names.effects[exception].name.text,
         }
     }
 
@@ -79,9 +98,10 @@ impl Reporter<'_, '_, '_> {
         for (number, &(symbol, place)) in (1..).map(|index| hidden.saturating_add(index)).zip(&steps) {
             let verb = if place.unknown.is_some() { "may be" } else { "is" };
             let step = if is_countless { "a step".to_owned() } else { format!("step {number}") };
-            annotate(&mut diagnostic, place.span, format!("{step} {verb} `{}`", symbol.name(names)));
+            annotate(&mut diagnostic, place.span, format!("{step} {verb} `{}`", self.name(symbol)));
+            annotate_call(&mut diagnostic, place, format!("{step} comes from here"));
         }
-        let words: Vec<_> = steps.iter().map(|step| step.0.name(names)).collect();
+        let words: Vec<_> = steps.iter().map(|step| self.name(step.0)).collect();
         let mut run = match (hidden, words.join(" ")) {
             (_, words) if words.is_empty() => "nothing that the protocol watches".to_owned(),
             (_, words) if is_countless => format!("a great many steps and then `{words}`"),
@@ -90,12 +110,13 @@ impl Reporter<'_, '_, '_> {
         };
         if let Some((how, place)) = &ending {
             annotate(&mut diagnostic, place.span, format!("then it {how}"));
+            annotate_call(&mut diagnostic, *place, "the end comes from here".to_owned());
             run += &format!(", and then {how}");
         }
         diagnostic = diagnostic.note(format!("a shortest run that breaks it does {run}"));
 
         let state_there = &automaton.states[at as usize];
-        let allowed = state_there.moves.iter().map(|step| format!("`{}`", step.0.name(names)));
+        let allowed = state_there.moves.iter().map(|step| format!("`{}`", self.name(step.0)));
         let allowed: Vec<_> = allowed.chain(state_there.is_final.then(|| "the end".to_owned())).collect();
         let last = words.last().copied().unwrap_or_default();
         diagnostic = diagnostic.note(match state.mode {
@@ -162,7 +183,7 @@ impl Reporter<'_, '_, '_> {
             }
             let Some(previous) = facts[id].previous.filter(|_| place.unknown.is_none()) else { return place };
             match facts[id].callee {
-                Some(callee) if facts[callee].point != super::Point::RETURN => {
+                Some(callee) if facts[callee].point != Point::RETURN => {
                     (id, place) = (callee, self.inside_call(previous, place));
                 }
                 _ => id = previous,
@@ -192,7 +213,18 @@ impl Reporter<'_, '_, '_> {
             names.sources.file(span).is_some_and(|own| files.any(|file| file.start == own.start))
         };
         let is_kept = span == Span::default() || (outside.span != Span::default() && is_in_library());
-        if is_kept { outside } else { StepSource { span, ..outside } }
+        match is_kept {
+            true => outside,
+            false if self.is_own(span) => StepSource { span, own_call: span, ..outside },
+            false => StepSource { span, ..outside },
+        }
+    }
+}
+
+/// Shows the subject's own call as well, if something happens in the body of what it calls.
+fn annotate_call(diagnostic: &mut Diagnostic, place: StepSource, text: String) {
+    if place.own_call != Span::default() && place.own_call != place.span {
+        annotate(diagnostic, place.own_call, text);
     }
 }
 

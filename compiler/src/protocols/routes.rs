@@ -1,45 +1,12 @@
 //! Where an exit goes when it comes out of a call. This mirrors the machine's unwinding.
 
-use super::contexts::Address;
-use super::flow::{Call, Exit, Manner, Node, Procedure, Thrown, Untimed, fewer_skips, more_skips};
-use super::{Analysis, ContextId, Point, ProcedureId, RouteId, ValueId};
-use crate::names::{EffectId, OperationId};
+use super::analysis::Analysis;
+use super::domain::{ContextId, Root, RowId, ValueId};
+use super::graph::{
+    Arms, Call, Exit, Manner, Node, Point, Procedure, Route, RouteId, Thrown, Untimed, fewer_skips,
+    more_skips,
+};
 use crate::source::Span;
-
-pub type Arms = Vec<(EffectId, Point)>;
-
-#[derive(Clone)]
-pub enum Route {
-    /// The function being checked.
-    End(ContextId),
-    Try(Arms),
-    MaskException(EffectId),
-    /// A call that is hidden from this many `using`s and `kernel`s.
-    MaskSignals(usize),
-    /// A clause that runs in place. A co-operation's declared exceptions appear at the operation, where unknown
-    /// code may catch them and go on at `caught`.
-    Clause {
-        address: Address,
-        cooperation: Option<OperationId>,
-        caught: Option<Point>,
-    },
-    /// A handled body. A clause that does not resume goes on at `done`.
-    Handle {
-        address: Address,
-        done: Point,
-    },
-    /// The body of a `using`, or with no address of a `kernel`.
-    Using {
-        address: Option<Address>,
-        raised: Arms,
-        killed: Arms,
-        cancel: Option<ProcedureId>,
-    },
-    /// Unknown code, which may have a `cancel` clause to run when it is cut off.
-    Interrupted(ProcedureId),
-    /// A `cancel` clause, after which unwinding goes on at this point even if it raises.
-    Cancel(Point),
-}
 
 impl Analysis<'_, '_> {
     pub(super) fn route(&mut self, route: Route) -> Option<RouteId> {
@@ -126,6 +93,7 @@ impl Analysis<'_, '_> {
             (Route::Using { address: None, killed, .. }, Exit::Throw(thrown)) => {
                 catch(thrown, killed, &mut points, &mut onward);
             }
+            (&Route::Limit(row), Exit::Throw(thrown)) => onward.extend(self.thrown_within(row, thrown)),
             (&Route::Cancel(next), Exit::Throw(_)) => points.push(next),
             _ => onward.push(exit),
         }
@@ -158,9 +126,27 @@ impl Analysis<'_, '_> {
         points
     }
 
+    /// What something thrown may be, given that it comes out of a call with a closed row.
+    fn thrown_within(&self, row: RowId, thrown: Thrown) -> Vec<Exit> {
+        let within = match thrown.label {
+            _ if thrown.is_signal => self.rows[row].has_signals,
+            Some(exception) => self.allows(Some(row), exception),
+            None => {
+                let exceptions =
+                    self.rows[row].labels.iter().copied().filter(|&label| self.is_exception(label));
+                let masked = |exception| {
+                    let skips = self.possible_skips(exception, None);
+                    skips.map(move |skips| Exit::Throw(Thrown { skips, ..Thrown::exception(exception) }))
+                };
+                return exceptions.flat_map(masked).collect();
+            }
+        };
+        Vec::from_iter(within.then_some(Exit::Throw(thrown)))
+    }
+
     /// The ends of the run that an exit from the function being checked may be.
     fn endings(&mut self, exit: Exit, context: ContextId) -> Vec<Point> {
-        let (watched, row) = self.root(context);
+        let Root { watched, row, .. } = self.root(context);
         let exceptions =
             |row| self.rows[row].labels.iter().copied().filter(|&label| self.is_exception(label)).map(Some);
         let endings: Vec<_> = match (exit, row) {

@@ -6,11 +6,12 @@
 //! its own. Facts are settled in order of their length, as in Dijkstra's algorithm, and each remembers what it
 //! came from.
 
+use super::analysis::Analysis;
 use super::automaton::Symbol;
-use super::flow::{Call, Exit, Manner, Node, Untimed};
-use super::{Analysis, AutomatonId, Point, ProcedureId};
-use crate::syntax::ast::NodeId;
+use super::domain::AutomatonId;
+use super::graph::{Call, Exit, Manner, Node, Point, ProcedureId, Untimed};
 use crate::table::{Table, ids};
+use crate::typed::LocalId;
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 use std::cmp::Reverse;
@@ -32,7 +33,7 @@ pub struct State {
 pub enum Mode {
     Running,
     /// Looking for where a clause's resumption starts. Steps on the way have been taken before.
-    Seeking(NodeId),
+    Seeking(LocalId),
     Untimed(Untimed),
 }
 
@@ -67,6 +68,7 @@ pub struct Search {
 }
 
 /// The search gave up.
+#[derive(Clone, Copy)]
 pub struct Exhausted;
 
 impl Search {

@@ -4,10 +4,9 @@
 //! would tell nothing. But their rows are variables, so they have no effects other than those of their
 //! arguments. They may call those in any order, and stop and repeat any part of the one that they explore.
 
-use super::contexts::Frame;
-use super::flow::{Call, Manner, Node, Procedure, Untimed};
-use super::routes::Route;
-use super::{Analysis, ContextId, Point, ValueId};
+use super::analysis::Analysis;
+use super::domain::{ContextId, Frame, ValueId};
+use super::graph::{Call, Manner, Node, Point, Procedure, Route, Untimed};
 use crate::names::{EffectId, GlobalId};
 use crate::source::Span;
 use crate::types::{FunctionType, TypeId};
@@ -15,9 +14,9 @@ use crate::types::{FunctionType, TypeId};
 impl Analysis<'_, '_> {
     /// The type of a function, if it is one of the searches.
     pub(super) fn as_search(&self, global: GlobalId) -> Option<FunctionType> {
-        let types = &self.typing.types;
+        let types = self.types;
         let is_library = self.names.modules[self.names.globals[global].module].is_library;
-        let function = types.as_function(self.typing.globals[global].filter(|_| is_library)?)?;
+        let function = types.as_function(self.program.global_type(global)).filter(|_| is_library)?;
         let explores = |&parameter: &TypeId| {
             let mut labels = self.explored_effects(parameter).into_iter().map(Some);
             labels.any(|label| label == self.prelude.logic || label == self.prelude.probability)
@@ -27,7 +26,7 @@ impl Analysis<'_, '_> {
     }
 
     fn explored_effects(&self, parameter: TypeId) -> Vec<EffectId> {
-        let types = &self.typing.types;
+        let types = self.types;
         let labels = types.as_function(parameter).map(|function| types.row(function.row).labels);
         labels.into_iter().flatten().map(|label| label.effect).collect()
     }
@@ -42,7 +41,7 @@ impl Analysis<'_, '_> {
     ) -> Point {
         let (again, mut choices) = (self.junction(), vec![next]);
         for (index, &parameter) in search.parameters.iter().enumerate() {
-            if self.typing.types.as_function(parameter).is_none() {
+            if self.types.as_function(parameter).is_none() {
                 continue;
             }
             let (argument, explored) =

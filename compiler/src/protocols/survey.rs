@@ -4,21 +4,22 @@
 //! a parameter may be called or given another name, and is not otherwise a value.
 
 use crate::diagnostic::Diagnostic;
-use crate::names::{EffectId, GlobalId, GlobalKind, Names, OperationId, Target};
-use crate::source::Span;
-use crate::syntax::ast::{
-    Binding, Call, Clause, Expression, ExpressionKind, Function, Link, Name, NodeId, Operator, Parameter,
-    PatternKind, Protocol, Statement,
+use crate::names::{EffectId, GlobalId, OperationId};
+use crate::typed::{
+    Call, Checked, ClauseKind, Clauses, Definition, Expression, ExpressionId, ExpressionKind, Function,
+    LocalId, Pattern, Protocol, Statement, visit,
 };
-use crate::syntax::visit;
-use crate::types::Typing;
+use crate::types::Printer;
 use hashbrown::{HashMap, HashSet};
 
 /// What binds a local. Nothing is known of any other local but its type.
 #[derive(Clone, Copy)]
-pub enum Definition<'a> {
-    Let(Expression<'a>),
-    Function(&'a Function<'a>, Span),
+pub enum Binding<'a> {
+    Let(&'a Expression<'a>),
+    /// A pattern, which takes the value of this expression apart.
+    Part(&'a Expression<'a>),
+    Function(&'a Function<'a>),
+    /// It is a parameter with `follows`.
     Promised(&'a Protocol<'a>),
 }
 
@@ -31,10 +32,11 @@ pub struct Obligation<'a> {
 
 #[derive(Clone, Copy)]
 pub enum Subject<'a> {
-    Named(Target),
-    Lambda(Expression<'a>),
-    /// An expression, piped through some stages, and the parameter that it is for.
-    Argument(Expression<'a>, &'a [Link<'a>], &'a Parameter<'a>),
+    Global(GlobalId, &'a Function<'a>),
+    Local(LocalId, &'a Function<'a>),
+    Lambda(&'a Expression<'a>),
+    /// An argument, and the parameter that it is for.
+    Argument(&'a Expression<'a>, LocalId),
 }
 
 #[derive(Default)]
@@ -42,72 +44,57 @@ pub struct Survey<'a> {
     pub obligations: Vec<Obligation<'a>>,
     /// The protocols of parameters.
     pub promises: Vec<&'a Protocol<'a>>,
-    pub definitions: HashMap<NodeId, Definition<'a>>,
+    pub bindings: HashMap<LocalId, Binding<'a>>,
+    /// The effects that some code masks.
     pub masked: HashSet<EffectId>,
     /// The operations that some clause may answer.
     pub answered: HashSet<OperationId>,
-    /// Every elaboration of each higher-order effect.
-    pub elaborations: HashMap<EffectId, Vec<Expression<'a>>>,
     /// The host effects that some `cancel` clause uses.
     pub cancel_effects: Vec<EffectId>,
 }
 
-pub fn survey<'a>(
-    names: &Names<'a>,
-    typing: &Typing<'a>,
-    globals: &[GlobalId],
-) -> (Survey<'a>, Vec<Diagnostic>) {
+pub fn survey<'a>(checked: Checked<'_, 'a>, globals: &[GlobalId]) -> (Survey<'a>, Vec<Diagnostic>) {
     let mut surveyor = Surveyor {
-        names,
-        typing,
+        checked,
         survey: Survey::default(),
         diagnostics: Vec::new(),
         demanding: HashMap::new(),
         in_sight: HashSet::new(),
-        stages: HashSet::new(),
     };
-    let mut bodies = Vec::with_capacity(globals.len());
-    for &global in globals {
-        if let GlobalKind::Function(function, _) = names.globals[global].kind {
-            surveyor.named_function(Target::Global(global), function);
+    let definitions =
+        || globals.iter().filter_map(|&global| Some((global, checked.program.definition(global)?)));
+    for (global, definition) in definitions() {
+        if let Definition::Function(function) = definition {
+            surveyor.named_function(Name::Global(global), Subject::Global(global, function), function);
         }
     }
-    for &global in globals {
-        match names.globals[global].kind {
-            GlobalKind::Function(function, _) => bodies.push(function.body),
-            GlobalKind::Value(binding) => {
-                surveyor.alias(Target::Global(global), binding);
-                bodies.push(binding.value);
-            }
-            GlobalKind::Test(test) => bodies.push(test.body),
-            GlobalKind::Equation(equation) => {
-                surveyor.forbid_promises(equation.parameters);
-                bodies.extend(equation.condition.into_iter().chain([equation.left, equation.right]));
-            }
-            GlobalKind::Unparsed(..) | GlobalKind::Native(_) | GlobalKind::Part(..) => {}
+    for (global, definition) in definitions() {
+        match definition {
+            Definition::Value(value) => surveyor.alias(Name::Global(global), value),
+            Definition::Equation([side, ..]) => surveyor.forbid_promises(side),
+            _ => {}
         }
     }
-    for body in bodies {
+    for body in definitions().flat_map(|(_, definition)| definition.bodies()) {
         visit::descendants(body, &mut |expression| surveyor.expression(expression));
     }
-    let is_in_cancel = |effect: &EffectId| {
-        typing.cancel_effects.values().any(|used| used.as_ref().is_none_or(|used| used.contains(effect)))
-    };
-    surveyor.survey.cancel_effects = typing.host_effects.iter().copied().filter(is_in_cancel).collect();
     (surveyor.survey, surveyor.diagnostics)
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Name {
+    Global(GlobalId),
+    Local(LocalId),
+}
+
 struct Surveyor<'c, 'a> {
-    names: &'c Names<'a>,
-    typing: &'c Typing<'a>,
+    checked: Checked<'c, 'a>,
     survey: Survey<'a>,
     diagnostics: Vec<Diagnostic>,
     /// The names of functions that have a parameter with `follows`.
-    demanding: HashMap<Target, &'a Function<'a>>,
+    demanding: HashMap<Name, &'a Function<'a>>,
     /// The mentions of those that are called, or given a name.
-    in_sight: HashSet<NodeId>,
-    /// The calls of those that a pipeline makes.
-    stages: HashSet<NodeId>,
+    in_sight: HashSet<ExpressionId>,
 }
 
 fn is_demanding(function: &Function<'_>) -> bool {
@@ -115,102 +102,92 @@ fn is_demanding(function: &Function<'_>) -> bool {
 }
 
 impl<'a> Surveyor<'_, 'a> {
-    fn expression(&mut self, expression: Expression<'a>) {
-        match *expression.kind {
-            ExpressionKind::Path(_) => self.require_in_sight(expression),
+    fn expression(&mut self, expression: &'a Expression<'a>) {
+        match expression.kind {
+            ExpressionKind::Local(_) | ExpressionKind::Global(_) => self.require_in_sight(expression),
             ExpressionKind::Lambda(function) => {
                 self.function(Subject::Lambda(expression), function);
                 self.require_in_sight(expression);
             }
-            ExpressionKind::Block(statements) => statements.iter().for_each(|next| self.statement(next)),
-            ExpressionKind::Call(call) if !self.stages.contains(&expression.id) => self.call(call, None),
-            ExpressionKind::Chain(first, links @ [Link { operator: Operator::Pipe, .. }, ..]) => {
-                for (index, link) in links.iter().enumerate() {
-                    self.stages.insert(link.operand.id);
-                    self.call(&link.operand.as_stage(), Some((first, &links[..index])));
-                }
+            ExpressionKind::Block(statements, _) => statements.iter().for_each(|next| self.statement(next)),
+            ExpressionKind::Match(matching) => {
+                matching.arms.iter().for_each(|arm| self.parts(&arm.pattern, &matching.subject));
             }
-            ExpressionKind::List(list) => {
-                let cons = self.names.target(list.constructors.cons);
-                if let Some(function) = cons.and_then(|cons| self.demanding.get(&cons)) {
-                    self.report_out_of_sight(function, expression.span);
-                }
-            }
-            ExpressionKind::Mask(path, _) => self.survey.masked.extend(self.names.effect(path.id)),
-            ExpressionKind::Handler(handler) => {
-                handler.on_return.inspect(|clause| self.forbid_promises(clause.function.parameters));
-                self.clauses(handler.clauses, true);
-            }
-            ExpressionKind::Runner(clauses) => self.clauses(clauses, false),
-            ExpressionKind::Elaboration(elaboration) => {
-                self.clauses(elaboration.clauses, false);
-                if let Some(effect) = self.names.effect(elaboration.effect.path.id) {
-                    self.survey.elaborations.entry(effect).or_default().push(expression);
-                }
-            }
+            ExpressionKind::Call(call) => self.call(call),
+            ExpressionKind::Mask(effect, _) => _ = self.survey.masked.insert(effect),
+            ExpressionKind::Handler(clauses) | ExpressionKind::Runner(clauses) => self.clauses(clauses),
+            ExpressionKind::Elaboration(elaboration) => self.clauses(&elaboration.clauses),
             ExpressionKind::Using(using) => {
-                using.finally.iter().for_each(|clause| self.forbid_promises(clause.parameters));
-            }
-            _ => {}
-        }
-    }
-
-    fn statement(&mut self, statement: &Statement<'a>) {
-        match *statement {
-            Statement::Let(binding) if matches!(binding.pattern.kind, PatternKind::Name(_)) => {
-                self.survey.definitions.insert(binding.pattern.id, Definition::Let(binding.value));
-                self.alias(Target::Local(binding.pattern.id), binding);
-            }
-            Statement::Functions(functions) => {
-                for named in functions {
-                    self.survey
-                        .definitions
-                        .insert(named.id, Definition::Function(&named.function, named.span));
-                    self.named_function(Target::Local(named.id), &named.function);
+                using.finalisers().for_each(|clause| self.forbid_promises(clause));
+                let Some(cancel) = &using.on_cancel else { return };
+                for effect in &self.checked.program.host_effects {
+                    let is_used = cancel.effects.is_none_or(|used| used.contains(effect));
+                    if is_used && !self.survey.cancel_effects.contains(effect) {
+                        self.survey.cancel_effects.push(*effect);
+                    }
                 }
             }
             _ => {}
         }
     }
 
-    fn named_function(&mut self, name: Target, function: &'a Function<'a>) {
+    fn statement(&mut self, statement: &'a Statement<'a>) {
+        match statement {
+            Statement::Let(local, value) => {
+                self.survey.bindings.insert(*local, Binding::Let(value));
+                self.alias(Name::Local(*local), value);
+            }
+            Statement::Destructure(destructure) => self.parts(&destructure.pattern, &destructure.value),
+            Statement::Functions(group) => {
+                for (local, function) in *group {
+                    self.survey.bindings.insert(*local, Binding::Function(function));
+                    self.named_function(Name::Local(*local), Subject::Local(*local, function), function);
+                }
+            }
+            Statement::Expression(_) => {}
+        }
+    }
+
+    fn parts(&mut self, pattern: &Pattern<'a>, whole: &'a Expression<'a>) {
+        visit::pattern_locals(pattern, &mut |local| {
+            _ = self.survey.bindings.insert(local, Binding::Part(whole))
+        });
+    }
+
+    fn named_function(&mut self, name: Name, subject: Subject<'a>, function: &'a Function<'a>) {
         if is_demanding(function) {
             self.demanding.insert(name, function);
         }
-        self.function(Subject::Named(name), function);
+        self.function(subject, function);
     }
 
     fn function(&mut self, subject: Subject<'a>, function: &Function<'a>) {
+        let Checked { program, types, names } = self.checked;
         self.survey.obligations.extend(function.follows.map(|protocol| Obligation { subject, protocol }));
         for parameter in function.parameters {
-            let Some(protocol) = parameter.follows else { continue };
-            let known = self.typing.of(parameter.pattern.id);
-            if self.typing.types.as_function(known).is_none() {
-                let diagnostic = Diagnostic::error("only a function can follow a protocol").label(
-                    parameter.pattern.span,
-                    format!("its type is `{}`", self.typing.show(self.names, known)),
-                );
+            let (Some(protocol), local) = (parameter.follows, &program.locals[parameter.local]) else {
+                continue;
+            };
+            if types.as_function(local.ty).is_none() {
+                let shown = Printer::new(names, types, &[local.ty]).show(local.ty);
+                let diagnostic = Diagnostic::error("only a function can follow a protocol")
+                    .label(local.span, format!("its type is `{shown}`"));
                 self.diagnostics
                     .push(diagnostic.hint("a function's own `follows` goes just before its body"));
             }
             self.survey.promises.push(protocol);
-            visit::patterns(parameter.pattern, &mut |pattern| {
-                self.survey.definitions.insert(pattern.id, Definition::Promised(protocol));
-            });
+            self.survey.bindings.insert(parameter.local, Binding::Promised(protocol));
         }
     }
 
-    fn clauses(&mut self, clauses: &[Clause<'a>], has_resume: bool) {
-        for clause in clauses {
-            self.forbid_promises(clause.parameters);
-            if !has_resume || self.names.mentions(clause.body, clause.id) > 0 {
-                self.survey.answered.extend(self.names.operation(clause.operation.id));
-            }
-        }
+    fn clauses(&mut self, clauses: &Clauses<'a>) {
+        clauses.functions().for_each(|clause| self.forbid_promises(clause));
+        let answering = clauses.operations.iter().filter(|clause| clause.kind != ClauseKind::Abortive);
+        self.survey.answered.extend(answering.map(|clause| clause.operation));
     }
 
-    fn forbid_promises(&mut self, parameters: &[Parameter<'a>]) {
-        for protocol in parameters.iter().filter_map(|parameter| parameter.follows) {
+    fn forbid_promises(&mut self, clause: &Function<'a>) {
+        for protocol in clause.parameters.iter().filter_map(|parameter| parameter.follows) {
             let diagnostic = Diagnostic::error("only the parameters of a function can have `follows`");
             let hint = "no call could be checked against it here; remove it";
             self.diagnostics.push(diagnostic.label(protocol.span, "").hint(hint));
@@ -218,53 +195,50 @@ impl<'a> Surveyor<'_, 'a> {
     }
 
     /// The function that an expression is or names, if that has a parameter with `follows`.
-    fn demands(&self, expression: Expression<'a>) -> Option<&'a Function<'a>> {
-        match *expression.bare().kind {
-            ExpressionKind::Lambda(function) => Some(function).filter(|function| is_demanding(function)),
-            _ => self.demanding.get(&self.names.named(expression)?).copied(),
-        }
+    fn demands(&self, expression: &Expression<'a>) -> Option<&'a Function<'a>> {
+        let name = match expression.kind {
+            ExpressionKind::Lambda(function) => {
+                return Some(function).filter(|function| is_demanding(function));
+            }
+            ExpressionKind::Local(local) => Name::Local(local),
+            ExpressionKind::Global(global) => Name::Global(global),
+            _ => return None,
+        };
+        self.demanding.get(&name).copied()
     }
 
-    fn alias(&mut self, name: Target, binding: &Binding<'a>) {
-        if let (PatternKind::Name(_), Some(function)) = (binding.pattern.kind, self.demands(binding.value)) {
+    fn alias(&mut self, name: Name, value: &Expression<'a>) {
+        if let Some(function) = self.demands(value) {
             self.demanding.insert(name, function);
-            self.in_sight.insert(binding.value.bare().id);
+            self.in_sight.insert(value.id);
         }
     }
 
-    fn call(&mut self, call: &Call<'a>, piped: Option<(Expression<'a>, &'a [Link<'a>])>) {
-        let Some(function) = self.demands(call.callee) else { return };
-        self.in_sight.insert(call.callee.bare().id);
-        let arguments =
-            piped.into_iter().chain(call.arguments.iter().map(|argument| (argument.value, &[][..])));
-        for ((first, stages), parameter) in arguments.zip(function.parameters) {
-            let subject = Subject::Argument(first, stages, parameter);
+    fn call(&mut self, call: &'a Call<'a>) {
+        let Some(function) = self.demands(&call.callee) else { return };
+        self.in_sight.insert(call.callee.id);
+        for (argument, parameter) in call.arguments.iter().zip(function.parameters) {
+            let subject = Subject::Argument(argument, parameter.local);
             self.survey
                 .obligations
                 .extend(parameter.follows.map(|protocol| Obligation { subject, protocol }));
         }
     }
 
-    fn require_in_sight(&mut self, expression: Expression<'a>) {
-        if let Some(function) = self.demands(expression).filter(|_| !self.in_sight.contains(&expression.id)) {
-            self.report_out_of_sight(function, expression.span);
-        }
-    }
-
-    fn report_out_of_sight(&mut self, function: &Function<'a>, span: Span) {
-        let Some((parameter, protocol)) =
-            function.parameters.iter().find_map(|parameter| Some((parameter, parameter.follows?)))
+    fn require_in_sight(&mut self, expression: &Expression<'a>) {
+        let Some(function) = self.demands(expression).filter(|_| !self.in_sight.contains(&expression.id))
         else {
             return;
         };
+        let promise =
+            function.parameters.iter().find_map(|parameter| Some((parameter.local, parameter.follows?)));
+        let Some((parameter, protocol)) = promise else { return };
         let diagnostic = Diagnostic::error("a function with a `follows` parameter cannot be passed on")
-            .label(span, "calls of this could not be checked")
-            .label(protocol.span, format!("`{}` has to follow this", parameter_name(parameter).text));
+            .label(expression.span, "calls of this could not be checked")
+            .label(
+                protocol.span,
+                format!("`{}` has to follow this", self.checked.program.locals[parameter].name),
+            );
         self.diagnostics.push(diagnostic.hint("call it by name, or pass a lambda that does"));
     }
-}
-
-pub fn parameter_name<'a>(parameter: &Parameter<'a>) -> Name<'a> {
-    let text = if let PatternKind::Name(text) = parameter.pattern.kind { text } else { "_" };
-    Name { text, span: parameter.pattern.span }
 }

@@ -2,13 +2,11 @@
 //!
 //! A function with no `follows` is one whose protocol watches nothing.
 
+use super::analysis::Analysis;
 use super::automaton::Symbol;
-use super::bounds::Bound;
-use super::flow::{Exit, Procedure, Thrown};
+use super::domain::{AutomatonId, Bound, ContextId, Frame, Root, Value, ValueId};
+use super::graph::{Exit, Point, Procedure, Route, Thrown};
 use super::operations::OperationCall;
-use super::routes::Route;
-use super::values::Value;
-use super::{Analysis, AutomatonId, ContextId, Point, ValueId};
 use crate::names::{EffectId, OperationId};
 use crate::source::Span;
 
@@ -100,12 +98,15 @@ impl Analysis<'_, '_> {
 
     /// The effects of a row. For an open one, those that anything here can tell from an exception.
     fn effects_that_matter(&self, bound: Bound, context: ContextId) -> Vec<EffectId> {
-        let (watched, outer) = self.root(context);
+        let Root { watched, row: outer, .. } = self.root(context);
         let labels = |row| self.rows[row].labels.iter().copied();
         let mut effects: Vec<_> = match bound {
             Some(row) => labels(row).collect(),
             None => {
-                let handled = self.frames(context).into_iter().flat_map(|frame| self.effects_of(frame));
+                let handled = self.frames(context).into_iter().flat_map(|frame| match frame {
+                    Frame::Limit(row) => labels(row).collect(),
+                    _ => self.effects_of(frame),
+                });
                 let all = labels(watched).chain(outer.into_iter().flat_map(labels)).chain(handled);
                 all.filter(|&effect| !self.is_exception(effect)).collect()
             }
@@ -122,7 +123,7 @@ impl Analysis<'_, '_> {
         context: ContextId,
         next: Point,
     ) -> Point {
-        let (effect, bound) = (self.names.operations[operation].effect, self.promise_of(function).1);
+        let (effect, bound) = (self.program.operations[operation].effect, self.promise_of(function).1);
         let call = OperationCall {
             is_by_unknown_code: true,
             ..OperationCall::known(operation, &[], Span::default())

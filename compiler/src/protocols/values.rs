@@ -4,19 +4,17 @@
 //! mentioned, and a parameter that is missing is what its type and its `follows` allow. So forgetting a binding
 //! is always sound, which is how the number of specialisations is kept finite.
 
-use super::bounds::Bound;
-use super::survey::Definition;
-use super::{Analysis, AutomatonId, EnvironmentId, ValueId};
-use crate::names::{GlobalId, GlobalKind, OperationId, Target};
-use crate::source::Span;
-use crate::syntax::ast::{
-    Call, Clause, Expression, ExpressionKind, Function, Link, NodeId, Operator, Parameter, PatternKind,
+use super::analysis::Analysis;
+use super::domain::{Code, Environment, EnvironmentId, Value, ValueId, Values};
+use super::survey::Binding;
+use crate::names::{ConstructorId, GlobalId};
+use crate::typed::{
+    Call, Definition, Expression, ExpressionKind, Fold, LocalId, OperationCall, Primitive, Statement, Step,
+    visit,
 };
-use crate::syntax::visit;
-use crate::types::{Head, TypeId};
+use crate::types::TypeId;
 use hashbrown::HashSet;
 use smallvec::SmallVec;
-use std::hash::{Hash, Hasher};
 
 /// How deep closures may be nested in what closures capture.
 const MAX_NESTING: u32 = 8;
@@ -26,106 +24,25 @@ const MAX_ALTERNATIVES: usize = 16;
 /// How deep the search for one value may go, through expressions, `let`s and calls.
 const MAX_DEPTH: usize = 200;
 
-pub type Values = SmallVec<[ValueId; 4]>;
-
-/// An expression with the parameters that are bound for it.
-#[derive(Clone, Copy)]
-pub struct Code<'a> {
-    pub parameters: &'a [Parameter<'a>],
-    pub body: Expression<'a>,
-}
-
-impl PartialEq for Code<'_> {
-    fn eq(&self, other: &Self) -> bool {
-        self.body.id == other.body.id
-    }
-}
-
-impl Eq for Code<'_> {}
-
-impl Hash for Code<'_> {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.body.id.hash(state);
-    }
-}
-
-impl<'a> From<Expression<'a>> for Code<'a> {
-    fn from(body: Expression<'a>) -> Self {
-        Self { parameters: &[], body }
-    }
-}
-
-impl<'a> From<&Function<'a>> for Code<'a> {
-    fn from(function: &Function<'a>) -> Self {
-        Self { parameters: function.parameters, body: function.body }
-    }
-}
-
-impl<'a> From<&Clause<'a>> for Code<'a> {
-    fn from(clause: &Clause<'a>) -> Self {
-        Self { parameters: clause.parameters, body: clause.body }
-    }
-}
-
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Value<'a> {
-    Unknown(Bound),
-    /// A parameter with `follows`.
-    Promised(AutomatonId, Bound),
-    /// A constructor.
-    Inert,
-    Global(GlobalId),
-    /// With the place that names it.
-    Operation(OperationId, Span),
-    /// A function, or the argument of a higher-order operation.
-    Closure(Code<'a>, EnvironmentId),
-    /// A `handler`, a `runner` or an `elaboration`.
-    Clauses(Code<'a>, EnvironmentId),
-    /// Runners joined by `><`.
-    Paired(Values),
-    OneOf(Values),
-    /// What a clause's `resume` is when the closure `body` runs under `handler`.
-    Resume {
-        handler: ValueId,
-        body: ValueId,
-        clause: NodeId,
-    },
-}
-
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub struct Environment {
-    /// Sorted.
-    bindings: SmallVec<[(NodeId, ValueId); 2]>,
-    nesting: u32,
-}
-
-impl ValueId {
-    pub const UNKNOWN: Self = Self(0);
-}
-
-impl EnvironmentId {
-    pub const EMPTY: Self = Self(0);
-}
-
 impl<'a> Analysis<'_, 'a> {
-    pub(super) fn value(&mut self, expression: Expression<'a>, environment: EnvironmentId) -> ValueId {
-        let known = self.typing.of(expression.id);
-        if !self.may_be_code(known) {
+    pub(super) fn value(&mut self, expression: &'a Expression<'a>, environment: EnvironmentId) -> ValueId {
+        if !self.may_be_code(expression.ty) {
             return ValueId::UNKNOWN;
         }
-        let value = match *expression.kind {
-            ExpressionKind::Path(path) => match self.names.target(path.id) {
-                Some(Target::Local(local)) if self.typing.by_name.contains(&local) => ValueId::UNKNOWN,
-                Some(target) => self.named_value(target, expression.span, environment),
-                None => ValueId::UNKNOWN,
-            },
+        let value = match expression.kind {
+            ExpressionKind::Local(local) => self.local_value(local, environment),
+            ExpressionKind::Global(global) => self.global_value(global),
+            ExpressionKind::Operation(operation) => {
+                self.values.add(Value::Operation(operation, expression.span))
+            }
+            ExpressionKind::Constructor(_) => self.values.add(Value::Inert),
             _ if self.depth > MAX_DEPTH => ValueId::UNKNOWN,
             _ => self.remembered_value(expression, environment),
         };
-        self.narrowed(value, known)
+        self.narrowed(value, expression.ty)
     }
 
-    fn remembered_value(&mut self, expression: Expression<'a>, environment: EnvironmentId) -> ValueId {
+    fn remembered_value(&mut self, expression: &'a Expression<'a>, environment: EnvironmentId) -> ValueId {
         let key = (expression.id, environment);
         // A recursive function meets this entry while its result is being found.
         if let Err(found) = self.known_values.try_insert(key, ValueId::UNKNOWN) {
@@ -147,28 +64,37 @@ impl<'a> Analysis<'_, 'a> {
         value
     }
 
-    fn compound_value(&mut self, expression: Expression<'a>, environment: EnvironmentId) -> ValueId {
-        match *expression.kind {
-            ExpressionKind::Lambda(function) => self.closure(function.into(), expression.span, environment),
+    fn compound_value(&mut self, expression: &'a Expression<'a>, environment: EnvironmentId) -> ValueId {
+        match expression.kind {
+            ExpressionKind::Lambda(function) => self.closure(function.into(), environment),
             ExpressionKind::Handler(_) | ExpressionKind::Runner(_) | ExpressionKind::Elaboration(_) => {
-                let captured = self.captured(expression, expression.span, environment);
+                let captured = self.captured(expression.into(), environment);
                 self.values.add(Value::Clauses(expression.into(), captured))
             }
-            ExpressionKind::Tuple(_)
-            | ExpressionKind::Block(_)
-            | ExpressionKind::If(..)
-            | ExpressionKind::Match(..) => self.any_of(visit::tails(expression).into_iter(), environment),
-            ExpressionKind::Call(call) => self.call_value(call, None, environment),
-            ExpressionKind::Field(record, field) => self.field_value(record, field.text),
-            ExpressionKind::Chain(first, links @ [Link { operator: Operator::Pipe, .. }, ..]) => {
-                self.piped_value(first, links, environment)
+            ExpressionKind::Block(statements, result) => {
+                self.find_in_order(statements, environment);
+                self.value(result, environment)
             }
-            ExpressionKind::Chain(first, links @ [Link { operator: Operator::Choice, .. }, ..]) => {
-                self.any_of(operands(first, links), environment)
+            ExpressionKind::If(branches, otherwise) => {
+                self.any_of(branches.iter().map(|branch| &branch.body).chain([otherwise]), environment)
             }
-            ExpressionKind::Chain(first, links @ [Link { operator: Operator::Pair, .. }, ..]) => {
+            ExpressionKind::Match(matching) => {
+                self.any_of(matching.arms.iter().map(|arm| &arm.body), environment)
+            }
+            ExpressionKind::Call(call) => self.call_value(call, environment),
+            ExpressionKind::Perform(OperationCall { signature, .. })
+            | ExpressionKind::PerformHigherOrder(OperationCall { signature, .. }) => {
+                let result =
+                    self.types.as_function(signature).map_or(TypeId::ERROR, |function| function.result);
+                self.narrowed(ValueId::UNKNOWN, result)
+            }
+            ExpressionKind::Field(_, positions) => self.field_value(positions),
+            ExpressionKind::Fold(Fold {
+                first,
+                steps: steps @ [Step { primitive: Primitive::PairRunners, .. }, ..],
+            }) => {
                 let mut runners = Values::new();
-                for operand in operands(first, links) {
+                for operand in [first].into_iter().chain(steps.iter().map(|step| &step.operand)) {
                     let runner = self.value(operand, environment);
                     match &self.values[runner] {
                         Value::Clauses(..) => runners.push(runner),
@@ -182,40 +108,41 @@ impl<'a> Analysis<'_, 'a> {
         }
     }
 
-    pub(super) fn named_value(&mut self, target: Target, span: Span, environment: EnvironmentId) -> ValueId {
-        match target {
-            Target::Local(local) => {
-                let value = self.local_value(local, environment);
-                if self.typing.by_name.contains(&local) {
-                    value
-                } else {
-                    self.narrowed(value, self.typing.of(local))
-                }
+    /// Finds the values that a pipeline passes on from its start, so that a long one is no deep search.
+    pub(super) fn find_in_order(&mut self, statements: &'a [Statement<'a>], environment: EnvironmentId) {
+        for statement in statements {
+            if let Statement::Let(local, value) = statement
+                && self.program.locals[*local].name == "_"
+            {
+                self.value(value, environment);
             }
-            Target::Global(global) => match self.names.globals[global].kind {
-                GlobalKind::Function(..) | GlobalKind::Native(_) => self.values.add(Value::Global(global)),
-                GlobalKind::Value(binding) if matches!(binding.pattern.kind, PatternKind::Name(_)) => {
-                    self.deeper(|analysis| analysis.value(binding.value, EnvironmentId::EMPTY))
-                }
-                _ => self.narrowed(ValueId::UNKNOWN, self.typing.globals[global].unwrap_or(TypeId::ERROR)),
-            },
-            Target::Operation(operation) => self.values.add(Value::Operation(operation, span)),
-            Target::Constructor(_) => self.values.add(Value::Inert),
-            _ => ValueId::UNKNOWN,
         }
     }
 
-    fn local_value(&mut self, local: NodeId, environment: EnvironmentId) -> ValueId {
+    pub(super) fn global_value(&mut self, global: GlobalId) -> ValueId {
+        match self.program.definition(global) {
+            Some(Definition::Function(_) | Definition::Native) => self.values.add(Value::Global(global)),
+            Some(Definition::Value(value)) => {
+                self.deeper(|analysis| analysis.value(value, EnvironmentId::EMPTY))
+            }
+            _ => self.narrowed(ValueId::UNKNOWN, self.program.global_type(global)),
+        }
+    }
+
+    /// What a local is. For a by-name parameter, that is the argument itself and not what it gives.
+    pub(super) fn local_value(&mut self, local: LocalId, environment: EnvironmentId) -> ValueId {
         let bound = self.environments[environment].bindings.iter().find(|binding| binding.0 == local);
         let argument = bound.map_or(ValueId::UNKNOWN, |binding| binding.1);
-        match self.survey.definitions.get(&local) {
-            Some(&Definition::Let(value)) => self.deeper(|analysis| analysis.value(value, environment)),
-            Some(&Definition::Function(function, span)) => self.closure(function.into(), span, environment),
-            Some(&Definition::Promised(protocol)) if let Value::Unknown(bound) = self.values[argument] => {
+        let value = match self.survey.bindings.get(&local) {
+            Some(&Binding::Let(value)) => self.deeper(|analysis| analysis.value(value, environment)),
+            Some(&Binding::Function(function)) => self.closure(function.into(), environment),
+            Some(&Binding::Promised(protocol)) if let Value::Unknown(bound) = self.values[argument] => {
                 self.values.add(Value::Promised(self.protocol_automata[&protocol.span], bound))
             }
             _ => argument,
-        }
+        };
+        let declared = self.program.locals[local];
+        if declared.is_by_name { value } else { self.narrowed(value, declared.ty) }
     }
 
     /// A value with what a type of it adds.
@@ -229,43 +156,23 @@ impl<'a> Analysis<'_, 'a> {
     }
 
     /// The row of a function in a field is opened where it is read, so its declaration says more.
-    fn field_value(&mut self, record: Expression<'a>, field: &str) -> ValueId {
-        let (names, typing) = (self.names, self.typing);
-        let Some(Head::Data(data)) = typing.types.head(typing.of(record.id)) else { return ValueId::UNKNOWN };
-        let declared = names.data[data].constructors.iter().filter_map(|&constructor| {
-            let position = names.constructors[constructor].position(field)?;
-            typing.types.as_function(typing.constructors[constructor])?.parameters.get(position).copied()
-        });
+    fn field_value(&mut self, positions: &[(ConstructorId, usize)]) -> ValueId {
+        let constructors = &self.program.constructors;
+        let declared =
+            positions.iter().map(|&(constructor, position)| constructors[constructor].fields[position]);
         let values = declared.map(|known| self.narrowed(ValueId::UNKNOWN, known)).collect();
         self.one_of(values)
     }
 
-    pub(super) fn piped_value(
-        &mut self,
-        first: Expression<'a>,
-        stages: &[Link<'a>],
-        environment: EnvironmentId,
-    ) -> ValueId {
-        let start = self.value(first, environment);
-        stages
-            .iter()
-            .fold(start, |piped, link| self.call_value(&link.operand.as_stage(), Some(piped), environment))
-    }
-
-    pub(super) fn call_value(
-        &mut self,
-        call: &Call<'a>,
-        piped: Option<ValueId>,
-        environment: EnvironmentId,
-    ) -> ValueId {
-        let function = self.typing.types.as_function(self.typing.of(call.callee.id));
+    fn call_value(&mut self, call: &'a Call<'a>, environment: EnvironmentId) -> ValueId {
+        let function = self.types.as_function(call.callee.ty);
         let Some(result) =
             function.map(|function| function.result).filter(|&result| self.may_be_code(result))
         else {
             return ValueId::UNKNOWN;
         };
         let (callee, arguments) =
-            (self.value(call.callee, environment), self.arguments(call, piped, environment));
+            (self.value(&call.callee, environment), self.arguments(call.arguments, environment));
         let mut results = Values::new();
         for callee in self.alternatives(callee) {
             results.push(self.code_of(callee).map_or(ValueId::UNKNOWN, |(code, captured)| {
@@ -279,24 +186,16 @@ impl<'a> Analysis<'_, 'a> {
 
     pub(super) fn arguments(
         &mut self,
-        call: &Call<'a>,
-        piped: Option<ValueId>,
+        arguments: &'a [Expression<'a>],
         environment: EnvironmentId,
     ) -> Values {
-        piped
-            .into_iter()
-            .chain(call.arguments.iter().map(|argument| self.value(argument.value, environment)))
-            .collect()
+        arguments.iter().map(|argument| self.value(argument, environment)).collect()
     }
 
-    pub(super) fn code_of(&self, function: ValueId) -> Option<(Code<'a>, EnvironmentId)> {
+    fn code_of(&self, function: ValueId) -> Option<(Code<'a>, EnvironmentId)> {
         match self.values[function] {
             Value::Closure(code, captured) => Some((code, captured)),
-            Value::Global(global)
-                if let GlobalKind::Function(function, _) = self.names.globals[global].kind =>
-            {
-                Some((function.into(), EnvironmentId::EMPTY))
-            }
+            Value::Global(global) => Some((self.program.function(global)?.into(), EnvironmentId::EMPTY)),
             _ => None,
         }
     }
@@ -311,7 +210,7 @@ impl<'a> Analysis<'_, 'a> {
 
     fn any_of(
         &mut self,
-        expressions: impl Iterator<Item = Expression<'a>>,
+        expressions: impl Iterator<Item = &'a Expression<'a>>,
         environment: EnvironmentId,
     ) -> ValueId {
         let values = expressions.map(|expression| self.value(expression, environment)).collect();
@@ -330,50 +229,37 @@ impl<'a> Analysis<'_, 'a> {
         }
     }
 
-    /// `extent` is the source that has the code's own locals.
-    pub(super) fn closure(&mut self, code: Code<'a>, extent: Span, environment: EnvironmentId) -> ValueId {
-        let captured = self.captured(code.body, extent, environment);
+    pub(super) fn closure(&mut self, code: Code<'a>, environment: EnvironmentId) -> ValueId {
+        let captured = self.captured(code, environment);
         self.values.add(Value::Closure(code, captured))
     }
 
-    /// The part of an environment that an expression can get at.
-    fn captured(
-        &mut self,
-        expression: Expression<'a>,
-        extent: Span,
-        environment: EnvironmentId,
-    ) -> EnvironmentId {
+    /// The part of an environment that some code can get at.
+    fn captured(&mut self, code: Code<'a>, environment: EnvironmentId) -> EnvironmentId {
         if environment == EnvironmentId::EMPTY {
             return environment;
         }
-        if !self.free_locals.contains_key(&expression.id) {
-            let free = self.find_free_locals(expression, extent);
-            self.free_locals.insert(expression.id, free);
+        if !self.free_locals.contains_key(&code.body.id) {
+            let free = self.find_free_locals(code);
+            self.free_locals.insert(code.body.id, free);
         }
         let (free, mut bindings) =
-            (&self.free_locals[&expression.id], self.environments[environment].bindings.clone());
+            (&self.free_locals[&code.body.id], self.environments[environment].bindings.clone());
         bindings.retain(|binding| free.contains(&binding.0));
         self.environment(bindings)
     }
 
-    /// The locals from outside that an expression mentions, and those that their definitions do.
-    fn find_free_locals(&self, expression: Expression<'a>, extent: Span) -> HashSet<NodeId> {
-        let (mut free, mut pending) = (HashSet::new(), vec![(expression, extent)]);
-        while let Some((expression, extent)) = pending.pop() {
-            visit::descendants(expression, &mut |inner| {
-                for target in self.typing.mentioned(self.names, inner) {
-                    let Target::Local(local) = target else { continue };
-                    let is_own = (extent.start..extent.end).contains(&self.names.locals[&local].span.start);
-                    let is_code =
-                        self.may_be_code(self.typing.of(local)) || self.typing.by_name.contains(&local);
-                    if !is_own && is_code && free.insert(local) {
-                        match self.survey.definitions.get(&local) {
-                            Some(&Definition::Let(value)) => pending.push((value, value.span)),
-                            Some(&Definition::Function(function, span)) => {
-                                pending.push((function.body, span))
-                            }
-                            _ => {}
-                        }
+    /// The locals from outside that some code mentions, and those that their definitions do.
+    fn find_free_locals(&self, code: Code<'a>) -> HashSet<LocalId> {
+        let (mut free, mut pending) = (HashSet::new(), vec![code]);
+        while let Some(code) = pending.pop() {
+            visit::free_locals(code.parameters, code.body, &mut |local| {
+                let declared = &self.program.locals[local];
+                if (declared.is_by_name || self.may_be_code(declared.ty)) && free.insert(local) {
+                    match self.survey.bindings.get(&local) {
+                        Some(&Binding::Let(value)) => pending.push(value.into()),
+                        Some(&Binding::Function(function)) => pending.push(function.into()),
+                        _ => {}
                     }
                 }
             });
@@ -391,7 +277,7 @@ impl<'a> Analysis<'_, 'a> {
         let mut inside = captured;
         for (index, parameter) in code.parameters.iter().enumerate() {
             let argument = arguments.get(index).copied().unwrap_or(ValueId::UNKNOWN);
-            inside = self.with_binding(inside, parameter.pattern.id, argument);
+            inside = self.with_binding(inside, parameter.local, argument);
         }
         if self.environments[inside].nesting > 1 {
             let versions = self.versions.entry(code.body.id).or_default();
@@ -409,7 +295,7 @@ impl<'a> Analysis<'_, 'a> {
     pub(super) fn with_binding(
         &mut self,
         environment: EnvironmentId,
-        local: NodeId,
+        local: LocalId,
         value: ValueId,
     ) -> EnvironmentId {
         if environment == EnvironmentId::EMPTY && value == ValueId::UNKNOWN {
@@ -424,7 +310,7 @@ impl<'a> Analysis<'_, 'a> {
         self.environment(bindings)
     }
 
-    fn environment(&mut self, bindings: SmallVec<[(NodeId, ValueId); 2]>) -> EnvironmentId {
+    fn environment(&mut self, bindings: SmallVec<[(LocalId, ValueId); 2]>) -> EnvironmentId {
         let nesting = bindings.iter().map(|binding| self.nesting(binding.1) + 1).max().unwrap_or(0);
         self.environments.add(Environment { bindings, nesting })
     }
@@ -439,11 +325,4 @@ impl<'a> Analysis<'_, 'a> {
             _ => 0,
         }
     }
-}
-
-pub fn operands<'a>(
-    first: Expression<'a>,
-    links: &[Link<'a>],
-) -> impl DoubleEndedIterator<Item = Expression<'a>> {
-    [first].into_iter().chain(links.iter().map(|link| link.operand))
 }

@@ -1,0 +1,45 @@
+//! Describes a program's declarations to the machine.
+
+use super::domains::data_types;
+use crate::items::Item;
+use crate::names::{EffectId, EffectKind, Target};
+use crate::typed::{Checked, ExpressionKind};
+use segue_vm::Native;
+use segue_vm::bytecode::{Operation, Shape, Unit, shape};
+
+/// A unit with no code, which describes every shape, operation and elaboration.
+pub fn tables(checked: Checked<'_, '_>, host_effects: &[EffectId], natives: &'static [Native]) -> Unit {
+    let Checked { program, names, .. } = checked;
+    let shapes = program.constructors.iter().map(|(id, constructor)| Shape {
+        name: constructor.name.into(),
+        type_name: names.constructors[id].data.map_or("", |data| program.data[data].name).into(),
+        field_names: constructor.field_names.iter().map(|&name| name.into()).collect(),
+        is_queue: names.item(Item::Queue) == Some(Target::Constructor(id)),
+    });
+    let operations = program.operations.values().map(|operation| {
+        let raises = operation.listed.iter().filter_map(|&effect| match names.effects[effect].kind {
+            EffectKind::Exception(payload) => Some(payload.shape()),
+            _ => None,
+        });
+        Operation {
+            name: format!("{}.{}", names.effects[operation.effect].name.text, operation.name).into(),
+            is_host: host_effects.contains(&operation.effect),
+            raises: raises.collect(),
+        }
+    });
+    let environment = Operation { name: Item::Env.name().into(), ..Operation::default() };
+    // A target with parameters is in the row of each call, so the machine need not look for it.
+    let targets = program.elaborations.iter().map(|expression| {
+        let ExpressionKind::Elaboration(elaboration) = expression.kind else { return Default::default() };
+        let plain = elaboration.targets.iter().filter(|&&target| names.effects[target].parameters.is_empty());
+        plain.map(|target| target.0).collect()
+    });
+    Unit {
+        shapes: shape::builtin().into_iter().chain(shapes).collect(),
+        operations: [environment].into_iter().chain(operations).collect(),
+        natives,
+        targets: targets.collect(),
+        data_types: if names.has_logic_variables { data_types(checked) } else { Vec::new() },
+        ..Unit::default()
+    }
+}

@@ -1,0 +1,85 @@
+//! Runs the stages from the typed tree to bytecode.
+
+use super::compiler::Compiler;
+use crate::diagnostic::Diagnostic;
+use crate::names::{EffectId, GlobalId};
+use crate::{core, counting, emit, instrument, lower, optimise};
+use segue_vm::bytecode::Unit;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub optimises: bool,
+    /// Whether the unit is all the code that its machine will run.
+    pub is_whole_program: bool,
+}
+
+pub struct Compiled {
+    pub unit: Unit,
+    /// The slot of a closure that runs the top-level `let`s.
+    pub start: u32,
+    /// For each global that was asked for, the slot of a closure that gives its value once `start` has run.
+    pub exports: Vec<u32>,
+    /// The effects that `cancel` clauses may send straight to the host.
+    pub cancel_effects: Vec<EffectId>,
+}
+
+impl Compiler<'_> {
+    fn core(&self, exports: &[GlobalId], options: Options) -> (lower::Lowered, Unit) {
+        let (checked, natives) = (self.checked(), self.natives);
+        let input = lower::Input {
+            checked,
+            decisions: &self.decisions,
+            natives,
+            first_domain: self.slots.domain_count,
+        };
+        let mut lowered = lower::lower(input, &self.unset, exports);
+        let unit = lower::tables(checked, &self.typing.host_effects, natives);
+        lowered.program.operations = unit.operations.clone();
+        if let Some(narrowing) = &lowered.narrowing {
+            instrument::instrument(&mut lowered.program, narrowing, self.natives);
+        }
+        if options.optimises {
+            // Narrowing inside a clause has to happen in the clause's own context.
+            let may_inline_clauses =
+                options.is_whole_program && !lowered.program.has_logic_variables && !self.keeps_operations;
+            optimise::optimise(&mut lowered.program, may_inline_clauses);
+        }
+        (lowered, unit)
+    }
+
+    /// The program in the core language, as text.
+    pub fn core_text(&self, exports: &[GlobalId], options: Options) -> String {
+        let (lowered, tables) = self.core(exports, options);
+        core::print(&lowered.program, &tables)
+    }
+
+    /// Compiles the `let`s that have not run, and all that they and `exports` need. A machine has to load
+    /// every unit that this gives, in order.
+    pub fn compile(&mut self, exports: &[GlobalId], options: Options) -> Result<Compiled, Box<Diagnostic>> {
+        let (lower::Lowered { mut program, cancel_effects, .. }, mut unit) = self.core(exports, options);
+        let may_borrow = options.optimises && options.is_whole_program && !program.has_logic_variables;
+        counting::insert(&mut program, self.natives, may_borrow);
+        let globals: Vec<_> =
+            self.unset.extract_if(.., |global| program.initialisers.contains_key(global)).collect();
+        let mut exports = emit::emit(program, &globals, &mut self.slots, &mut unit)?;
+        Ok(Compiled {
+            unit,
+            start: exports.remove(0),
+            exports,
+            cancel_effects: cancel_effects.into_iter().collect(),
+        })
+    }
+
+    /// Compiles as [`Self::compile`] does, and then forgets the unit, so that one checked program can be
+    /// compiled in several ways for several machines.
+    pub fn compile_apart(
+        &mut self,
+        exports: &[GlobalId],
+        options: Options,
+    ) -> Result<Compiled, Box<Diagnostic>> {
+        let before = (self.unset.clone(), self.slots.clone());
+        let compiled = self.compile(exports, options);
+        (self.unset, self.slots) = before;
+        compiled
+    }
+}

@@ -1,0 +1,11 @@
+//! Runs the stages in order. A [`Compiler`] keeps what they have made, so that more source can be added to a
+//! program that is already running, as the REPL does.
+
+mod backend;
+mod compiler;
+mod explicit;
+mod stack;
+
+pub use backend::{Compiled, Options};
+pub use compiler::Compiler;
+pub use stack::with_large_stack;
