@@ -220,11 +220,12 @@ impl Bench {
 
 type Count = fn(&Statistics) -> u64;
 
-const COUNTS: [(&str, Count); 4] = [
+const COUNTS: [(&str, Count); 5] = [
     ("peak heap bytes", |statistics| statistics.peak_heap_bytes as u64),
     ("handlers installed", |statistics| statistics.handlers_installed),
     ("continuations captured", |statistics| statistics.continuations_captured),
     ("continuations copied", |statistics| statistics.continuations_copied),
+    ("bytes copied", |statistics| statistics.bytes_copied),
 ];
 
 impl Subject {

@@ -121,6 +121,7 @@ fn statistics(statistics: Statistics) -> String {
     let Statistics {
         continuations_captured,
         continuations_copied,
+        bytes_copied,
         handlers_installed,
         peak_heap_bytes,
         live_objects,
@@ -129,6 +130,7 @@ fn statistics(statistics: Statistics) -> String {
         format!("handlers installed: {handlers_installed}"),
         format!("continuations captured: {continuations_captured}"),
         format!("continuations copied: {continuations_copied}"),
+        format!("bytes copied: {bytes_copied}"),
         format!("peak heap bytes: {peak_heap_bytes}"),
         format!("objects leaked: {live_objects}"),
     ]

@@ -267,7 +267,7 @@ fn leaf<'a>(interface: &Interface, value: Borrowed<'a>) -> Result<Value, (ShapeI
     Ok(match value.view() {
         View::Int(number) => Value::Int(number),
         View::Float(number) => Value::Float(number),
-        View::Text(text) => text.into(),
+        View::Text(text) => (&*text).into(),
         View::Data(shape::TUPLE, []) => Value::Unit,
         View::Data(shape::FALSE | shape::TRUE, _) => Value::Bool(value.bool()),
         View::Data(shape::NIL | shape::CONS, _) => return Err((shape::NIL, value.items().collect())),

@@ -54,6 +54,8 @@ pub struct Statistics {
     pub handlers_installed: u64,
     pub continuations_captured: u64,
     pub continuations_copied: u64,
+    /// The size of the arrays, texts, list cells and map nodes that had to be copied because they were shared.
+    pub bytes_copied: u64,
     pub peak_heap_bytes: usize,
     /// After [`Instance::close`], any are leaks.
     pub live_objects: usize,
@@ -165,6 +167,7 @@ impl Instance {
             handlers_installed: counts.handlers_installed,
             continuations_captured: counts.continuations_captured,
             continuations_copied: counts.continuations_copied,
+            bytes_copied: counts.bytes_copied,
             peak_heap_bytes: counts.peak_heap_bytes,
             live_objects: counts.live_objects,
         }

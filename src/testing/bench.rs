@@ -62,7 +62,7 @@ impl<'b> Bench<'b> {
         let mut observer = HostTable::default();
         observer.provide(
             "Observer._observe",
-            Box::new(move |call| call.text(&shared.borrow_mut().settle(call.argument(0).text()?))),
+            Box::new(move |call| call.text(&shared.borrow_mut().settle(&call.argument(0).text()?))),
         );
         trusted::install(machine, observer);
         let fuel = settings.limits.fuel.unwrap_or(DEFAULT_FUEL);

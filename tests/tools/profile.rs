@@ -70,3 +70,31 @@ fn the_flame_graph_replaces_only_a_file_that_is_named() {
         .says("cannot write the flame graph");
     folder.run("run --flame-graph a.sg a.sg").exits(2).says("`.svg`");
 }
+
+/// Each line but the last keeps the old value for the result.
+const COPYING: &str = "\
+fn main() {
+    let (items, text, numbers) = (array::make(100, 0), string::repeat(\"ab\", 500), list::range(0, 50));
+    let changed = list::generate(3, fn(i) { array::set(items, i, 1) });
+    let longer = text ++ \"!\";
+    let table = map::insert(map::empty(), 1, 1);
+    let counted = map::update(table, 1, 0, fn(n) { n + 1 });
+    let joined = numbers ++ [0];
+    let alone = (array::push(array::set(array::make(100, 0), 0, 1), 2), \"<\" ++ string::repeat(\"ab\", 500) ++ \">\");
+    string::length(show((items, changed, text, longer, table, counted, numbers, joined, alone))) > 0
+}
+";
+
+#[test]
+fn copies_of_shared_values_are_charged_to_their_lines() {
+    for flags in ["", "-O0", "--fuel 100000000"] {
+        let folder = Folder::with(&[("a.sg", COPYING)]);
+        folder.run(&format!("run --stats {flags} a.sg")).exits(0).says("bytes copied: 4264");
+        folder
+            .run(&format!("run --profile {flags} a.sg"))
+            .says("2,424 3 main at a.sg:3:45")
+            .says("1,000 1 main at a.sg:4:")
+            .says("800 1 main at a.sg:7:")
+            .says("40 1 main at a.sg:6:19, through map::update");
+    }
+}

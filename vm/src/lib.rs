@@ -24,13 +24,15 @@ mod native;
 mod raw;
 mod sealed;
 mod stop;
+mod utf8;
 mod values;
 
 pub use host::HostTable;
-pub use interpreter::{Interrupt, OperationCount, Profile};
+pub use interpreter::{Interrupt, OperationCount, Profile, ValueCopies};
 pub use logic::Unification;
 pub use machine::{Limits, Machine, Statistics};
 pub use native::{Call, HostFunction, Native, NativeResult};
+pub use raw::text::Text;
 pub use raw::value::{Borrowed, INT_MAX, INT_MIN, Owned, View};
 pub use sealed::SealedUnit;
 pub use stop::{Cause, Stop, TraceEntry};

@@ -37,6 +37,8 @@ impl Default for Limits {
 pub struct Statistics {
     pub continuations_captured: u64,
     pub continuations_copied: u64,
+    /// The size of the arrays, texts, list cells and map nodes that had to be copied because they were shared.
+    pub bytes_copied: u64,
     pub handlers_installed: u64,
     pub peak_heap_bytes: usize,
     /// Objects and stack segments. After [`Machine::finish`], any are leaks.
@@ -81,6 +83,8 @@ pub struct Machine {
     pub(crate) domains: RefCell<crate::logic::Domains>,
     /// How many logic variables have been made.
     pub(crate) variable_count: Cell<u64>,
+    /// For [`Statistics::bytes_copied`]. It is apart, since values are copied while others are borrowed.
+    pub(crate) bytes_copied: Cell<u64>,
     pub(crate) report: Reporter,
     /// Who is shown an exception that ends a call.
     pub(crate) escape: Escape,
@@ -118,6 +122,7 @@ impl Machine {
             unbound_hosts: Vec::new(),
             domains: RefCell::default(),
             variable_count: Cell::new(0),
+            bytes_copied: Cell::new(0),
             report: Box::new(|_| {}),
             escape: Box::new(|_, _| {}),
             finishers: Vec::new(),
@@ -281,7 +286,12 @@ impl Machine {
 
     pub fn statistics(&self) -> Statistics {
         let live_objects = self.heap.live_objects() + self.pool.in_use();
-        Statistics { peak_heap_bytes: self.heap.peak_bytes(), live_objects, ..self.statistics }
+        Statistics {
+            peak_heap_bytes: self.heap.peak_bytes(),
+            live_objects,
+            bytes_copied: self.bytes_copied.get(),
+            ..self.statistics
+        }
     }
 
     pub fn shapes(&self) -> &[Shape] {

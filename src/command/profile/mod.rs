@@ -8,8 +8,8 @@ use places::{Places, span};
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::source::Sources;
 use segue_compiler::with_large_stack;
-use segue_vm::Profile;
 use segue_vm::bytecode::ClauseKind;
+use segue_vm::{Profile, TraceEntry, ValueCopies};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
@@ -28,7 +28,12 @@ pub fn report(profile: &Profile, sources: &Sources, program: &Path, graph: Optio
     let written = with_large_stack(|| {
         let mut places = Places::new(sources);
         let stacks = stacks(profile, &mut places);
-        let sections = [times(&stacks), operations(profile, &mut places), copies(profile, &mut places)];
+        let sections = [
+            times(&stacks),
+            operations(profile, &mut places),
+            copies(profile, &mut places),
+            value_copies(profile, &mut places),
+        ];
         terminal::tell(&format!("\n{}", sections.join("\n")));
         save(&flame_graph(&stacks, program)?, program, graph)
     });
@@ -50,7 +55,7 @@ fn stacks(profile: &Profile, places: &mut Places) -> Stacks {
     for (entries, time) in &profile.stacks {
         let mut names: Vec<String> = Vec::new();
         // The compiler's own code has no place. Nor has a native function, which can only be the innermost.
-        let is_shown = |&(depth, entry): &(usize, &segue_vm::TraceEntry)| entry.start > 0 || depth == 0;
+        let is_shown = |&(depth, entry): &(usize, &TraceEntry)| entry.start > 0 || depth == 0;
         for (_, entry) in entries.iter().enumerate().filter(is_shown).rev() {
             let key = (entry.function.clone(), span(entry));
             names.push(known.entry(key).or_insert_with(|| places.function(entry)).clone());
@@ -121,19 +126,40 @@ fn operations(profile: &Profile, places: &mut Places) -> String {
     section("operations by handler", &["count", "operation", "clause", "handler"], ranked(counts), 1)
 }
 
+/// The program's own place among some calls. Where a clause hands `resume` to `list::map`, or a line calls
+/// `map::update`, that is the place to look at.
+fn culprit(calls: &[TraceEntry], places: &mut Places) -> Option<String> {
+    let innermost = calls.first()?;
+    let own = calls.iter().find(|entry| !places.sources.is_library(span(entry))).unwrap_or(innermost);
+    let mut place = format!("{} at {}", places.function(own), places.sources.describe(span(own)));
+    if own != innermost {
+        place += &format!(", through {}", places.function(innermost));
+    }
+    Some(place)
+}
+
 fn copies(profile: &Profile, places: &mut Places) -> String {
     let mut counts = BTreeMap::new();
     for (calls, count) in &profile.copies {
-        let Some(innermost) = calls.first() else { continue };
-        // A clause that hands `resume` to `list::map` is the place to look at.
-        let own = calls.iter().find(|entry| !places.sources.is_library(span(entry))).unwrap_or(innermost);
-        let mut place = format!("{} at {}", places.function(own), places.sources.describe(span(own)));
-        if own != innermost {
-            place += &format!(", through {}", places.function(innermost));
+        if let Some(place) = culprit(calls, places) {
+            *counts.entry(vec![place]).or_default() += count;
         }
-        *counts.entry(vec![place]).or_default() += count;
     }
     section("continuations copied", &["count", "resumed in"], ranked(counts), 1)
+}
+
+fn value_copies(profile: &Profile, places: &mut Places) -> String {
+    let mut totals = BTreeMap::<_, ValueCopies>::new();
+    for (calls, copies) in &profile.value_copies {
+        if let Some(place) = culprit(calls, places) {
+            *totals.entry(place).or_default() += *copies;
+        }
+    }
+    let mut totals = Vec::from_iter(totals);
+    totals.sort_by_key(|row| Reverse(row.1));
+    let rows =
+        totals.into_iter().map(|(place, copies)| vec![grouped(copies.bytes), grouped(copies.count), place]);
+    section("bytes copied", &["bytes", "times", "a shared value was changed in"], rows.collect(), 2)
 }
 
 /// Rows that start with their count, the highest first.

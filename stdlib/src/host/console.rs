@@ -91,9 +91,11 @@ impl Console {
             let console = self.clone();
             table.provide(name, Box::new(move |call| operation(&console, call)));
         };
-        provide("Console.print", |console, call| console.print(read(call, 0)?, "").map(|()| Owned::UNIT));
-        provide("Console.println", |console, call| console.print(read(call, 0)?, "\n").map(|()| Owned::UNIT));
-        provide("Console.eprintln", |console, call| console.report(read(call, 0)?).map(|()| Owned::UNIT));
+        provide("Console.print", |console, call| console.print(&read(call, 0)?, "").map(|()| Owned::UNIT));
+        provide("Console.println", |console, call| {
+            console.print(&read(call, 0)?, "\n").map(|()| Owned::UNIT)
+        });
+        provide("Console.eprintln", |console, call| console.report(&read(call, 0)?).map(|()| Owned::UNIT));
         provide("Console.read_line", Self::read_line);
         let console = self.clone();
         // If even this cannot be written, there is nobody left to tell.

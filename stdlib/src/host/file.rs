@@ -62,7 +62,7 @@ const OPERATIONS: [(&str, Operation); 13] = [
         on_path(call, "remove", remove).map(|()| Owned::UNIT)
     }),
     ("File.rename", |_, call| {
-        let (from, to) = (call.argument(0).text()?, call.argument(1).text()?);
+        let (from, to) = (&*call.argument(0).text()?, &*call.argument(1).text()?);
         let failure = |error| raise(call, &message(&format!("rename `{from}` to"), to, &cause(&error)));
         fs::rename(from, to).map(|()| Owned::UNIT).map_err(failure)
     }),
@@ -94,7 +94,7 @@ impl Files {
             _ => options.write(true).create_new(true),
         };
         // A terminal or a pipe may be the console under another name, or keep the program waiting.
-        if fs::metadata(call.argument(0).text()?).is_ok_and(|metadata| !metadata.is_file()) {
+        if fs::metadata(&*call.argument(0).text()?).is_ok_and(|metadata| !metadata.is_file()) {
             self.console.flush()?;
         }
         let file = on_path(call, verb, |path| options.open(path))?;
@@ -103,7 +103,7 @@ impl Files {
             _ => Stream::Writer(BufWriter::new(file)),
         };
         self.last_handle -= 1;
-        self.open.insert(self.last_handle, (call.argument(0).text()?.to_owned(), stream));
+        self.open.insert(self.last_handle, (call.argument(0).text()?.to_string(), stream));
         Ok(call.data(shape::FILE_HANDLE, [Owned::int(self.last_handle)?]))
     }
 
@@ -190,7 +190,7 @@ fn handle(call: &Call) -> Result<i64, Stop> {
 
 /// Does something to the path that is the first argument.
 fn on_path<T>(call: &Call, verb: &str, action: impl FnOnce(&str) -> io::Result<T>) -> Result<T, Stop> {
-    let path = call.argument(0).text()?;
+    let path = &*call.argument(0).text()?;
     action(path).map_err(|error| raise(call, &message(verb, path, &cause(&error))))
 }
 

@@ -11,7 +11,7 @@ pub fn install(table: &mut HostTable, arguments: Vec<String>) {
         "Process.env_var",
         Box::new(|call| {
             let value =
-                std::env::var_os(call.argument(0).text()?).map(|value| call.text(&value.to_string_lossy()));
+                std::env::var_os(&*call.argument(0).text()?).map(|value| call.text(&value.to_string_lossy()));
             Ok(call.maybe(value.transpose()?))
         }),
     );

@@ -32,7 +32,7 @@ pub const NATIVES: &[Native] = &[
     Native::new("int::to_float", 1, |call| Ok(call.float(call.argument(0).int()? as f64))),
     Native::new("int::to_base", 2, to_base),
     Native::new("int::from_base", 2, |call| {
-        Ok(maybe_int(call, i64::from_str_radix(super::read(call, 0)?, base(call)?).ok()))
+        Ok(maybe_int(call, i64::from_str_radix(&super::read(call, 0)?, base(call)?).ok()))
     }),
     Native::new("random::_bits_at", 2, |call| {
         Owned::int(random::bits(call.argument(0).int()? as u64, call.argument(1).int()? as u64))

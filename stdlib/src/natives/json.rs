@@ -11,13 +11,15 @@ pub const NATIVES: &[Native] = &[
     Native::new("json::_skip_word", 2, |call| {
         skip(call, |byte| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.' | b'_'))
     }),
-    Native::new("json::_byte", 2, |call| Owned::int(rest(call)?.1.first().map_or(-1, |&byte| byte.into()))),
+    Native::new("json::_byte", 2, |call| {
+        Owned::int(call.argument(0).text()?.as_bytes().get(offset(call)?).map_or(-1, |&byte| byte.into()))
+    }),
     Native::new("json::_part", 3, |call| {
         let text = call.argument(0).text()?;
         call.text(text.get(clamped_range(call, text.len())?).unwrap_or_default())
     }),
     Native::new("json::_is_number", 1, |call| {
-        Ok(Owned::bool(after_number(super::read(call, 0)?) == Some("")))
+        Ok(Owned::bool(after_number(&super::read(call, 0)?) == Some("")))
     }),
     Native::new("json::_append_quoted", 2, append_quoted).taking(&[0]),
 ];
@@ -26,14 +28,13 @@ fn is_plain(byte: u8) -> bool {
     byte >= b' ' && byte != b'"' && byte != b'\\'
 }
 
-/// An offset, and the bytes from there on.
-fn rest<'a>(call: &'a Call) -> Result<(usize, &'a [u8]), Stop> {
-    let offset = call.argument(1).int()? as usize;
-    Ok((offset, call.argument(0).text()?.as_bytes().get(offset..).unwrap_or_default()))
+fn offset(call: &Call) -> Result<usize, Stop> {
+    Ok(call.argument(1).int()? as usize)
 }
 
 fn skip(call: &Call, is_skipped: impl Fn(u8) -> bool) -> NativeResult {
-    let (offset, bytes) = rest(call)?;
+    let (offset, text) = (offset(call)?, call.argument(0).text()?);
+    let bytes = text.as_bytes().get(offset..).unwrap_or_default();
     let count = bytes.iter().take_while(|&&byte| is_skipped(byte)).count();
     call.spend_with(|| count as u64 / 8).map(|()| Owned::count(offset + count))
 }
@@ -53,7 +54,7 @@ fn after_number(text: &str) -> Option<&str> {
 fn append_quoted(call: &mut Call) -> NativeResult {
     call.spend(1 + call.argument(1).text()?.len() as u64 / 8)?;
     let output = call.take(0);
-    let (mut output, mut text) = (call.append_text(output, "\"")?, call.argument(1).text()?);
+    let (mut output, mut text) = (call.append_text(output, "\"")?, &*call.argument(1).text()?);
     while let Some(offset) = text.bytes().position(|byte| !is_plain(byte)) {
         let escape = match text.as_bytes()[offset] {
             b'"' => "\\\"",

@@ -1,7 +1,7 @@
 //! The module `list`.
 
 use segue_vm::bytecode::shape;
-use segue_vm::{Call, Native, NativeResult, Owned};
+use segue_vm::{Call, Machine, Native, NativeResult, Owned};
 
 pub const NATIVES: &[Native] = &[Native::new("list::reverse_onto", 2, reverse_onto).taking(&[0, 1])];
 
@@ -14,8 +14,12 @@ fn reverse_onto(call: &mut Call) -> NativeResult {
         let rest = std::mem::replace(rest, back);
         back = std::mem::replace(&mut front, rest);
     }
-    let reversed =
-        front.borrow().items().fold(back, |rest, item| call.data(shape::CONS, [item.share(), rest]));
+    let mut cells = 0;
+    let shared = front.borrow().items().inspect(|_| cells += 1);
+    let reversed = shared.fold(back, |rest, item| call.data(shape::CONS, [item.share(), rest]));
+    if cells > 0 {
+        call.note_copy(cells * Machine::CELL_BYTES);
+    }
     call.release(front);
     Ok(reversed)
 }

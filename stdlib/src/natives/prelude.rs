@@ -4,10 +4,10 @@ use segue_vm::{Call, Native, NativeResult, Owned, Stop, Style, View};
 
 pub const NATIVES: &[Native] = &[
     Native::new("show", 1, |call| call.text(&call.show(call.argument(0), Style::Segue)?)),
-    Native::new("panic", 1, |call| Err(Stop::fault(call.argument(0).text()?))),
+    Native::new("panic", 1, |call| Err(Stop::fault(&*call.argument(0).text()?))),
     Native::new("abs", 1, absolute),
-    Native::new("append_text", 2, append_text).taking(&[0]),
-    Native::new("append_shown", 2, append_shown).taking(&[0]),
+    Native::new("append_text", 2, append_text).taking(&[0, 1]),
+    Native::new("append_shown", 2, append_shown).taking(&[0, 1]),
     Native::new("append_lists", 2, append_lists).taking(&[0, 1]),
     Native::new("float_remainder", 2, float_remainder),
 ];
@@ -20,8 +20,8 @@ fn absolute(call: &mut Call) -> NativeResult {
 }
 
 fn append_text(call: &mut Call) -> NativeResult {
-    let front = call.take(0);
-    call.append_text(front, call.argument(1).text()?)
+    let (front, back) = (call.take(0), call.take(1));
+    call.concatenate(front, back)
 }
 
 /// One step of an interpolation: a String goes in as it is, and any other value as `show` gives it.

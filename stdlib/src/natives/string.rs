@@ -1,8 +1,9 @@
 //! The module `string`.
 
 use super::int::maybe_int;
-use super::{bytes, clamped_range, length};
-use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop};
+use super::{bytes, length};
+use memchr::memmem;
+use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, Text};
 use std::collections::HashSet;
 
 pub const NATIVES: &[Native] = &[
@@ -12,8 +13,13 @@ pub const NATIVES: &[Native] = &[
     Native::new("string::to_float", 1, |call| {
         Ok(call.maybe(read(call, 0)?.parse().ok().map(|number| call.float(number))))
     }),
-    Native::new("string::slice", 3, slice),
-    Native::new("string::code_at", 2, code_at),
+    Native::new("string::slice", 3, |call| {
+        call.slice_text(call.argument(0), call.argument(1).int()?, call.argument(2).int()?)
+    }),
+    Native::new("string::_at", 2, |call| call.argument(0).character_at(call.argument(1).int()?)),
+    Native::new("string::code_at", 2, |call| {
+        Ok(Owned::count(call.argument(0).code_at(call.argument(1).int()?)? as usize))
+    }),
     Native::new("string::from_code", 1, from_code),
     Native::new("string::to_codes", 1, |call| counts(call, read(call, 0)?.chars().map(|code| code as usize))),
     Native::new("string::to_bytes", 1, |call| counts(call, read(call, 0)?.bytes().map(usize::from))),
@@ -22,16 +28,18 @@ pub const NATIVES: &[Native] = &[
         Ok(call.maybe(text.map(|text| call.text(&text)).transpose()?))
     }),
     Native::new("string::starts_with", 2, |call| {
-        Ok(Owned::bool(call.argument(0).text()?.starts_with(read(call, 1)?)))
+        Ok(Owned::bool(call.argument(0).text()?.starts_with(&*read(call, 1)?)))
     }),
     Native::new("string::ends_with", 2, |call| {
-        Ok(Owned::bool(call.argument(0).text()?.ends_with(read(call, 1)?)))
+        Ok(Owned::bool(call.argument(0).text()?.ends_with(&*read(call, 1)?)))
     }),
-    Native::new("string::contains", 2, |call| Ok(Owned::bool(read(call, 0)?.contains(read(call, 1)?)))),
-    Native::new("string::index_of", 2, |call| position(call, read(call, 0)?.find(read(call, 1)?))),
-    Native::new("string::last_index_of", 2, |call| position(call, read(call, 0)?.rfind(read(call, 1)?))),
-    Native::new("string::count", 2, |call| Ok(Owned::count(read(call, 0)?.matches(read(call, 1)?).count()))),
-    Native::new("string::split", 2, |call| match (read(call, 0)?, read(call, 1)?) {
+    Native::new("string::contains", 2, |call| Ok(Owned::bool(find(call)?.is_some()))),
+    Native::new("string::index_of", 2, |call| position(call, find(call)?)),
+    Native::new("string::last_index_of", 2, |call| position(call, find_last(call)?)),
+    Native::new("string::count", 2, |call| {
+        Ok(Owned::count(read(call, 0)?.matches(&*read(call, 1)?).count()))
+    }),
+    Native::new("string::split", 2, |call| match (&*read(call, 0)?, &*read(call, 1)?) {
         (text, "") => texts(call, text.split_inclusive(|_| true)),
         (text, separator) if let &[byte] = separator.as_bytes() => texts(call, text.split(char::from(byte))),
         (text, separator) => texts(call, text.split(separator)),
@@ -48,7 +56,7 @@ pub const NATIVES: &[Native] = &[
         call.text(&text.repeat(count))
     }),
     Native::new("string::replace", 3, |call| {
-        let (text, old, new) = (read(call, 0)?, read(call, 1)?, read(call, 2)?);
+        let (text, old, new) = (&*read(call, 0)?, &*read(call, 1)?, &*read(call, 2)?);
         let count = text.matches(old).count();
         make_room(call, (text.len() - count * old.len()).saturating_add(count.saturating_mul(new.len())))?;
         call.text(&text.replace(old, new))
@@ -56,9 +64,9 @@ pub const NATIVES: &[Native] = &[
     Native::new("string::reverse", 1, |call| rewrite(call, |text| text.chars().rev().collect())),
     Native::new("string::to_lower", 1, |call| rewrite(call, str::to_lowercase)),
     Native::new("string::to_upper", 1, |call| rewrite(call, str::to_uppercase)),
-    Native::new("string::trim", 1, |call| part(call, read(call, 0)?.trim())),
-    Native::new("string::trim_start", 1, |call| part(call, read(call, 0)?.trim_start())),
-    Native::new("string::trim_end", 1, |call| part(call, read(call, 0)?.trim_end())),
+    Native::new("string::trim", 1, |call| trim(call, true, true, char::is_whitespace)),
+    Native::new("string::trim_start", 1, |call| trim(call, true, false, char::is_whitespace)),
+    Native::new("string::trim_end", 1, |call| trim(call, false, true, char::is_whitespace)),
     Native::new("string::trim_any", 2, trim_any),
     Native::new("string::is_ascii", 1, |call| Ok(Owned::bool(is_ascii(call.argument(0))?))),
     Native::new("string::is_digits", 1, |call| consists_of(call, |character| character.is_ascii_digit())),
@@ -71,7 +79,7 @@ pub const NATIVES: &[Native] = &[
 
 /// A text argument, with the fuel paid for going through it.
 #[inline]
-pub fn read<'a>(call: &'a Call, position: usize) -> Result<&'a str, Stop> {
+pub fn read<'a>(call: &'a Call, position: usize) -> Result<Text<'a>, Stop> {
     let text = call.argument(position).text()?;
     call.spend_with(|| text.len() as u64 / 8).map(|()| text)
 }
@@ -94,15 +102,20 @@ fn counts(call: &Call, counts: impl Iterator<Item = usize>) -> NativeResult {
     call.list(counts.map(|count| Ok(Owned::count(count))))
 }
 
-/// A part of the first argument, which is not copied if it is all of it.
-fn part(call: &Call, part: &str) -> NativeResult {
-    if part.len() == call.argument(0).text()?.len() { Ok(call.argument(0).share()) } else { call.text(part) }
+/// Takes characters off the chosen ends of the first argument. The rest is a slice, so it costs nothing.
+fn trim(call: &Call, start: bool, end: bool, is_unwanted: impl Fn(char) -> bool) -> NativeResult {
+    let (string, text) = (call.argument(0), call.argument(0).text()?);
+    let rest = if start { text.trim_start_matches(&is_unwanted) } else { &text };
+    let kept = if end { rest.trim_end_matches(&is_unwanted) } else { rest };
+    call.spend_with(|| (text.len() - kept.len()) as u64 / 8)?;
+    let from = text.len() - rest.len();
+    call.slice_text(string, string.index_at(from)? as i64, string.index_at(from + kept.len())? as i64)
 }
 
 fn rewrite(call: &Call, change: impl FnOnce(&str) -> String) -> NativeResult {
     let text = read(call, 0)?;
     call.reserve(text.len())?;
-    call.text(&change(text))
+    call.text(&change(&text))
 }
 
 fn consists_of(call: &Call, test: impl Fn(char) -> bool) -> NativeResult {
@@ -110,43 +123,27 @@ fn consists_of(call: &Call, test: impl Fn(char) -> bool) -> NativeResult {
     Ok(Owned::bool(!text.is_empty() && text.chars().all(test)))
 }
 
-/// A byte offset in the first argument, as a position.
-fn position(call: &Call, offset: Option<usize>) -> NativeResult {
+/// The offset where the second argument first occurs in the first. Only what was searched costs fuel.
+fn find(call: &Call) -> Result<Option<usize>, Stop> {
+    let (text, part) = (call.argument(0).text()?, read(call, 1)?);
+    let found = match *part.as_bytes() {
+        [byte] => memchr::memchr(byte, text.as_bytes()),
+        _ => memmem::find(text.as_bytes(), part.as_bytes()),
+    };
+    call.spend_with(|| found.unwrap_or(text.len()) as u64 / 8).map(|()| found)
+}
+
+/// As [`find`], from the end.
+fn find_last(call: &Call) -> Result<Option<usize>, Stop> {
     let text = call.argument(0).text()?;
-    Ok(call.maybe(offset.map(|offset| Owned::count(text[..offset].chars().count()))))
+    let found = memmem::rfind(text.as_bytes(), read(call, 1)?.as_bytes());
+    call.spend_with(|| (text.len() - found.unwrap_or(0)) as u64 / 8).map(|()| found)
 }
 
-/// The byte offset of a position in a text of `length` code points, found from the nearer end.
-fn offset(call: &Call, text: &str, length: usize, position: usize) -> Result<usize, Stop> {
-    if length == text.len() {
-        return Ok(position);
-    }
-    let (mut characters, from_end) = (text.chars(), length - position);
-    call.spend_with(|| position.min(from_end) as u64 / 8)?;
-    if from_end < position {
-        characters.by_ref().rev().take(from_end).for_each(drop);
-        return Ok(characters.as_str().len());
-    }
-    position.checked_sub(1).map(|skipped| characters.nth(skipped));
-    Ok(text.len() - characters.as_str().len())
-}
-
-fn slice(call: &mut Call) -> NativeResult {
-    let (text, length) = (call.argument(0).text()?, call.argument(0).character_count()?);
-    let range = clamped_range(call, length)?;
-    call.spend_with(|| range.len() as u64 / 8)?;
-    let rest = &text[offset(call, text, length, range.start)?..];
-    part(call, &rest[..offset(call, rest, length - range.start, range.len())?])
-}
-
-fn code_at(call: &mut Call) -> NativeResult {
-    let (text, length) = (call.argument(0).text()?, call.argument(0).character_count()?);
-    let position = call.argument(1).int()?;
-    if !(0..length as i64).contains(&position) {
-        return Err(Stop::out_of_bounds(position, length));
-    }
-    let rest = &text[offset(call, text, length, position as usize)?..];
-    Ok(Owned::count(rest.chars().next().unwrap_or_default() as usize))
+/// An offset in the first argument, as a position.
+fn position(call: &Call, offset: Option<usize>) -> NativeResult {
+    let index = offset.map(|offset| call.argument(0).index_at(offset)).transpose()?;
+    Ok(call.maybe(index.map(Owned::count)))
 }
 
 fn from_code(call: &mut Call) -> NativeResult {
@@ -157,13 +154,13 @@ fn from_code(call: &mut Call) -> NativeResult {
 }
 
 fn trim_any(call: &mut Call) -> NativeResult {
-    let (text, unwanted) = (read(call, 0)?, read(call, 1)?);
+    let unwanted = read(call, 1)?;
     if unwanted.len() <= 64 {
-        return part(call, text.trim_matches(|character| unwanted.contains(character)));
+        return trim(call, true, true, |character| unwanted.contains(character));
     }
     let mut set = HashSet::new();
     unwanted.chars().for_each(|character| _ = set.insert(character));
-    part(call, text.trim_matches(|character| set.contains(&character)))
+    trim(call, true, true, |character| set.contains(&character))
 }
 
 fn words(call: &mut Call) -> NativeResult {
@@ -171,14 +168,14 @@ fn words(call: &mut Call) -> NativeResult {
 }
 
 fn join(call: &mut Call) -> NativeResult {
-    let (parts, separator) = (call.argument(0), call.argument(1).text()?);
+    let (parts, separator) = (call.argument(0), &*call.argument(1).text()?);
     let add = |total: usize, part: Borrowed| Ok(total.saturating_add(part.text()?.len() + separator.len()));
     let bytes = parts.items().try_fold(0, add)?.saturating_sub(separator.len());
     call.spend_with(|| parts.items().count() as u64)?;
     make_room(call, bytes)?;
     let mut text = String::with_capacity(bytes);
     for (index, part) in parts.items().enumerate() {
-        text.extend([if index == 0 { "" } else { separator }, part.text()?]);
+        text.extend([if index == 0 { "" } else { separator }, &part.text()?]);
     }
     call.text(&text)
 }

@@ -180,6 +180,14 @@ macro_rules! for_each_instruction {
             /// Takes an array and a value, and replaces an item, in place if nothing else holds the array.
             ArraySet { result: Out, array: In, index: In, value: In } => data::array_set;
 
+            // Text
+            /// The number of characters in a String.
+            TextLength { result: Out, text: In } => text::length;
+            /// The character at an index, or `""` if there is none.
+            TextAt { result: Out, text: In, index: In } => text::character_at;
+            /// The code point at an index, or a fault.
+            TextCode { result: Out, text: In, index: In } => text::code_at;
+
             // Calls
             /// Calls a function whose arguments, if it has any, are already in the window.
             Call0 { entry: Entry, arguments: [In; 0], back: ReturnPoint } => calls::call;

@@ -4,12 +4,14 @@ mod disassemble;
 pub mod instruction;
 pub mod operand;
 pub mod shape;
+mod short_text;
 pub mod superinstructions;
 mod verify;
 
 use crate::Native;
 pub use instruction::{Instruction, Opcode};
 pub use shape::{Shape, ShapeId};
+pub use short_text::ShortText;
 use std::sync::Arc;
 
 /// Identifies an operation. Those of one effect are numbered in a row.

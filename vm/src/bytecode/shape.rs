@@ -6,6 +6,7 @@ use std::sync::Arc;
 pub type ShapeId = u32;
 
 pub const FLOAT: ShapeId = 0;
+/// A String that holds its own bytes, or the buffer of a [`LONG_TEXT`].
 pub const TEXT: ShapeId = 1;
 pub const CONTINUATION: ShapeId = 2;
 /// The entry of its code, then what it captured. From this shape on, every word of an object is a value.
@@ -27,23 +28,25 @@ pub const MAP: ShapeId = 11;
 pub const SET: ShapeId = 12;
 pub const LEAF: ShapeId = 13;
 pub const BRANCH: ShapeId = 14;
+/// A String that is a window on a buffer.
+pub const LONG_TEXT: ShapeId = 15;
 
 /// The number of the first constructor that is declared. Native functions build those below, which the compiler's
 /// table of language items ties to the prelude.
-pub const FIRST_DECLARED: ShapeId = 15;
-pub const NIL: ShapeId = 15;
-pub const CONS: ShapeId = 16;
-pub const NOTHING: ShapeId = 17;
-pub const JUST: ShapeId = 18;
-pub const OK: ShapeId = 19;
-pub const ERR: ShapeId = 20;
-pub const IO_ERROR: ShapeId = 21;
-pub const FILE_HANDLE: ShapeId = 22;
-pub const MODE_READ: ShapeId = 23;
-pub const MODE_WRITE: ShapeId = 24;
-pub const MODE_APPEND: ShapeId = 25;
-pub const MODE_CREATE: ShapeId = 26;
-pub const FILE_INFO: ShapeId = 27;
+pub const FIRST_DECLARED: ShapeId = 16;
+pub const NIL: ShapeId = FIRST_DECLARED;
+pub const CONS: ShapeId = FIRST_DECLARED + 1;
+pub const NOTHING: ShapeId = FIRST_DECLARED + 2;
+pub const JUST: ShapeId = FIRST_DECLARED + 3;
+pub const OK: ShapeId = FIRST_DECLARED + 4;
+pub const ERR: ShapeId = FIRST_DECLARED + 5;
+pub const IO_ERROR: ShapeId = FIRST_DECLARED + 6;
+pub const FILE_HANDLE: ShapeId = FIRST_DECLARED + 7;
+pub const MODE_READ: ShapeId = FIRST_DECLARED + 8;
+pub const MODE_WRITE: ShapeId = FIRST_DECLARED + 9;
+pub const MODE_APPEND: ShapeId = FIRST_DECLARED + 10;
+pub const MODE_CREATE: ShapeId = FIRST_DECLARED + 11;
+pub const FILE_INFO: ShapeId = FIRST_DECLARED + 12;
 
 #[derive(Clone, Debug, Default)]
 pub struct Shape {
@@ -74,6 +77,7 @@ pub fn builtin() -> Vec<Shape> {
         "Set",
         "leaf",
         "branch",
+        "String",
     ];
     names.into_iter().map(|name| Shape { name: name.into(), ..Shape::default() }).collect()
 }

@@ -55,7 +55,7 @@ pub(super) fn if_order(
     target: &Jump,
 ) -> Step {
     let (left, right) = (run.get(left), run.get(right));
-    if left.is_int() && right.is_int() {
+    if left.orders_as_word_with(right) {
         return branch(run, outcome::of(Some(left.0.cmp(&right.0))) & outcomes.0 != 0, target);
     }
     // Both have one type, but either may be a logic variable.

@@ -16,6 +16,7 @@ mod lookup;
 mod numbers;
 mod profile;
 mod searches;
+mod text;
 mod unwind;
 
 pub(crate) use continuations::Continuation;
@@ -23,7 +24,7 @@ pub use interrupts::Interrupt;
 pub(crate) use interrupts::InterruptCheck;
 pub(crate) use lookup::Cache;
 pub(crate) use profile::Profiler;
-pub use profile::{OperationCount, Profile};
+pub use profile::{OperationCount, Profile, ValueCopies};
 
 use crate::bytecode::instruction::{encoded, for_each_instruction};
 use crate::bytecode::operand::{In, Jump, Out};

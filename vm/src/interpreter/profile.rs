@@ -1,7 +1,7 @@
 //! The profiler. It works through the dispatch table alone, so a run without it pays nothing.
 //!
 //! A timer thread requests an interrupt check, and the machine then notes its stack. Counts are exact: the table sends the
-//! instructions that perform and resume through [`watch`] first, and leaves all others at full speed.
+//! instructions that perform, resume and update through [`watch`] first, and leaves all others at full speed.
 
 use super::calls::entry_of;
 use super::{Exit, Handler, Step, single_handler};
@@ -30,6 +30,22 @@ pub struct Profile {
     pub operations: Vec<OperationCount>,
     /// The calls of resumptions that copied one, each with its nearest callers, and how often.
     pub copies: Vec<(Vec<TraceEntry>, u64)>,
+    /// The places that copied a value because it was shared, each with its nearest callers.
+    pub value_copies: Vec<(Vec<TraceEntry>, ValueCopies)>,
+}
+
+/// How much one place copied.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ValueCopies {
+    pub bytes: u64,
+    /// How many of the times that it ran it had to copy.
+    pub count: u64,
+}
+
+impl std::ops::AddAssign for ValueCopies {
+    fn add_assign(&mut self, other: Self) {
+        (self.bytes, self.count) = (self.bytes + other.bytes, self.count + other.count);
+    }
 }
 
 /// How often an operation reached one clause.
@@ -43,7 +59,7 @@ pub struct OperationCount {
 }
 
 /// An instruction, then enough return addresses to get out of a library function, or `Ip::HALT`s.
-type Call = [Ip; 4];
+type Call = [Ip; 8];
 
 pub(crate) struct Profiler {
     /// The timer runs for as long as this has another owner.
@@ -57,6 +73,11 @@ pub(crate) struct Profiler {
     copies: HashMap<Call, u64>,
     /// The last call of a resumption, and how many continuations had been copied before it.
     last_call: (Call, u64),
+    value_copies: HashMap<Call, ValueCopies>,
+    /// The last instruction that may have copied a value.
+    last_update: Ip,
+    /// How many of the machine's copied bytes have been charged to a place.
+    charged_bytes: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,6 +85,8 @@ enum Role {
     Performs,
     /// It calls a value, which may be a resumption.
     Applies,
+    /// It may change a value in place, and so may have to copy it.
+    Updates,
     Other,
 }
 
@@ -79,6 +102,7 @@ static ROLES: [Role; Opcode::ALL.len()] = {
                 Role::Performs
             }
             [(callee, _), ..] if matches!(callee.as_bytes(), b"callee") => Role::Applies,
+            _ if matches!(Opcode::ALL[index], Opcode::CallNative | Opcode::ArraySet) => Role::Updates,
             _ => Role::Other,
         };
         index += 1;
@@ -137,6 +161,9 @@ impl Machine {
             operations: HashMap::new(),
             copies: HashMap::new(),
             last_call: ([Ip::HALT; _], self.statistics.continuations_copied),
+            value_copies: HashMap::new(),
+            last_update: Ip::HALT,
+            charged_bytes: self.bytes_copied.get(),
         }));
         Ok(())
     }
@@ -158,16 +185,22 @@ impl Machine {
                 clause: self.places(entry).pop(),
                 count,
             });
-        let copies = profiler.copies.iter().map(|(&[call, ref callers @ ..], &count)| {
-            let callers = callers.iter().flat_map(|&address| self.trace_entries(address));
-            (self.places(call).into_iter().chain(callers).collect(), count)
-        });
-        Profile { stacks: stacks.collect(), operations: operations.collect(), copies: copies.collect() }
+        Profile {
+            stacks: stacks.collect(),
+            operations: operations.collect(),
+            copies: profiler.copies.iter().map(|(call, &count)| (self.call_entries(call), count)).collect(),
+            value_copies: profiler
+                .value_copies
+                .iter()
+                .map(|(call, &copies)| (self.call_entries(call), copies))
+                .collect(),
+        }
     }
 
     /// What the profiler does while the machine checks for interrupts at every instruction.
     #[inline(never)]
     pub(super) fn profile_at_interrupt(&mut self, ip: Ip, frame: Frame) {
+        self.charge_copies(frame);
         self.sample(ip, frame);
         self.count(ip, frame);
     }
@@ -193,7 +226,7 @@ impl Machine {
     }
 
     #[inline(never)]
-    fn count(&mut self, ip: Ip, mut frame: Frame) {
+    fn count(&mut self, ip: Ip, frame: Frame) {
         let Some((opcode, _)) = superinstructions::opcodes(ip.opcode()) else { return };
         match ROLES[opcode as usize] {
             Role::Performs => {
@@ -205,21 +238,51 @@ impl Machine {
                 }
             }
             Role::Applies if frame.get(ip.operands::<In>().0.into()).shape() == shape::CONTINUATION => {
-                let mut call: Call = [Ip::HALT; _];
-                call[0] = ip;
-                for caller in &mut call[1..] {
-                    if frame != self.segment.first_frame() {
-                        *caller = frame.return_address();
-                        frame = frame.below(caller.back().window as usize);
-                    }
-                }
+                let call = self.call_at(ip, frame);
                 if let Some(profiler) = &mut self.profiler {
                     profiler.settle_copies(self.statistics.continuations_copied);
                     profiler.last_call = (call, self.statistics.continuations_copied);
                 }
             }
+            Role::Updates => {
+                if let Some(profiler) = &mut self.profiler {
+                    profiler.last_update = ip;
+                }
+            }
             Role::Applies | Role::Other => {}
         }
+    }
+
+    /// An instruction that runs in a frame, with its nearest callers.
+    fn call_at(&self, ip: Ip, mut frame: Frame) -> Call {
+        let mut call: Call = [Ip::HALT; _];
+        call[0] = ip;
+        for caller in &mut call[1..] {
+            if frame != self.segment.first_frame() {
+                *caller = frame.return_address();
+                frame = frame.below(caller.back().window as usize);
+            }
+        }
+        call
+    }
+
+    /// Charges what has been copied to the last update. A copy requests an interrupt check, so that ran in this frame.
+    fn charge_copies(&mut self, frame: Frame) {
+        let total = self.bytes_copied.get();
+        let Some(profiler) = self.profiler.as_deref().filter(|profiler| profiler.charged_bytes < total)
+        else {
+            return;
+        };
+        let call = self.call_at(profiler.last_update, frame);
+        if let Some(profiler) = &mut self.profiler {
+            let bytes = total - std::mem::replace(&mut profiler.charged_bytes, total);
+            *profiler.value_copies.entry(call).or_default() += ValueCopies { bytes, count: 1 };
+        }
+    }
+
+    fn call_entries(&self, [call, callers @ ..]: &Call) -> Vec<TraceEntry> {
+        let callers = callers.iter().flat_map(|&address| self.trace_entries(address));
+        self.places(*call).into_iter().chain(callers).collect()
     }
 
     /// The place of an instruction, then those of the calls that it was inlined for.

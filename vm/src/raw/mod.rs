@@ -13,4 +13,5 @@ pub mod code;
 pub mod dispatch;
 pub mod heap;
 pub mod stack;
+pub mod text;
 pub mod value;

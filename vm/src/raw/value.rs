@@ -4,6 +4,7 @@
 //! Int              | 63 bits                             1 |
 //! object           | address                           000 |
 //! constant         | shape                       0000 0010 |   (), true, Nil()
+//! short String     | up to 7 bytes, length              1010 |
 //! logic variable   | serial, index                     110 |
 //! (unused)         |                                   100 |
 //!
@@ -11,6 +12,7 @@
 //!                                  ^ address
 //! ```
 
+use crate::Text;
 use crate::bytecode::shape::{self, LARGE, ShapeId};
 use crate::bytecode::{Immediate, MAX_IDENTITIES};
 use std::cell::Cell;
@@ -52,6 +54,12 @@ impl Value {
     #[inline(always)]
     pub fn is_variable(self) -> bool {
         self.0 & 7 == 0b110
+    }
+
+    /// Whether two values of one type are in the order of their words: both Ints, or both constants or short Strings.
+    #[inline(always)]
+    pub fn orders_as_word_with(self, other: Self) -> bool {
+        self.0 & other.0 & 1 == 1 || (self.0 & 7 == 0b010 && other.0 & 7 == 0b010)
     }
 
     #[inline(always)]
@@ -204,29 +212,6 @@ impl Object {
         debug_assert_eq!(self.shape(), shape::FLOAT);
         f64::from_bits(self.field(0).0 as u64)
     }
-
-    /// A string's length in bytes and in characters, which share its first word. Its bytes follow.
-    #[inline(always)]
-    pub fn text_lengths(self) -> (usize, usize) {
-        debug_assert_eq!(self.shape(), shape::TEXT);
-        let word = self.field(0).0 as u64;
-        (word as u32 as usize, (word >> 32) as usize)
-    }
-
-    /// Adds to a string that nothing else holds, and that has the room.
-    #[inline]
-    pub fn push_text(self, text: &str, characters: usize) {
-        let (bytes_before, characters_before) = self.text_lengths();
-        assert!(bytes_before + text.len() <= (self.size() - 1) * 8);
-        // SAFETY: the room was just checked, and `text` is not borrowed from an object that nothing holds.
-        unsafe {
-            self.slot(1).cast::<u8>().add(bytes_before).copy_from_nonoverlapping(text.as_ptr(), text.len())
-        };
-        self.set_field(
-            0,
-            Value((bytes_before + text.len()) as i64 | ((characters_before + characters) as i64) << 32),
-        );
-    }
 }
 
 /// Whether the machine assumes nothing about the fields of an object of this shape, so that Rust may choose them.
@@ -267,7 +252,7 @@ unsafe impl Sync for Owned where for<'a> &'a Cell<()>: Sync {}
 pub enum View<'a> {
     Int(i64),
     Float(f64),
-    Text(&'a str),
+    Text(Text<'a>),
     /// A tuple or a constructor with its fields. `()` and the Bools are among them.
     Data(ShapeId, &'a [Borrowed<'a>]),
     Array(&'a [Borrowed<'a>]),
@@ -289,6 +274,7 @@ impl<'a> Borrowed<'a> {
             return match self.0 {
                 value if value.is_int() => View::Int(value.as_int()),
                 value if value.is_variable() => View::Variable,
+                value if let Some(text) = value.short_text() => View::Text(Text::short(text)),
                 value => View::Data(value.shape(), &[]),
             };
         };
@@ -298,13 +284,7 @@ impl<'a> Borrowed<'a> {
             |first, count| unsafe { std::slice::from_raw_parts(object.slot(first).cast::<Self>(), count) };
         match object.shape() {
             shape::FLOAT => View::Float(object.float()),
-            // SAFETY: as above; and only `push_text` writes the bytes, from a `str`.
-            shape::TEXT => View::Text(unsafe {
-                str::from_utf8_unchecked(std::slice::from_raw_parts(
-                    object.slot(1).cast(),
-                    object.text_lengths().0,
-                ))
-            }),
+            shape::TEXT | shape::LONG_TEXT => View::Text(Text::stored(object)),
             shape::ARRAY => View::Array(values(1, object.field(0).as_int() as usize)),
             shape::CONTINUATION | shape::CLOSURE | shape::TABLE | shape::PAIRED => View::Function,
             shape => View::Data(shape, values(0, object.size())),

@@ -12,11 +12,11 @@ impl Machine {
     /// A total order, for sorting and for keys: as [`Self::compare`], with NaN above every other Float.
     #[inline]
     pub fn order<'a>(&'a self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Ordering, Stop> {
-        if left.0.is_int() && right.0.is_int() {
+        if left.0.orders_as_word_with(right.0) {
             return Ok(left.0.0.cmp(&right.0.0));
         }
         if let (View::Text(left), View::Text(right)) = (left.view(), right.view()) {
-            return self.order_texts(left, right);
+            return self.order_texts(&left, &right);
         }
         let floats =
             |left: f64, right: f64| left.partial_cmp(&right).or(Some(left.is_nan().cmp(&right.is_nan())));
@@ -43,7 +43,7 @@ impl Machine {
             self.spend(1)?;
             let ordering = match (left.view(), right.view()) {
                 (View::Int(left), View::Int(right)) => Some(left.cmp(&right)),
-                (View::Text(left), View::Text(right)) => Some(self.order_texts(left, right)?),
+                (View::Text(left), View::Text(right)) => Some(self.order_texts(&left, &right)?),
                 (View::Float(left), View::Float(right)) => floats(left, right),
                 (View::Data(left, _), View::Data(right, _)) if left != right => Some(left.cmp(&right)),
                 (View::Data(shape, [_, ..]), View::Data(..)) if self.collection(shape).is_some() => {

@@ -1,8 +1,10 @@
 //! What the machine does with values: making, comparing, showing and freeing them.
 
+mod characters;
 pub(crate) mod collections;
 pub(crate) mod compare;
 pub(crate) mod objects;
 pub(crate) mod release;
 pub(crate) mod show;
+mod text;
 pub(crate) mod tree;

@@ -2,7 +2,7 @@
 
 use crate::bytecode::shape::{self, MAX_SMALL_FIELDS, ShapeId};
 use crate::raw::value::{INT_MAX, INT_MIN, Object, Value, is_constructor};
-use crate::{Borrowed, Machine, Owned, Stop, View};
+use crate::{Borrowed, Machine, Owned, Stop, Text, View};
 
 impl Owned {
     /// An Int, or the fault for a number that is too large for one.
@@ -67,15 +67,15 @@ impl<'a> Borrowed<'a> {
         if let View::Float(number) = self.view() { Ok(number) } else { Err(Stop::mistyped("a Float")) }
     }
 
-    #[inline]
-    pub fn text(self) -> Result<&'a str, Stop> {
-        if let View::Text(text) = self.view() { Ok(text) } else { Err(Stop::mistyped("a String")) }
-    }
-
-    /// A string's length in code points, in constant time. It equals the length in bytes for ASCII.
-    #[inline]
-    pub fn character_count(self) -> Result<usize, Stop> {
-        self.text().map(|_| self.0.as_object().text_lengths().1)
+    #[inline(always)]
+    pub fn text(self) -> Result<Text<'a>, Stop> {
+        match (self.0.object(), self.0.short_text()) {
+            (Some(object), _) if matches!(object.shape(), shape::TEXT | shape::LONG_TEXT) => {
+                Ok(Text::stored(object))
+            }
+            (_, Some(short)) => Ok(Text::short(short)),
+            _ => Err(Stop::mistyped("a String")),
+        }
     }
 
     #[inline]
@@ -105,6 +105,9 @@ impl<'a> Borrowed<'a> {
 }
 
 impl Machine {
+    /// The size of the fields of a list's cell.
+    pub const CELL_BYTES: usize = 2 * size_of::<Value>();
+
     /// A small object with no fields written. This never fails: the limit is noticed soon after.
     #[inline]
     pub(crate) fn allocate_small(&self, shape: ShapeId, size: usize) -> Object {
@@ -132,6 +135,16 @@ impl Machine {
             return Ok(self.allocate_small(shape, size));
         }
         self.heap.large(shape, size, None).ok_or_else(|| self.out_of_memory())
+    }
+
+    /// Counts a copy that was made only because something else holds the original too.
+    #[inline]
+    pub fn note_copy(&self, bytes: usize) {
+        self.bytes_copied.set(self.bytes_copied.get() + bytes as u64);
+        if self.profiler.is_some() {
+            // The profiler then sees the stack before the next instruction runs.
+            self.interrupt_check.request();
+        }
     }
 
     /// Fails if this many more bytes would pass the limit. For natives that are about to fill a buffer.
@@ -230,56 +243,17 @@ impl Machine {
         {
             (shared, last_unique) = (cell.field(1), Some(cell));
         }
-        let copied = self.list_onto(Borrowed::new(shared).items().map(|item| Ok(item.share())), back);
+        let mut cells = 0;
+        let items = Borrowed::new(shared).items().inspect(|_| cells += 1);
+        let copied = self.list_onto(items.map(|item| Ok(item.share())), back);
+        if cells > 0 {
+            self.note_copy(cells * Self::CELL_BYTES);
+        }
         let copied = copied.map_err(|stop| self.abandon(Owned(front.0), stop))?;
         self.release_value(shared);
         let Some(last) = last_unique else { return Ok(copied) };
         last.set_field(1, copied.0);
         Ok(front)
-    }
-
-    /// Fails if there cannot be a string of this many bytes.
-    pub fn reserve_text(&self, bytes: usize) -> Result<(), Stop> {
-        self.reserve(bytes)?;
-        if bytes > u32::MAX as usize { Err(Stop::fault("a String cannot reach 4 GiB")) } else { Ok(()) }
-    }
-
-    /// An empty string with room for `bytes`.
-    #[inline]
-    fn text_with_room(&self, bytes: usize) -> Result<Object, Stop> {
-        if bytes > u32::MAX as usize {
-            self.reserve_text(bytes)?;
-        }
-        self.spend_with(|| bytes as u64 / 64)?;
-        let object = self.allocate(shape::TEXT, 1 + bytes.div_ceil(8))?;
-        object.set_field(0, Value(0));
-        Ok(object)
-    }
-
-    #[inline]
-    pub fn text(&self, text: &str) -> Result<Owned, Stop> {
-        let object = self.text_with_room(text.len())?;
-        object.push_text(text, character_count(text));
-        Ok(Owned(object.value()))
-    }
-
-    /// Adds to a string: in place if nothing else holds it, and then in amortised constant time.
-    pub fn append_text(&self, front: Owned, back: &str) -> Result<Owned, Stop> {
-        let old = front.borrow().text()?;
-        let mut object = front.0.as_object();
-        let needed = old.len() + back.len();
-        if !object.is_unique() || needed > (object.size() - 1) * 8 {
-            let room =
-                if object.is_unique() { needed.max((2 * old.len()).min(u32::MAX as usize)) } else { needed };
-            let larger = self.text_with_room(room).map_err(|stop| self.abandon(Owned(front.0), stop))?;
-            larger.push_text(old, object.text_lengths().1);
-            if let Some(unused) = front.0.release() {
-                self.heap.free(unused);
-            }
-            object = larger;
-        }
-        object.push_text(back, character_count(back));
-        Ok(Owned(object.value()))
     }
 
     /// An array of `length` items, which `item` makes in order.
@@ -338,6 +312,9 @@ impl Machine {
             self.heap.large(old.shape(), size, Some(old)).ok_or_else(|| self.out_of_memory())?
         } else {
             let new = self.allocate(old.shape(), size)?;
+            if !is_unique {
+                self.note_copy(kept * 8);
+            }
             for index in 0..kept {
                 new.set_field(index, if is_unique { old.field(index) } else { old.field(index).retain() });
             }
@@ -349,9 +326,4 @@ impl Machine {
         (kept..size).for_each(|index| new.set_field(index, Value::UNIT));
         Ok(new)
     }
-}
-
-#[inline]
-fn character_count(text: &str) -> usize {
-    if text.is_ascii() { text.len() } else { text.chars().count() }
 }

@@ -89,7 +89,7 @@ impl Machine {
         match (value.view(), style) {
             (View::Int(number), _) => drop(write!(text, "{number}")),
             (View::Float(number), _) => drop(write!(text, "{number:?}")),
-            (View::Text(string), _) => self.quote(string, style, text)?,
+            (View::Text(string), _) => self.quote(&string, style, text)?,
             (View::Function, _) => text.push_str("<fn>"),
             // Whatever is shown inside a search has been made ground, so this one has left its search.
             (View::Variable, _) => self.resolve(value).map(|_| text.push('_'))?,

@@ -11,6 +11,7 @@
 //!
 //! Only [`Machine::find_key`] compares keys and can fail. It gives a [`TreePath`], and all changes go by places.
 
+use crate::bytecode::ShortText;
 use crate::bytecode::shape::{self, MAX_SMALL_FIELDS, ShapeId};
 use crate::raw::value::{INT_MAX, Object, Value};
 use crate::{Borrowed, Machine, Owned, Stop, View};
@@ -210,7 +211,8 @@ impl Machine {
         let (number, is_exact) = loop {
             break match key.view() {
                 View::Int(number) => (number, true),
-                View::Text(text) => (text_prefix(text.as_bytes()), text.len() < 8),
+                View::Text(_) if !key.0.is_object() => (key.0.0 >> 1, true),
+                View::Text(text) => (ShortText::rank_of_longer(&text) >> 1, false),
                 View::Float(number) if number.is_nan() => (INT_MAX, false),
                 View::Float(number) => {
                     // Adding zero makes the two zeros one.
@@ -292,6 +294,7 @@ impl Machine {
         let copy = self.allocate_small(object.shape(), object.small_size());
         (0..object.small_size()).for_each(|index| copy.set_field(index, object.field(index).retain()));
         object.set_count(object.count() - 1);
+        self.note_copy(object.small_size() * 8);
         copy
     }
 
@@ -423,21 +426,4 @@ impl Machine {
 
 fn branch_entry(child: Node) -> [Value; 3] {
     [child.0.field(0), child.key(0).0.retain(), child.0.value()]
-}
-
-/// The first seven bytes, then the length as far as eight. Short texts are read in parts that overlap.
-#[inline(always)]
-fn text_prefix(bytes: &[u8]) -> i64 {
-    let length = bytes.len();
-    let word = if let Some(&first) = bytes.first_chunk() {
-        u64::from_be_bytes(first) & !0xff
-    } else if let (Some(&first), Some(&last)) = (bytes.first_chunk(), bytes.last_chunk()) {
-        u64::from(u32::from_be_bytes(first)) << 32 | u64::from(u32::from_be_bytes(last)) << (64 - 8 * length)
-    } else if length > 0 {
-        let byte = |index: usize| u64::from(bytes[index]) << (56 - 8 * index);
-        byte(0) | byte(length / 2) | byte(length - 1)
-    } else {
-        0
-    };
-    (word >> 4 | length.min(8) as u64) as i64
 }
