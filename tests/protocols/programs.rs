@@ -52,7 +52,7 @@ impl Generator<'_> {
         let (depth, closed) = (depth - 1, Around::default());
         let (first, second) = (self.block(depth, around), self.block(depth.saturating_sub(1), around));
         let callee = format!("f{}", self.rng.usize(..FUNCTIONS));
-        match self.rng.u8(..27) {
+        match self.rng.u8(..30) {
             0 => format!("if dice() {first} else {second}"),
             1 => format!("match dice() {{ true if {{ {second}; dice() }} => {first}, _ => () }}"),
             2 => format!("loop::while(dice, fn() {first})"),
@@ -90,6 +90,12 @@ impl Generator<'_> {
                 format!("(handle[handler {{ {} }}] {body})", clauses.join(" "))
             }
             22 => format!("search::all(fn() {{ {first}; search::guard(true <|> dice()); {second} }})"),
+            23 => format!("{{ let (hidden, _) = (fn() {first}, 0); {second}; hidden() }}"),
+            24 => format!("stream::from_list([1, 2]) |> stream::map(fn(_) {first}) |> stream::to_list"),
+            25 => {
+                let body = self.block(depth, closed);
+                format!("{{ let all = [fn() {body}]; {second}; list::each(all, fn(hidden) {{ hidden() }}) }}")
+            }
             21 => format!("(handle[handler {{ stop() {second} }}] {first})"),
             _ => {
                 let (clause, body) = (

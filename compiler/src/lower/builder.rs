@@ -29,12 +29,17 @@ impl<'a> Lowerer<'_, 'a> {
     ) -> Vec<LocalId> {
         let outer = std::mem::replace(
             &mut self.code,
-            Builder { function: Function { name, ..Function::default() }, ..Builder::default() },
+            Builder {
+                id: Some(id),
+                function: Function { name, ..Function::default() },
+                ..Builder::default()
+            },
         );
         let entry = self.block(Vec::new(), span);
         self.start(entry);
         body(self);
-        let Builder { mut function, captures, .. } = std::mem::replace(&mut self.code, outer);
+        let Builder { mut function, captures, shadowed, .. } = std::mem::replace(&mut self.code, outer);
+        shadowed.into_iter().for_each(|(local, binding)| self.locals[local] = Some(binding));
         function.blocks[entry].parameters.extend(captures.iter().map(|capture| capture.1));
         function.sort_blocks();
         self.program.functions[id] = function;
@@ -151,16 +156,21 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     pub(super) fn bind(&mut self, local: LocalId, value: Atom) {
-        self.code.locals.insert(local, value);
-        match value {
-            Atom::Variable(_) => self.local_constants.remove(&local),
-            _ => self.local_constants.insert(local, value),
-        };
+        let before = self.locals[local].replace((self.code.id, value));
+        self.code
+            .shadowed
+            .extend(before.filter(|before| before.0 != self.code.id).map(|before| (local, before)));
+    }
+
+    pub(super) fn is_constant(&self, local: LocalId) -> bool {
+        self.locals[local].is_some_and(|(_, value)| value.variable().is_none())
     }
 
     /// A local as a value. One of an outer function is captured.
     pub(super) fn local(&mut self, local: LocalId, span: Span) -> Atom {
-        if let Some(&value) = self.code.locals.get(&local).or_else(|| self.local_constants.get(&local)) {
+        if let Some((owner, value)) = self.locals[local]
+            && (owner == self.code.id || value.variable().is_none())
+        {
             return value;
         }
         if let Some((function, captures)) = self.local_function(local, span) {
@@ -168,7 +178,7 @@ impl<'a> Lowerer<'_, 'a> {
         }
         let variable = self.variable(self.local_representation(local));
         self.code.captures.push((local, variable));
-        self.code.locals.insert(local, Atom::Variable(variable));
+        self.bind(local, Atom::Variable(variable));
         Atom::Variable(variable)
     }
 

@@ -19,7 +19,7 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn parameters(&mut self, parameters: &[Parameter<'a>], others: &[LocalId]) {
         for local in parameters.iter().map(|parameter| parameter.local).chain(others.iter().copied()) {
             let value = self.parameter(self.local_representation(local));
-            self.code.locals.insert(local, value);
+            self.bind(local, value);
         }
     }
 
@@ -41,9 +41,7 @@ impl<'a> Lowerer<'_, 'a> {
             ) {
                 (Some(&callee), _) => callees[index].push(callee),
                 (None, Some((_, inherited))) => captures[index].extend(inherited.iter()),
-                (None, None) => {
-                    captures[index].extend((!self.local_constants.contains_key(&local)).then_some(local))
-                }
+                (None, None) => captures[index].extend((!self.is_constant(local)).then_some(local)),
             });
         }
         // Each takes what it mentions and what its callees take, and no more: that might keep a resumption alive.

@@ -3,6 +3,7 @@
 use crate::core::{Atom, BlockId, Function, FunctionId, Program, Representation, Variable};
 use crate::matches::Decisions;
 use crate::names::{DataId, EffectId, GlobalId, Names};
+use crate::table::Table;
 use crate::typed::{self, Checked, ExpressionKind, LocalId};
 use crate::types::{Head, TypeId, Types};
 use hashbrown::{HashMap, HashSet};
@@ -20,14 +21,19 @@ pub struct Input<'c, 'a> {
     pub first_domain: usize,
 }
 
+/// The value of a local, with the function that has it.
+pub type Binding = (Option<FunctionId>, Atom);
+
 /// A function that is being written.
 #[derive(Default)]
 pub struct Builder {
+    /// The function's number. `None` outside any.
+    pub id: Option<FunctionId>,
     pub function: Function,
     /// The block that statements are added to. `None` after an exit, where nothing can run.
     pub block: Option<BlockId>,
-    /// The value of each local that the function has bound or captured.
-    pub locals: HashMap<LocalId, Atom>,
+    /// What outer functions had for the locals that this one has bound again, to be put back when it ends.
+    pub shadowed: Vec<(LocalId, Binding)>,
     /// The locals of outer functions that this one mentions. They become its last parameters.
     pub captures: Vec<(LocalId, Variable)>,
 }
@@ -57,8 +63,8 @@ pub struct Lowerer<'c, 'a> {
     pub queue: Vec<(GlobalId, FunctionId)>,
     /// Each local `fn`, with the locals that it takes after its arguments.
     pub local_functions: HashMap<LocalId, (FunctionId, Rc<[LocalId]>)>,
-    /// Locals that are constants, which no closure has to capture.
-    pub local_constants: HashMap<LocalId, Atom>,
+    /// Each local's latest binding. A constant serves every function, so no closure has to capture it.
+    pub locals: Table<LocalId, Option<Binding>>,
     /// The constant for each String literal, so that equal ones share it.
     pub texts: HashMap<&'a str, Atom>,
     /// The effects that the `cancel` clauses so far send to the host.
@@ -95,7 +101,7 @@ impl<'c, 'a> Lowerer<'c, 'a> {
             globals: HashMap::new(),
             queue: Vec::new(),
             local_functions: HashMap::new(),
-            local_constants: HashMap::new(),
+            locals: Table::filled(None, typed.locals.len()),
             texts: HashMap::new(),
             cancel_effects: HashSet::new(),
             has_open_cancel: false,

@@ -4,9 +4,12 @@ use crate::names::ConstructorId;
 use crate::table::Table;
 use crate::typed::{LocalId, MatchId, Program};
 use crate::types::TypeId;
+use smallvec::SmallVec;
 
 /// A value that is matched, or a part of it. The whole is place 0.
 pub type Occurrence = u32;
+
+pub type Bindings = SmallVec<[(LocalId, Occurrence); 2]>;
 
 #[derive(Clone)]
 pub enum Decision<'a> {
@@ -24,7 +27,7 @@ pub struct Leaf {
     /// The arm's place in its `match`.
     pub arm: usize,
     /// Each name of the arm's pattern, with its value.
-    pub bindings: Vec<(LocalId, Occurrence)>,
+    pub bindings: Bindings,
 }
 
 #[derive(Clone)]
@@ -34,7 +37,7 @@ pub struct Case<'a> {
     /// The place of field 0. The others follow it.
     pub first_field: Occurrence,
     /// The fields that are looked at or named, each with its type.
-    pub fields: Vec<(usize, TypeId)>,
+    pub fields: SmallVec<[(usize, TypeId); 2]>,
     /// What is done next.
     pub decision: Decision<'a>,
 }

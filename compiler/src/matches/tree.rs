@@ -1,11 +1,12 @@
 //! Builds one decision tree.
 
-use super::decision::{Case, Decision, Key, Leaf, Occurrence};
+use super::decision::{Bindings, Case, Decision, Key, Leaf, Occurrence};
 use super::witness::{self, Step};
 use crate::names::ConstructorId;
-use crate::typed::{Checked, Literal, LocalId, Pattern, PatternKind, visit};
+use crate::typed::{Checked, Literal, Pattern, PatternKind, visit};
 use crate::types::TypeId;
 use hashbrown::HashMap;
+use smallvec::{SmallVec, smallvec};
 
 /// The most tests on the way to one arm. Building the tree, and lowering it, recurse this deep.
 const MAX_DEPTH: usize = 10_000;
@@ -32,10 +33,10 @@ pub fn build<'a>(
         (Report { missing: None, is_reached: vec![false; patterns.len()] }, MAX_DRAWN.min(*reserve));
     // A `match` with no patterns takes a step too.
     let mut builder = Builder { checked, report, path: Vec::new(), place_count: 1, budget: drawn + 1 };
-    let mut rows = Vec::new();
+    let mut rows = Vec::with_capacity(patterns.len());
     for (arm, &(pattern, is_guarded)) in patterns.iter().enumerate() {
         visit::patterns(pattern, &mut |_| builder.budget += PATTERN_BUDGET);
-        let mut row = Row { arm, is_guarded, tests: Vec::new(), bindings: Vec::new() };
+        let mut row = Row { arm, is_guarded, tests: SmallVec::new(), bindings: Bindings::new() };
         row.add(0, Test::Whole(pattern));
         rows.push(row);
     }
@@ -51,14 +52,17 @@ enum Test<'a> {
     Items(ConstructorId, &'a [Pattern<'a>], &'a Pattern<'a>, TypeId),
 }
 
+/// The tests for some fields of a value, each with the field's position.
+type FieldTests<'a> = SmallVec<[(usize, Test<'a>); 2]>;
+
 /// An arm, with what it still asks of the value.
 #[derive(Clone)]
 struct Row<'a> {
     arm: usize,
     is_guarded: bool,
     /// The next one is last.
-    tests: Vec<(Occurrence, Test<'a>)>,
-    bindings: Vec<(LocalId, Occurrence)>,
+    tests: SmallVec<[(Occurrence, Test<'a>); 2]>,
+    bindings: Bindings,
 }
 
 impl<'a> Row<'a> {
@@ -95,20 +99,23 @@ struct Builder<'b, 'a> {
 
 impl<'a> Builder<'_, 'a> {
     /// What a test asks of a value, and the tests for that value's fields.
-    fn open(&self, test: Test<'a>) -> Option<(Key<'a>, Vec<(usize, Test<'a>)>)> {
+    fn open(&self, test: Test<'a>) -> Option<(Key<'a>, FieldTests<'a>)> {
         Some(match test {
             Test::Items(cons, items, rest, ty) => {
                 let (head, tail) = items.split_first()?;
-                (Key::Constructor(cons), vec![(0, Test::Whole(head)), (1, Test::Items(cons, tail, rest, ty))])
+                (
+                    Key::Constructor(cons),
+                    smallvec![(0, Test::Whole(head)), (1, Test::Items(cons, tail, rest, ty))],
+                )
             }
             Test::Whole(pattern) => match pattern.kind {
-                PatternKind::Literal(Literal::Bool(value)) => (Key::Bool(value), Vec::new()),
-                PatternKind::Literal(Literal::Int(value)) => (Key::Int(value), Vec::new()),
+                PatternKind::Literal(Literal::Bool(value)) => (Key::Bool(value), SmallVec::new()),
+                PatternKind::Literal(Literal::Int(value)) => (Key::Int(value), SmallVec::new()),
                 // Adding zero turns -0.0 into 0.0, which it equals.
                 PatternKind::Literal(Literal::Float(value)) => {
-                    (Key::Float((value + 0.0).to_bits()), Vec::new())
+                    (Key::Float((value + 0.0).to_bits()), SmallVec::new())
                 }
-                PatternKind::Literal(Literal::String(value)) => (Key::String(value), Vec::new()),
+                PatternKind::Literal(Literal::String(value)) => (Key::String(value), SmallVec::new()),
                 PatternKind::Tuple(items) => {
                     (Key::Tuple(items.len()), items.iter().map(Test::Whole).enumerate().collect())
                 }
@@ -124,7 +131,10 @@ impl<'a> Builder<'_, 'a> {
     fn decide(&mut self, mut rows: Vec<Row<'a>>) -> Option<Decision<'a>> {
         self.budget = self.budget.checked_sub(1 + rows.len()).filter(|_| self.path.len() < MAX_DEPTH)?;
         let guarded = rows.iter().take_while(|row| row.tests.is_empty() && row.is_guarded).count();
-        let guarded: Vec<_> = rows.drain(..guarded).map(|row| self.leaf(row)).collect();
+        let guarded = match guarded {
+            0 => Vec::new(),
+            count => rows.drain(..count).map(|row| self.leaf(row)).collect(),
+        };
         let rest = match rows.first().map(|row| row.tests.last().copied()) {
             None => {
                 self.report
@@ -156,8 +166,12 @@ impl<'a> Builder<'_, 'a> {
             let (key, tests) = self.open(row.tests.remove(index).1)?;
             if indices.try_insert(key, cases.len()).is_ok() {
                 self.budget = self.budget.checked_sub(others.len())?;
-                let case =
-                    Case { key, first_field: self.place_count, fields: Vec::new(), decision: Decision::Fail };
+                let case = Case {
+                    key,
+                    first_field: self.place_count,
+                    fields: SmallVec::new(),
+                    decision: Decision::Fail,
+                };
                 self.place_count =
                     self.place_count.checked_add(key.field_count(self.checked.program) as Occurrence)?;
                 cases.push((case, others.clone()));

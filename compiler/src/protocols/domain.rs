@@ -126,6 +126,8 @@ pub struct Root {
     pub row: Bound,
     /// Whether calls get a [`Frame::Limit`].
     pub has_limits: bool,
+    /// The effects of the `cancel` clauses in the code that the function names. These pass every limit.
+    pub own_cancels: RowId,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]

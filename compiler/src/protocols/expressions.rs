@@ -317,6 +317,7 @@ impl<'a> Analysis<'_, 'a> {
                 watched: nothing,
                 row: Some(nothing),
                 has_limits: false,
+                own_cancels: nothing,
             }));
             let procedure =
                 self.procedures.add(Procedure::Body(function.into(), EnvironmentId::EMPTY, silence));

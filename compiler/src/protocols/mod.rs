@@ -128,7 +128,10 @@ fn violation<'a>(
     };
     let automaton = analysis.protocol_automata[&obligation.protocol.span];
     let watched = analysis.row_of(analysis.automata[automaton].watched.clone(), false);
-    let context = analysis.contexts.add(Context::Root(Root { watched, row, has_limits }));
+    let own_cancels =
+        if has_limits { analysis.survey.cancels_reached_by(obligation.owner) } else { Vec::new() };
+    let own_cancels = analysis.row_of(own_cancels, false);
+    let context = analysis.contexts.add(Context::Root(Root { watched, row, has_limits, own_cancels }));
     let procedure = analysis.procedures.add(Procedure::Check(function, context));
     search.violation(analysis, procedure, automaton)
 }

@@ -8,9 +8,12 @@ use super::search::{FactId, Mode, Search};
 use super::survey::{Obligation, Subject};
 use crate::diagnostic::{Diagnostic, Label, enumerate};
 use crate::source::Span;
+use std::collections::BTreeMap;
 
 /// Only the end of a longer run is shown.
 const MAX_SHOWN: usize = 24;
+/// How many steps the label of one call lists.
+const MAX_LISTED: usize = 3;
 
 #[derive(Clone, Copy, Default)]
 struct StepSource {
@@ -94,12 +97,13 @@ impl Reporter<'_, '_, '_> {
             .label(span, "")
             .label(self.obligation.protocol.span, "the protocol");
         let hidden = facts[end].length.saturating_sub(steps.len() as u64);
+        let mut reached = Vec::new();
         let is_countless = facts[end].length == u64::MAX;
         for (number, &(symbol, place)) in (1..).map(|index| hidden.saturating_add(index)).zip(&steps) {
             let verb = if place.unknown.is_some() { "may be" } else { "is" };
             let step = if is_countless { "a step".to_owned() } else { format!("step {number}") };
             annotate(&mut diagnostic, place.span, format!("{step} {verb} `{}`", self.name(symbol)));
-            annotate_call(&mut diagnostic, place, format!("{step} comes from here"));
+            reached.push((place, step));
         }
         let words: Vec<_> = steps.iter().map(|step| self.name(step.0)).collect();
         let mut run = match (hidden, words.join(" ")) {
@@ -110,9 +114,10 @@ impl Reporter<'_, '_, '_> {
         };
         if let Some((how, place)) = &ending {
             annotate(&mut diagnostic, place.span, format!("then it {how}"));
-            annotate_call(&mut diagnostic, *place, "the end comes from here".to_owned());
+            reached.push((*place, "the end".to_owned()));
             run += &format!(", and then {how}");
         }
+        annotate_calls(&mut diagnostic, &reached);
         diagnostic = diagnostic.note(format!("a shortest run that breaks it does {run}"));
 
         let state_there = &automaton.states[at as usize];
@@ -136,7 +141,7 @@ impl Reporter<'_, '_, '_> {
         });
         let places = || steps.iter().map(|step| step.1).chain(ending.as_ref().map(|ending| ending.1));
         if places().any(|place| place.unknown == Some(false)) {
-            diagnostic.hint("code that is not known may do anything in its row; close the row, or give the parameter a `follows`")
+            diagnostic.hint("code that is not known may do anything in its row; close the row with an annotation, as in `fn() <> ()`, or give the parameter a `follows`")
         } else if ending.as_ref().is_some_and(|ending| ending.0.starts_with("raises")) {
             diagnostic.hint("catch the exception and finish the protocol, or let the protocol end there")
         } else {
@@ -221,10 +226,20 @@ impl Reporter<'_, '_, '_> {
     }
 }
 
-/// Shows the subject's own call as well, if something happens in the body of what it calls.
-fn annotate_call(diagnostic: &mut Diagnostic, place: StepSource, text: String) {
-    if place.own_call != Span::default() && place.own_call != place.span {
-        annotate(diagnostic, place.own_call, text);
+/// Shows the subject's own calls as well, for those steps and ends that are in the bodies of what it calls.
+fn annotate_calls(diagnostic: &mut Diagnostic, reached: &[(StepSource, String)]) {
+    let mut calls = BTreeMap::<_, Vec<_>>::new();
+    for (place, what) in reached {
+        if place.own_call != Span::default() && place.own_call != place.span {
+            calls.entry(place.own_call).or_default().push(what.clone());
+        }
+    }
+    for (span, mut listed) in calls {
+        listed.dedup();
+        if listed.len() > MAX_LISTED {
+            listed.splice(MAX_LISTED - 1.., ["more".to_owned()]);
+        }
+        annotate(diagnostic, span, format!("this leads to {}", enumerate(&listed, "and")));
     }
 }
 

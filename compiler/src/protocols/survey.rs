@@ -28,6 +28,8 @@ pub enum Binding<'a> {
 pub struct Obligation<'a> {
     pub subject: Subject<'a>,
     pub protocol: &'a Protocol<'a>,
+    /// The top-level declaration that the subject is, or else stands in.
+    pub owner: GlobalId,
 }
 
 #[derive(Clone, Copy)]
@@ -51,6 +53,15 @@ pub struct Survey<'a> {
     pub answered: HashSet<OperationId>,
     /// The host effects that some `cancel` clause uses.
     pub cancel_effects: Vec<EffectId>,
+    /// Each global with each of those effects that it has a `cancel` clause for, itself or in what it names.
+    reached_cancels: HashSet<(GlobalId, EffectId)>,
+}
+
+impl Survey<'_> {
+    pub fn cancels_reached_by(&self, global: GlobalId) -> Vec<EffectId> {
+        let is_reached = |&effect: &EffectId| self.reached_cancels.contains(&(global, effect));
+        self.cancel_effects.iter().copied().filter(is_reached).collect()
+    }
 }
 
 pub fn survey<'a>(checked: Checked<'_, 'a>, globals: &[GlobalId]) -> (Survey<'a>, Vec<Diagnostic>) {
@@ -60,11 +71,15 @@ pub fn survey<'a>(checked: Checked<'_, 'a>, globals: &[GlobalId]) -> (Survey<'a>
         diagnostics: Vec::new(),
         demanding: HashMap::new(),
         in_sight: HashSet::new(),
+        owner: GlobalId(0),
+        mentions: Vec::new(),
+        cancels: Vec::new(),
     };
     let definitions =
         || globals.iter().filter_map(|&global| Some((global, checked.program.definition(global)?)));
     for (global, definition) in definitions() {
         if let Definition::Function(function) = definition {
+            surveyor.owner = global;
             surveyor.named_function(Name::Global(global), Subject::Global(global, function), function);
         }
     }
@@ -75,9 +90,16 @@ pub fn survey<'a>(checked: Checked<'_, 'a>, globals: &[GlobalId]) -> (Survey<'a>
             _ => {}
         }
     }
-    for body in definitions().flat_map(|(_, definition)| definition.bodies()) {
-        visit::descendants(body, &mut |expression| surveyor.expression(expression));
+    for (global, definition) in definitions() {
+        surveyor.owner = global;
+        if let Definition::Part { whole, .. } = definition {
+            surveyor.mentions.push((*whole, global));
+        }
+        for body in definition.bodies() {
+            visit::descendants(body, &mut |expression| surveyor.expression(expression));
+        }
     }
+    surveyor.spread_cancels();
     (surveyor.survey, surveyor.diagnostics)
 }
 
@@ -95,6 +117,12 @@ struct Surveyor<'c, 'a> {
     demanding: HashMap<Name, &'a Function<'a>>,
     /// The mentions of those that are called, or given a name.
     in_sight: HashSet<ExpressionId>,
+    /// The global that is being walked.
+    owner: GlobalId,
+    /// Each global that is mentioned, with the global that mentions it.
+    mentions: Vec<(GlobalId, GlobalId)>,
+    /// Each global that has a `cancel` clause, with each host effect that the clause may use.
+    cancels: Vec<(GlobalId, EffectId)>,
 }
 
 fn is_demanding(function: &Function<'_>) -> bool {
@@ -104,7 +132,11 @@ fn is_demanding(function: &Function<'_>) -> bool {
 impl<'a> Surveyor<'_, 'a> {
     fn expression(&mut self, expression: &'a Expression<'a>) {
         match expression.kind {
-            ExpressionKind::Local(_) | ExpressionKind::Global(_) => self.require_in_sight(expression),
+            ExpressionKind::Local(_) => self.require_in_sight(expression),
+            ExpressionKind::Global(global) => {
+                self.mentions.push((global, self.owner));
+                self.require_in_sight(expression);
+            }
             ExpressionKind::Lambda(function) => {
                 self.function(Subject::Lambda(expression), function);
                 self.require_in_sight(expression);
@@ -120,14 +152,29 @@ impl<'a> Surveyor<'_, 'a> {
             ExpressionKind::Using(using) => {
                 using.finalisers().for_each(|clause| self.forbid_promises(clause));
                 let Some(cancel) = &using.on_cancel else { return };
-                for effect in &self.checked.program.host_effects {
-                    let is_used = cancel.effects.is_none_or(|used| used.contains(effect));
-                    if is_used && !self.survey.cancel_effects.contains(effect) {
-                        self.survey.cancel_effects.push(*effect);
-                    }
-                }
+                let host = self.checked.program.host_effects.iter().copied();
+                let used = host.filter(|effect| cancel.effects.is_none_or(|used| used.contains(effect)));
+                self.cancels.extend(used.map(|effect| (self.owner, effect)));
             }
             _ => {}
+        }
+    }
+
+    /// Passes the effects of each `cancel` clause on to all the globals that lead to it.
+    fn spread_cancels(&mut self) {
+        if self.cancels.is_empty() {
+            return;
+        }
+        self.survey.cancel_effects.extend(self.cancels.iter().map(|cancel| cancel.1));
+        self.survey.cancel_effects.sort();
+        self.survey.cancel_effects.dedup();
+        self.mentions.sort_unstable();
+        while let Some((global, effect)) = self.cancels.pop() {
+            if self.survey.reached_cancels.insert((global, effect)) {
+                let from = &self.mentions[self.mentions.partition_point(|mention| mention.0 < global)..];
+                let users = from.iter().take_while(|mention| mention.0 == global);
+                self.cancels.extend(users.map(|mention| (mention.1, effect)));
+            }
         }
     }
 
@@ -163,7 +210,11 @@ impl<'a> Surveyor<'_, 'a> {
 
     fn function(&mut self, subject: Subject<'a>, function: &Function<'a>) {
         let Checked { program, types, names } = self.checked;
-        self.survey.obligations.extend(function.follows.map(|protocol| Obligation { subject, protocol }));
+        self.survey.obligations.extend(function.follows.map(|protocol| Obligation {
+            subject,
+            protocol,
+            owner: self.owner,
+        }));
         for parameter in function.parameters {
             let (Some(protocol), local) = (parameter.follows, &program.locals[parameter.local]) else {
                 continue;
@@ -218,10 +269,13 @@ impl<'a> Surveyor<'_, 'a> {
         let Some(function) = self.demands(&call.callee) else { return };
         self.in_sight.insert(call.callee.id);
         for (argument, parameter) in call.arguments.iter().zip(function.parameters) {
+            let owner = if let ExpressionKind::Global(named) = argument.kind { named } else { self.owner };
             let subject = Subject::Argument(argument, parameter.local);
-            self.survey
-                .obligations
-                .extend(parameter.follows.map(|protocol| Obligation { subject, protocol }));
+            self.survey.obligations.extend(parameter.follows.map(|protocol| Obligation {
+                subject,
+                protocol,
+                owner,
+            }));
         }
     }
 

@@ -20,11 +20,24 @@ impl Analysis<'_, '_> {
     }
 
     /// The effects that an unknown function may send straight to the host, from a `cancel` clause.
-    fn cancel_effects(&self, function: ValueId) -> Vec<EffectId> {
+    fn cancel_effects(&mut self, function: ValueId, context: ContextId) -> Vec<EffectId> {
         let (automaton, bound) = self.promise_of(function);
-        let is_possible =
-            |&effect: &EffectId| self.allows(bound, effect) || self.automata[automaton].watches(effect);
-        self.survey.cancel_effects.iter().copied().filter(is_possible).collect()
+        let mut effects = self.survey.cancel_effects.clone();
+        effects.retain(|&effect| {
+            self.automata[automaton].watches(effect)
+                || (self.allows(bound, effect) && !self.is_cancel_ruled_out(effect, context))
+        });
+        effects
+    }
+
+    /// Whether unknown code is inside a call whose row lacks an effect, which no `cancel` clause that the function
+    /// being checked leads to has either. A clause elsewhere in the program then counts no more than it does for a
+    /// function whose own row lacks the effect.
+    fn is_cancel_ruled_out(&mut self, effect: EffectId, context: ContextId) -> bool {
+        let root = self.root(context);
+        root.has_limits
+            && !self.allows(Some(root.own_cancels), effect)
+            && self.receivers(effect, 0, context).is_empty()
     }
 
     pub(super) fn apply_unknown(
@@ -34,7 +47,7 @@ impl Analysis<'_, '_> {
         span: Span,
         next: Point,
     ) -> Point {
-        let (effects, mut route) = (self.cancel_effects(function), None);
+        let (effects, mut route) = (self.cancel_effects(function, context), None);
         if !effects.is_empty() {
             let (row, host) = (self.row_of(effects, false), self.host_context(context));
             let cancel = self.values.add(Value::Unknown(Some(row)));
@@ -46,7 +59,7 @@ impl Analysis<'_, '_> {
 
     pub(super) fn unknown_body(&mut self, function: ValueId, context: ContextId) -> Point {
         let (promise, bound) = self.promise_of(function);
-        let (automaton, in_cancel) = (self.automata[promise].clone(), self.cancel_effects(function));
+        let (automaton, in_cancel) = (self.automata[promise].clone(), self.cancel_effects(function, context));
         let mut free = self.effects_that_matter(bound, context);
         free.retain(|&effect| !automaton.watches(effect));
         // With `cancel` clauses still to run, it may stop before its protocol has.
@@ -134,7 +147,7 @@ impl Analysis<'_, '_> {
                 starts.push(self.perform(OperationCall { skips, ..call }, context, next));
             }
         }
-        if self.cancel_effects(function).contains(&effect) {
+        if self.cancel_effects(function, context).contains(&effect) {
             let host = self.host_context(context);
             starts.push(self.perform(call, host, next));
         }

@@ -21,10 +21,12 @@ pub struct Checked<'c, 'a> {
 pub struct Program<'a> {
     /// `None` for a library function that nothing refers to.
     pub globals: Table<GlobalId, Option<Global<'a>>>,
+    /// Those of every declaration, with the temporaries that stand for sugar.
     pub locals: Table<LocalId, Local<'a>>,
     pub data: Table<DataId, Data<'a>>,
     pub constructors: Table<ConstructorId, Constructor<'a>>,
     pub operations: Table<OperationId, Operation<'a>>,
+    /// The body of each `protocol` declaration.
     pub protocols: Table<ProtocolId, &'a Protocol<'a>>,
     /// Every [`ExpressionKind::Elaboration`], in the order of their numbers.
     pub elaborations: Vec<&'a Expression<'a>>,
@@ -110,6 +112,7 @@ pub struct Constructor<'a> {
 pub struct Operation<'a> {
     pub name: &'a str,
     pub effect: EffectId,
+    /// Whether its arguments are passed by name.
     pub is_higher_order: bool,
     /// Its type as a function.
     pub ty: TypeId,

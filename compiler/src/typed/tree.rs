@@ -128,6 +128,7 @@ pub struct Function<'a> {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Parameter<'a> {
+    /// It is unnamed if the source has a pattern here, which the body then starts by matching.
     pub local: LocalId,
     /// The protocol that each argument for it has to follow.
     pub follows: Option<&'a Protocol<'a>>,
@@ -142,6 +143,7 @@ pub struct Call<'a> {
     /// If it is a name, the row of its type is the function's own, and may be closed.
     pub callee: Expression<'a>,
     pub arguments: &'a [Expression<'a>],
+    /// Zero, unless this is kernel code.
     pub hidden_states: HiddenStates,
 }
 
@@ -231,6 +233,7 @@ pub struct Match<'a> {
     pub id: MatchId,
     /// What a message about the arms as a whole points at.
     pub head: Span,
+    /// What is matched.
     pub subject: Expression<'a>,
     pub arms: &'a [Arm<'a>],
 }
@@ -238,6 +241,7 @@ pub struct Match<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Arm<'a> {
     pub pattern: Pattern<'a>,
+    /// A condition that sees the pattern's locals. If it is false, the later arms are tried.
     pub guard: Option<Expression<'a>>,
     pub body: Expression<'a>,
 }
@@ -269,6 +273,7 @@ pub enum PatternKind<'a> {
 pub struct Clauses<'a> {
     /// A handler's `return` clause.
     pub on_return: Option<&'a Function<'a>>,
+    /// One clause for each operation of the effects that it is for.
     pub operations: &'a [Clause<'a>],
 }
 
@@ -313,6 +318,7 @@ pub struct Using<'a> {
     /// The state that it starts with.
     pub state: Expression<'a>,
     pub body: Expression<'a>,
+    /// The `return` clause. With none, the body's value is that of the whole.
     pub on_return: Option<Function<'a>>,
     /// The `raise` and `kill` clauses.
     pub on_throw: &'a [ThrowClause<'a>],
