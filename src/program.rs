@@ -129,6 +129,16 @@ impl Program {
         Ok(())
     }
 
+    /// The native code of all the program's functions, as text.
+    pub fn native_listing(&self) -> Result<String, Box<Diagnostic>> {
+        let mut machine = trusted::bare_machine();
+        let listing = trusted::load(&mut machine, &self.unit).ok().and_then(|()| machine.native_listing());
+        listing.ok_or_else(|| {
+            let hint = "it needs x86-64, and a Unix that lets a program make code; here the interpreter runs";
+            Box::new(Diagnostic::error("this system has no native code").hint(hint))
+        })
+    }
+
     /// Calls the export at a position, once the program has started.
     pub fn call(&self, machine: &mut Machine, export: usize, arguments: Vec<Owned>) -> Result<Owned, Stop> {
         match trusted::call_slot(machine, self.exports[export]) {

@@ -17,6 +17,12 @@ pub fn machine(limits: Limits, console: &Console, arguments: Vec<String>) -> Box
     machine
 }
 
+/// A machine with no host, for a program that is not to run.
+pub fn bare_machine() -> Box<Machine> {
+    // SAFETY: as for `machine`.
+    unsafe { Machine::new(Limits::default()) }
+}
+
 pub fn install(machine: &mut Machine, table: HostTable) {
     // SAFETY: the functions of `segue_stdlib::host` and the observer of `testing::bench` are written for the library's
     // declarations. `embed::runner` checks what a user's closure gives against the type of its operation.

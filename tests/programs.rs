@@ -8,10 +8,12 @@
 //! # args: WORDS   the program's arguments
 //! # in: LINE      the next line of standard input
 //! # only: MODE    run it in one mode alone; for programs that the others would take minutes over
+//! # varies: WHY   it does not print the same each time, so the two engines are not compared
 //! ```
 //!
 //! A file with none of these is a module of its neighbours. Each program runs in an empty folder, in each of
-//! the [`MODES`], and must leak nothing.
+//! the [`MODES`], and must leak nothing. It runs as native code and again in the interpreter, and both runs must print
+//! the same, down to the call trace of a fault and the counts of `--stats`.
 //!
 //! Each block tagged `segue` or `elaine` in the README and in `docs/` is a program too. One that expects nothing
 //! must pass `check`. One with `# file: NAME` is saved under that name, beside the other blocks of its page.
@@ -26,7 +28,7 @@ use std::path::{Path, PathBuf};
 
 /// Debug builds also poison what they free, and check each access.
 const MODES: [(&str, &[&str]); 3] =
-    [("optimised", &[]), ("plain", &["-O0"]), ("stress", &["--tiny-segments"])];
+    [("optimised", &[]), ("plain", &["-O0", "--plain-jumps"]), ("stress", &["--tiny-segments"])];
 
 fn main() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
@@ -130,10 +132,27 @@ impl Program {
     }
 
     fn check(&self, flags: &[&str]) -> Result<(), Failed> {
+        let (native, words) = (self.check_run(flags)?, self.words("run", "run"));
+        if !["run", "test"].contains(&words[0]) || words.contains(&"--interpret") {
+            return Ok(());
+        }
+        let interpreted = self.check_run(&[flags, &["--interpret"]].concat())?;
+        if native != interpreted && self.directive("varies").is_empty() {
+            return Err(
+                format!("the engines differ\n--- native:\n{native}--- interpreted:\n{interpreted}").into()
+            );
+        }
+        Ok(())
+    }
+
+    /// Gives all that the run printed, if that is as expected.
+    fn check_run(&self, flags: &[&str]) -> Result<String, Failed> {
         let (folder, words) = (tempfile::tempdir()?, self.words("run", "run"));
         let is_run = words[0] == "run";
         let stats = (is_run && !words.contains(&"--stats")).then_some("--stats");
-        let mut all: Vec<OsString> = words.iter().chain(flags).chain(&stats).map(Into::into).collect();
+        let seed = (is_run && !words.contains(&"--seed")).then_some("--seed=1");
+        let mut all: Vec<OsString> =
+            words.iter().chain(flags).chain(&stats).chain(&seed).map(Into::into).collect();
         all.push(self.path.clone().into());
         all.extend(self.words("args", "").iter().map(Into::into));
         let done = launch::launch(all, folder.path(), &self.lines("in"))?;
@@ -161,8 +180,8 @@ impl Program {
                 "an example in the manual has a warning".to_owned()
             }
             None if !may_leak && !said.contains("objects leaked: 0\n") => "it leaked".to_owned(),
-            None => return Ok(()),
+            None => return Ok(output + &errors),
         };
-        Err(format!("{problem}\n--- output:\n{output}--- errors:\n{errors}").into())
+        Err(format!("{problem}\n--- {flags:?} output:\n{output}--- errors:\n{errors}").into())
     }
 }

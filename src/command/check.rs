@@ -104,6 +104,8 @@ enum Stage {
     Core,
     /// The disassembly
     Bytecode,
+    /// The native code, under the bytecode that it is for
+    Native,
 }
 
 impl Dump {
@@ -116,6 +118,7 @@ impl Dump {
                     .compiler
                     .core_text(&[checked.main()?], Options { optimises, is_whole_program: true }),
                 Stage::Bytecode => checked.compile(optimises)?.unit.to_string(),
+                Stage::Native => checked.compile(optimises)?.native_listing()?,
             })
         });
         text.map_or(REJECTED, |(text, _)| terminal::print(&text))

@@ -1,6 +1,6 @@
-//! The flags that bound a run.
+//! The flags that bound a run, and that choose what runs it.
 
-use segue_vm::Limits;
+use segue_vm::{Engine, Limits};
 
 #[derive(clap::Args)]
 pub struct LimitFlags {
@@ -10,6 +10,15 @@ pub struct LimitFlags {
     /// Stop when objects and stacks pass this size, such as 64M or 2G [default: 4G, or half of the free memory if that is less]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_memory: Option<usize>,
+    /// Run the bytecode in the interpreter, and make no native code
+    #[arg(long)]
+    interpret: bool,
+    /// Name the native code for Linux's `perf`, in /tmp/perf-PID.map
+    #[arg(long, conflicts_with = "interpret")]
+    perf_map: bool,
+    /// For testing the machine: make native code as for a system with shadow stacks
+    #[arg(long, hide = true)]
+    plain_jumps: bool,
     /// For testing the machine: make stack segments as small as they can be
     #[arg(long, hide = true)]
     tiny_segments: bool,
@@ -21,6 +30,12 @@ impl LimitFlags {
             fuel: self.fuel,
             memory: self.max_memory.unwrap_or_else(default_memory),
             has_tiny_segments: self.tiny_segments,
+            engine: match (self.interpret, self.plain_jumps) {
+                (true, _) => Engine::Interpreter,
+                (false, true) => Engine::PlainJumps,
+                (false, false) => Engine::Native,
+            },
+            has_perf_map: self.perf_map,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Runner;
 use segue_stdlib::host::Console;
-use segue_vm::Limits;
+use segue_vm::{Engine, Limits};
 use std::io::{self, BufRead, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -102,6 +102,12 @@ impl Host {
     /// How many bytes the program's objects and stacks may take, up to 31 GiB.
     pub fn max_memory(mut self, bytes: usize) -> Self {
         self.limits.memory = bytes;
+        self
+    }
+
+    /// Whether to run the program in the interpreter, and make no native code. It gives the same results, more slowly.
+    pub fn interpret(mut self, interprets: bool) -> Self {
+        self.limits.engine = if interprets { Engine::Interpreter } else { Engine::Native };
         self
     }
 

@@ -5,7 +5,9 @@ use crate::evaluator::{Halt, Opinion, Slip, evaluate};
 use segue_compiler::names::{GlobalId, Library, NoFiles};
 use segue_compiler::{Arena, Compiler, Options};
 use segue_vm::bytecode::{Opcode, Unit};
-use segue_vm::{Cause, HostTable, Limits, Machine, Owned, SealedUnit, Stop, Style};
+use segue_vm::{
+    Cause, Engine, HostTable, Limits, Machine, Owned, SealedUnit, Statistics, Stop, Style, TraceEntry,
+};
 use std::cell::RefCell;
 use std::path::Path;
 use std::rc::Rc;
@@ -75,13 +77,15 @@ fn run_in_every_mode(
         // Fuel changes how the machine dispatches, so only the first optimised run has it. That one ends a loop.
         for is_stressed in [true, false].into_iter().skip(usize::from(!optimises)) {
             let fuel = (is_stressed || plant.is_some()).then_some(100 * STEPS as u64);
-            let limits = Limits { fuel, memory: 1 << 28, has_tiny_segments: is_stressed };
-            let run = run(limits, &unit, slots, calls);
+            let engine = if optimises { Engine::Native } else { Engine::PlainJumps };
+            let limits =
+                Limits { fuel, memory: 1 << 28, has_tiny_segments: is_stressed, engine, ..Limits::default() };
+            let run = run_on_both(limits, &unit, slots, calls)?;
             let problem = match &run.ending {
                 Ok(ending) if !is_same(&opinion.ending, ending) => "it ends in another way",
                 Err(_) => "it reaches a limit",
                 _ if !opinion.output.allows(&run.writes) => "it writes something else",
-                _ if run.leaked > 0 => "it leaks",
+                _ if run.statistics.live_objects > 0 => "it leaks",
                 _ => continue,
             };
             return Err(format!(
@@ -100,9 +104,11 @@ fn run_in_every_mode(
 fn cut_off(unit: &SealedUnit, slots: [u32; 2], calls: usize, opinion: &Opinion) -> Result<(), String> {
     let mut random = fastrand::Rng::with_seed(unit.code.iter().map(|&word| u64::from(word)).sum());
     for (fuel, memory) in [(Some(random.u64(..300)), 1 << 28), (None, random.usize(..40_000))] {
-        let limits = Limits { fuel, memory, has_tiny_segments: true };
-        let run = run(limits, unit, slots, calls);
-        if run.leaked > 0 || run.ending.as_ref().is_ok_and(|ending| !is_same(&opinion.ending, ending)) {
+        let limits = Limits { fuel, memory, has_tiny_segments: true, ..Limits::default() };
+        let run = run_on_both(limits, unit, slots, calls)?;
+        if run.statistics.live_objects > 0
+            || run.ending.as_ref().is_ok_and(|ending| !is_same(&opinion.ending, ending))
+        {
             return Err(format!("it leaks or ends in another way under {limits:?}\nmachine: {run:?}"));
         }
     }
@@ -128,11 +134,25 @@ fn is_same(expected: &Ending, found: &Ending) -> bool {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 struct Run {
     ending: Result<Ending, Cause>,
     writes: Vec<String>,
-    leaked: usize,
+    /// The calls that were under way, if it stopped.
+    trace: Vec<TraceEntry>,
+    statistics: Statistics,
+}
+
+/// Runs a program as native code and in the interpreter, which must agree in every detail.
+fn run_on_both(limits: Limits, unit: &SealedUnit, slots: [u32; 2], calls: usize) -> Result<Run, String> {
+    let interpreted = run(Limits { engine: Engine::Interpreter, ..limits }, unit, slots, calls);
+    let native = run(limits, unit, slots, calls);
+    if native != interpreted {
+        return Err(format!(
+            "the engines differ under {limits:?}\nnative: {native:?}\ninterpreted: {interpreted:?}"
+        ));
+    }
+    Ok(native)
 }
 
 fn run(limits: Limits, unit: &SealedUnit, [start, main]: [u32; 2], calls: usize) -> Run {
@@ -171,8 +191,9 @@ fn run(limits: Limits, unit: &SealedUnit, [start, main]: [u32; 2], calls: usize)
         shown
     });
     let finished = machine.finish(!outcome.as_ref().is_err_and(|stop| stop.cause().is_limit()));
-    let ending = match outcome.and_then(|shown| finished.map(|()| shown)).map_err(|stop| stop.cause().clone())
-    {
+    let outcome = outcome.and_then(|shown| finished.map(|()| shown));
+    let trace = outcome.as_ref().err().map_or(&[][..], Stop::trace).to_vec();
+    let ending = match outcome.map_err(|stop| stop.cause().clone()) {
         Ok(shown) => Ok(Ending::Value(shown)),
         Err(Cause::Fault(message)) => Ok(Ending::Fault(message)),
         Err(Cause::Exception { shown, .. }) => Ok(Ending::Exception(shown)),
@@ -180,5 +201,5 @@ fn run(limits: Limits, unit: &SealedUnit, [start, main]: [u32; 2], calls: usize)
         Err(Cause::Exit(status)) => Ok(Ending::Exit(status.into())),
         Err(limit) => Err(limit),
     };
-    Run { ending, writes: writes.take(), leaked: machine.statistics().live_objects }
+    Run { ending, writes: writes.take(), trace, statistics: machine.statistics() }
 }

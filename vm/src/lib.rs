@@ -17,6 +17,7 @@
 pub mod bytecode;
 mod host;
 mod interpreter;
+mod jit;
 mod logic;
 mod machine;
 mod native;
@@ -30,7 +31,7 @@ mod values;
 pub use host::HostTable;
 pub use interpreter::{Interrupt, OperationCount, Profile, ValueCopies};
 pub use logic::Unification;
-pub use machine::{Limits, Machine, Statistics};
+pub use machine::{Engine, Limits, Machine, Statistics};
 pub use native::{Call, HostFunction, Native, NativeResult};
 pub use raw::text::Text;
 pub use raw::value::{Borrowed, INT_MAX, INT_MIN, Owned, View};

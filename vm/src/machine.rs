@@ -3,6 +3,7 @@
 use crate::bytecode::{Operation, Shape, ShapeId, Static, StaticField, Unit, shape};
 use crate::host::{Finisher, Reporter};
 use crate::interpreter::{Cache, Interrupt, InterruptCheck, Pending, Profiler};
+use crate::jit::Jit;
 use crate::raw::code::Ip;
 use crate::raw::heap::Heap;
 use crate::raw::stack::{Context, Frame, Link, Pool, Segment};
@@ -12,6 +13,17 @@ use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+/// What runs the bytecode. Each gives the same results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Engine {
+    /// Native code, where the processor and the system allow it, and otherwise the interpreter.
+    #[default]
+    Native,
+    /// Native code whose functions call and return by plain jumps, as they do by themselves under a shadow stack.
+    PlainJumps,
+    Interpreter,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     /// How many steps the program may take: instructions, and turns of the loops in native functions.
@@ -20,6 +32,9 @@ pub struct Limits {
     pub memory: usize,
     /// For testing the machine: segments start with no room to spare, grow slowly and are never pooled.
     pub has_tiny_segments: bool,
+    pub engine: Engine,
+    /// Whether to write the names of native code where Linux's `perf` looks for them.
+    pub has_perf_map: bool,
 }
 
 impl Limits {
@@ -29,7 +44,13 @@ impl Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { fuel: None, memory: Self::MAX_MEMORY, has_tiny_segments: false }
+        Self {
+            fuel: None,
+            memory: Self::MAX_MEMORY,
+            has_tiny_segments: false,
+            engine: Engine::Native,
+            has_perf_map: false,
+        }
     }
 }
 
@@ -54,9 +75,11 @@ pub struct Machine {
     pub(crate) limit: Frame,
     pub(crate) context: Link<Context>,
     pub(crate) segment: Link<Segment>,
+    pub(crate) heap: Heap,
     pub(crate) pending: Pending,
     pub(crate) statics: Vec<Value>,
-    pub(crate) heap: Heap,
+    /// The address of the first of the `statics`, for native code.
+    pub(crate) statics_address: usize,
     pub(crate) pool: Pool,
     pub(crate) last_stamp: u64,
     pub(crate) statistics: Statistics,
@@ -70,12 +93,24 @@ pub struct Machine {
     pub(crate) cancel_depth: usize,
     pub(crate) outcome: Option<Result<Value, Stop>>,
     pub(crate) interrupt_check: Arc<InterruptCheck>,
-    pub(crate) fuel: Cell<Option<u64>>,
+    /// How many more steps the program may take, if it `has_fuel`. Otherwise more than it could ever take.
+    pub(crate) fuel: Cell<u64>,
+    pub(crate) has_fuel: bool,
     pub(crate) is_out_of_memory: Cell<bool>,
     pub(crate) has_tiny_segments: bool,
     pub(crate) largest_frame: usize,
     pub(crate) natives: &'static [Native],
     pub(crate) units: Vec<Arc<Unit>>,
+    /// By unit: the start of its code, or of the copy that the machine runs if it has native code.
+    starts: Vec<Ip>,
+    /// The return address of a segment's first frame.
+    pub(crate) bottom: Ip,
+    /// The native code, from when the first unit is loaded.
+    pub(crate) jit: Option<Box<Jit>>,
+    /// Where the interpreter stopped, after it ran one instruction for native code.
+    pub(crate) paused: (Ip, Frame),
+    /// What the machine was made with, until native code is set up by it.
+    first_limits: Option<Limits>,
     /// By operation.
     pub(crate) hosts: Vec<Option<HostFunction>>,
     /// Host functions by name, until a unit declares their operation.
@@ -102,6 +137,7 @@ impl Machine {
             segment: Link::NONE,
             pending: Pending::default(),
             statics: Vec::new(),
+            statics_address: 0,
             heap: Heap::new(limits.memory.min(Limits::MAX_MEMORY)),
             pool: Pool::new(if limits.has_tiny_segments { 0 } else { 64 }),
             last_stamp: 0,
@@ -112,12 +148,18 @@ impl Machine {
             cancel_depth: 0,
             outcome: None,
             interrupt_check: Arc::new(InterruptCheck::new()),
-            fuel: Cell::new(limits.fuel),
+            fuel: Cell::new(limits.fuel.unwrap_or(u64::MAX)),
+            has_fuel: limits.fuel.is_some(),
             is_out_of_memory: Cell::new(false),
             has_tiny_segments: limits.has_tiny_segments,
             largest_frame: 0,
             natives: &[],
             units: Vec::new(),
+            starts: Vec::new(),
+            bottom: Ip::bottom(),
+            jit: None,
+            paused: (Ip::HALT, Frame::NONE),
+            first_limits: Some(limits),
             hosts: Vec::new(),
             unbound_hosts: Vec::new(),
             domains: RefCell::default(),
@@ -132,24 +174,61 @@ impl Machine {
     }
 
     /// The work of [`Self::load`].
-    pub(crate) fn add_unit(&mut self, unit: &SealedUnit) -> Result<(), Stop> {
+    pub(crate) fn add_unit(&mut self, sealed: &SealedUnit) -> Result<(), Stop> {
         let invalid = |why| Stop::fault(format!("internal error: invalid bytecode: {why}"));
-        let unit = unit.verified().map_err(invalid)?;
+        let unit = sealed.verified().map_err(invalid)?;
         if unit.first_static as usize != self.statics.len() {
             return Err(invalid("the units are out of order".to_owned()));
         }
         self.statics.resize(self.statics.len() + unit.statics.len(), Value::UNIT);
+        self.statics_address = self.statics.as_mut_ptr().expose_provenance();
         let frames = unit.functions.iter().map(|function| function.register_count as usize * 8);
         self.largest_frame = frames.fold(self.largest_frame, usize::max);
         self.natives = unit.natives;
         unit.domains.iter().for_each(|domain| self.domains.get_mut().declare(domain));
         self.hosts.resize_with(unit.operations.len(), || None);
+        let start = self.place_code(sealed);
         self.units.push(unit.clone());
+        self.starts.push(start);
         self.bind_hosts();
         for (slot, value) in (unit.first_static as usize..).zip(&unit.statics) {
-            self.statics[slot] = self.make_static(&unit, value)?.0;
+            self.statics[slot] = self.make_static(&unit, start, value)?.0;
         }
         Ok(())
+    }
+
+    /// Gives the start of the code that the machine is to run for a unit.
+    fn place_code(&mut self, unit: &SealedUnit) -> Ip {
+        if let Some(limits) = self.first_limits.take() {
+            let limits = Limits { fuel: self.has_fuel.then(|| self.fuel.get()), ..limits };
+            self.jit = Jit::new(&limits, unit, self.interrupt_check.flag_address());
+            self.jit.iter().for_each(|jit| self.bottom = jit.bottom);
+            self.interrupt_check.set_interpreted(self.jit.is_none());
+        }
+        self.jit.as_mut().and_then(|jit| jit.load(&unit.unit, unit.survey())).unwrap_or_else(|| {
+            self.stop_native_code();
+            Ip::start_of(unit)
+        })
+    }
+
+    /// Has the interpreter run from now on.
+    pub(crate) fn stop_native_code(&mut self) {
+        self.first_limits = None;
+        if let Some(jit) = &mut self.jit {
+            jit.stop();
+            self.interrupt_check.set_interpreted(true);
+            self.refresh_interrupt_check();
+        }
+    }
+
+    /// Whether the machine runs native code. That is known once it has loaded a unit.
+    pub fn is_native(&self) -> bool {
+        self.jit.as_ref().is_some_and(|jit| jit.is_on)
+    }
+
+    /// The native code of the last unit as text, if the machine has any.
+    pub fn native_listing(&self) -> Option<String> {
+        self.jit.as_ref().filter(|jit| jit.is_on)?.listing(&self.statics)
     }
 
     /// The work of [`Self::unload`].
@@ -164,11 +243,13 @@ impl Machine {
         }
         self.discard_cancels();
         self.units.pop();
+        self.starts.pop();
+        self.jit.iter_mut().for_each(|jit| jit.unload(unit));
         self.domains.borrow_mut().forget(unit.domains.len(), self.data_types().len());
         outcome
     }
 
-    fn make_static(&self, unit: &Unit, value: &Static) -> Result<Owned, Stop> {
+    fn make_static(&self, unit: &Unit, start: Ip, value: &Static) -> Result<Owned, Stop> {
         let field = |field: &StaticField| match *field {
             StaticField::Immediate(immediate) => Owned(Value(immediate.word())),
             StaticField::Slot(slot) => self.slot(slot).share(),
@@ -179,7 +260,7 @@ impl Machine {
             Static::Text(text) => self.text(text),
             Static::Object(shape, fields) => self.object_from(*shape, fields.iter().map(field)),
             Static::Closure(function, captures) => {
-                let entry = Ip::new(unit, unit.functions[*function as usize].entry);
+                let entry = start.offset(unit.functions[*function as usize].entry as isize);
                 let fields: Vec<_> =
                     [Owned(entry.to_field())].into_iter().chain(captures.iter().map(field)).collect();
                 self.object_from(shape::CLOSURE, fields.into_iter())
@@ -227,7 +308,11 @@ impl Machine {
     }
 
     pub fn set_fuel(&mut self, fuel: Option<u64>) {
-        self.fuel.set(fuel);
+        self.fuel.set(fuel.unwrap_or(u64::MAX));
+        self.has_fuel = fuel.is_some();
+        if let Some(jit) = self.jit.as_mut().filter(|_| fuel.is_some()) {
+            jit.meter(&self.statics);
+        }
     }
 
     /// The value in a static slot.
@@ -312,7 +397,11 @@ impl Machine {
 
     /// The unit that holds an instruction, and the instruction's index there.
     pub(crate) fn locate(&self, ip: Ip) -> Option<(&Arc<Unit>, usize)> {
-        self.units.iter().rev().find_map(|unit| Some((unit, ip.index_in(unit)?)))
+        self.units
+            .iter()
+            .zip(&self.starts)
+            .rev()
+            .find_map(|(unit, &start)| Some((unit, ip.index_in(unit, start)?)))
     }
 
     pub(crate) fn out_of_memory(&self) -> Stop {

@@ -53,6 +53,8 @@ impl Assembler {
                 }
             }
         }
+        // The machine wants at least two units after each entry.
+        unit.code.resize(end.max(entry + 2), 0);
         unit.functions.push(bytecode::Function {
             name: function.name.clone(),
             entry: entry as u32,

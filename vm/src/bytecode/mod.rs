@@ -175,6 +175,7 @@ pub struct Operation {
 /// How a clause is run. A table of clauses is an object of the shape [`shape::TABLE`]: the `return` clause,
 /// `()` or an elaboration's number, then for each operation its [`ClauseKind::key`] and the clause's closure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(u8)]
 pub enum ClauseKind {
     /// Kernel code, called in place.
     Cooperation,
@@ -202,6 +203,7 @@ impl ClauseKind {
 
 /// What a stack segment, and the context that comes with it, is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(u8)]
 pub enum Delimiter {
     /// Takes a table of clauses.
     Handler,

@@ -18,7 +18,8 @@ impl Unit {
         let (mut previous_end, map_ends) = (0, self.map_ends()?);
         for function in &self.functions {
             require(function.entry >= previous_end + 2, "functions overlap")?;
-            previous_end = function.end;
+            // Native code keeps eight bytes for each function, beside its header and the start of its code.
+            previous_end = function.end.max(function.entry.saturating_add(2));
             self.verify_function(function, &map_ends)
                 .map_err(|failure| format!("in `{}`: {failure}", function.name))?;
         }

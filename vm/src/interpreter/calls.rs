@@ -10,7 +10,7 @@ use crate::raw::value::{Object, Value};
 use crate::{Call, Machine, Native};
 
 /// A waiting segment may be this much larger than four times its frames.
-const MAX_IDLE_BYTES: usize = 2048;
+pub(crate) const MAX_IDLE_BYTES: usize = 2048;
 
 #[inline(always)]
 pub(super) fn is_oversized(segment: Link<Segment>, top: Frame) -> bool {
@@ -185,27 +185,31 @@ pub(super) fn return_small(run: Run<impl Follow>, word: &Word) -> Step {
 
 #[inline(always)]
 pub(super) fn call_native(run: Run<impl Follow>, _: &Out, _: &operand::Native, _: &[In; 4]) -> Step {
-    slow_path!(run.ip, run.frame => |machine, ip, frame| {
-        let encoded::CallNative { result, function, arguments: registers } = ip.operands();
-        let Native { arity, takes, function, .. } = machine.natives[function.0 as usize];
-        // The registers beyond the arity repeat one that has been written, so all four can be read.
-        let mut arguments = registers.map(|register| frame.get(register.0.into()));
-        let outcome = function(&mut Call { machine, arguments: &mut arguments[..arity], owned: takes });
-        let taken = (0..Native::MAX_ARITY).filter(|position| takes >> position & 1 == 1);
-        match outcome {
-            Ok(value) => {
-                frame.set(result.0.into(), value.0);
-                if takes != 0 {
-                    taken.for_each(|position| machine.release_value(arguments[position]));
-                }
-                (ip.offset(Opcode::CallNative.size() as isize), frame)
-            }
-            Err(stop) => {
+    slow_path!(run.ip, run.frame => run_native)
+}
+
+/// Runs the `CallNative` at a place.
+#[inline(always)]
+pub(super) fn run_native(machine: &mut Machine, ip: Ip, frame: Frame) -> Position {
+    let encoded::CallNative { result, function, arguments: registers } = ip.operands();
+    let Native { arity, takes, function, .. } = machine.natives[function.0 as usize];
+    // The registers beyond the arity repeat one that has been written, so all four can be read.
+    let mut arguments = registers.map(|register| frame.get(register.0.into()));
+    let outcome = function(&mut Call { machine, arguments: &mut arguments[..arity], owned: takes });
+    let taken = (0..Native::MAX_ARITY).filter(|position| takes >> position & 1 == 1);
+    match outcome {
+        Ok(value) => {
+            frame.set(result.0.into(), value.0);
+            if takes != 0 {
                 taken.for_each(|position| machine.release_value(arguments[position]));
-                machine.fail_with(ip, frame, stop, |safepoint| safepoint.during)
             }
+            (ip.offset(Opcode::CallNative.size() as isize), frame)
         }
-    })
+        Err(stop) => {
+            taken.for_each(|position| machine.release_value(arguments[position]));
+            machine.fail_with(ip, frame, stop, |safepoint| safepoint.during)
+        }
+    }
 }
 
 impl Machine {

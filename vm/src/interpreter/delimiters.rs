@@ -43,7 +43,7 @@ impl Machine {
         segment.parent.set(self.segment);
         segment.cancel.set(Value::UNIT);
         (self.segment, self.context, self.limit) = (segment, context, segment.limit());
-        segment.first_frame().set_return_address(Ip::bottom());
+        segment.first_frame().set_return_address(self.bottom);
         Some(segment.first_frame())
     }
 
@@ -91,7 +91,7 @@ impl Machine {
 
     /// Ends the running segment, whose body has returned a value.
     #[inline(always)]
-    fn leave(&mut self, mut value: Value) -> Position {
+    pub(super) fn leave(&mut self, mut value: Value) -> Position {
         let (segment, context) = (self.segment, self.segment.context());
         let (delimiter, table) = (context.delimiter.get(), context.table.get());
         if matches!(delimiter, Delimiter::Runner | Delimiter::Kernel) {

@@ -150,7 +150,7 @@ pub(super) fn if_not_clause(
 impl Machine {
     /// Performs an operation whose `count` arguments are in `frame`, in every case.
     #[inline(always)]
-    fn perform(&mut self, operation: OperationId, count: usize, frame: Frame) -> Position {
+    pub(super) fn perform(&mut self, operation: OperationId, count: usize, frame: Frame) -> Position {
         let found = self.find(self.context, operation);
         let Some(clause) = found.clause.object() else { return self.call_host(operation, count, frame) };
         if found.kind == ClauseKind::Capturing {

@@ -7,7 +7,7 @@ use crate::raw::dispatch::Table;
 use crate::raw::stack::Frame;
 use crate::{Cause, Machine, Stop};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
 /// `cancel` clauses run inside one another on the native stack. Beyond this depth they wait their turn.
 const MAX_CANCEL_DEPTH: usize = 32;
@@ -15,24 +15,52 @@ const MAX_CANCEL_DEPTH: usize = 32;
 /// The part of the machine that other threads may touch.
 pub(crate) struct InterruptCheck {
     table: Table,
-    /// Whether every entry of the table is `check_interrupts`.
+    /// Whether the interpreter is what runs the machine. Native code has no use for the table.
+    is_interpreted: AtomicBool,
+    /// Whether every step is watched: every entry of the table is `check_interrupts`, and [`Machine::spend`] counts.
     is_requested: AtomicBool,
+    /// Not zero if there is more to check for than fuel. Native code polls this.
+    is_due: AtomicU32,
     is_interrupted: AtomicBool,
 }
 
 impl InterruptCheck {
     pub fn new() -> Self {
-        Self { table: Table::new(&HANDLERS), is_requested: false.into(), is_interrupted: false.into() }
+        Self {
+            table: Table::new(&HANDLERS),
+            is_interpreted: true.into(),
+            is_requested: false.into(),
+            is_due: 0.into(),
+            is_interrupted: false.into(),
+        }
     }
 
     pub fn table(&self) -> &Table {
         &self.table
     }
 
+    pub fn set_interpreted(&self, is_interpreted: bool) {
+        self.is_interpreted.store(is_interpreted, Ordering::SeqCst);
+    }
+
+    #[inline(always)]
+    pub fn is_due(&self) -> bool {
+        self.is_due.load(Ordering::Relaxed) != 0
+    }
+
+    pub fn flag_address(&self) -> usize {
+        self.is_due.as_ptr().expose_provenance()
+    }
+
     /// Makes the machine look around before its next instruction.
     #[cold]
     pub fn request(&self) {
-        if !self.is_requested.swap(true, Ordering::SeqCst) {
+        self.is_due.store(1, Ordering::SeqCst);
+        self.watch();
+    }
+
+    fn watch(&self) {
+        if !self.is_requested.swap(true, Ordering::SeqCst) && self.is_interpreted.load(Ordering::SeqCst) {
             self.table.fill(std::iter::repeat(check_interrupts as Handler));
         }
     }
@@ -79,7 +107,7 @@ fn check_interrupts(ip: Ip, frame: Frame, machine: &mut Machine, table: &Table) 
 
 impl Machine {
     #[inline(never)]
-    fn check_interrupts(&mut self, ip: Ip, frame: Frame) -> Position {
+    pub(super) fn check_interrupts(&mut self, ip: Ip, frame: Frame) -> Position {
         if self.spend(1).is_err() || self.has_due_cancels() {
             // Between safepoints the registers are in an unknown state, so the request stands until the next.
             let Some((unit, index)) = self.locate(ip) else { return (ip, frame) };
@@ -90,7 +118,7 @@ impl Machine {
                 return self.fail_at(ip, frame, stop);
             }
         }
-        if self.fuel.get().is_none() {
+        if !self.has_fuel || self.interrupt_check.is_due() {
             self.refresh_interrupt_check();
         }
         (ip, frame)
@@ -99,12 +127,17 @@ impl Machine {
     /// Lets instructions run unwatched again, unless there is still something to watch for.
     pub(crate) fn refresh_interrupt_check(&self) {
         let interrupt_check = &self.interrupt_check;
-        interrupt_check
-            .table
-            .fill(if self.profiler.is_some() { &WATCHING } else { &HANDLERS }.iter().copied());
+        if interrupt_check.is_interpreted.load(Ordering::SeqCst) {
+            interrupt_check
+                .table
+                .fill(if self.profiler.is_some() { &WATCHING } else { &HANDLERS }.iter().copied());
+        }
+        interrupt_check.is_due.store(0, Ordering::SeqCst);
         interrupt_check.is_requested.store(false, Ordering::SeqCst);
-        if self.fuel.get().is_some() || self.has_due_cancels() || self.spend(0).is_err() {
+        if self.has_due_cancels() || self.spend(0).is_err() {
             interrupt_check.request();
+        } else if self.has_fuel {
+            interrupt_check.watch();
         }
     }
 
@@ -130,11 +163,8 @@ impl Machine {
     }
 
     fn check_limits(&self, steps: u64) -> Result<(), Stop> {
-        if let Some(fuel) = self.fuel.get() {
-            self.fuel.set(Some(fuel.saturating_sub(steps)));
-            if fuel < steps {
-                return Err(Stop::new(Cause::OutOfFuel));
-            }
+        if self.has_fuel && self.fuel.replace(self.fuel.get().saturating_sub(steps)) < steps {
+            return Err(Stop::new(Cause::OutOfFuel));
         }
         if self.interrupt_check.is_interrupted.load(Ordering::SeqCst) {
             return Err(Stop::new(Cause::Interrupted));

@@ -12,15 +12,17 @@ use crate::bytecode::{ClauseKind, Delimiter, ENVIRONMENT, MAX_IDENTITIES, Operat
 use crate::raw::stack::{Context, Link};
 use crate::raw::value::Value;
 
-const CACHE_SIZE: usize = 512;
+pub(crate) const CACHE_SIZE: usize = 512;
 
 /// A stamp plus an operation is a key. The step keeps keys apart, and spreads contexts over the cache.
 const STAMP_STEP: u64 = MAX_IDENTITIES as u64 + 37;
 
 /// An operation's handler.
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub(crate) struct Found {
-    key: u64,
+    /// The stamp of the context that it was looked for from, plus the operation.
+    pub key: u64,
     /// The closure, which the handler's table keeps alive.
     pub clause: Value,
     /// The handler's own context, or the runner's kernel.
@@ -28,11 +30,17 @@ pub(crate) struct Found {
     pub kind: ClauseKind,
 }
 
+#[repr(transparent)]
 pub(crate) struct Cache([Found; CACHE_SIZE]);
 
 impl Cache {
     pub fn new() -> Self {
         Self([Found { key: 0, clause: Value::UNIT, context: Link::NONE, kind: ClauseKind::Host }; CACHE_SIZE])
+    }
+
+    /// How many bytes into the cache a lookup's entry is.
+    pub fn offset(from: Link<Context>, operation: OperationId) -> usize {
+        from.stamp.get().wrapping_add(operation.into()) as usize % CACHE_SIZE * size_of::<Found>()
     }
 
     /// A lookup's key, and the entry where it would be.

@@ -16,13 +16,15 @@ mod lookup;
 mod numbers;
 mod profile;
 mod searches;
+pub(crate) mod services;
 mod text;
 mod unwind;
 
+pub(crate) use calls::MAX_IDLE_BYTES;
 pub(crate) use continuations::Continuation;
 pub use interrupts::Interrupt;
 pub(crate) use interrupts::InterruptCheck;
-pub(crate) use lookup::Cache;
+pub(crate) use lookup::{CACHE_SIZE, Cache, Found};
 pub(crate) use profile::Profiler;
 pub use profile::{OperationCount, Profile, ValueCopies};
 
@@ -38,11 +40,11 @@ use std::marker::PhantomData;
 
 pub(crate) type Handler = fn(Ip, Frame, &mut Machine, &Table) -> Exit;
 
-/// What a handler returns: in a threaded build nothing, once the run is over; otherwise the next step.
+/// What a handler returns: in a threaded build nothing, once the run is over; otherwise the next step, if any.
 #[cfg(threaded)]
 type Exit = ();
 #[cfg(not(threaded))]
-type Exit = Step;
+type Exit = Option<Step>;
 
 /// Where to go on. Functions that are too long for a handler return this, in two machine registers.
 type Position = (Ip, Frame);
@@ -57,7 +59,21 @@ pub(crate) struct Step {
 impl Step {
     #[inline(always)]
     fn at((ip, frame): Position, table: &Table) -> Self {
-        Self { handler: if ip == Ip::HALT { halted } else { table.handler(ip) }, ip, frame }
+        Self { handler: if ip == Ip::HALT { pause } else { table.handler(ip) }, ip, frame }
+    }
+
+    /// Takes this step, and all that it leads to.
+    #[inline(always)]
+    fn run(self, machine: &mut Machine, table: &Table) {
+        #[cfg(threaded)]
+        self.take(machine, table);
+        #[cfg(not(threaded))]
+        {
+            let mut step = self;
+            while let Some(next) = (step.handler)(step.ip, step.frame, machine, table) {
+                step = next;
+            }
+        }
     }
 
     #[cfg(threaded)]
@@ -69,16 +85,14 @@ impl Step {
     #[cfg(not(threaded))]
     #[inline(always)]
     fn take(self, _: &mut Machine, _: &Table) -> Exit {
-        self
+        Some(self)
     }
 }
 
-#[cfg(threaded)]
-fn halted(_: Ip, _: Frame, _: &mut Machine, _: &Table) -> Exit {}
-
-#[cfg(not(threaded))]
-fn halted(ip: Ip, frame: Frame, _: &mut Machine, _: &Table) -> Exit {
-    Step { handler: halted, ip, frame }
+/// Ends a run of steps, at [`HALT`] or after the one instruction that native code asked for.
+fn pause(ip: Ip, frame: Frame, machine: &mut Machine, _: &Table) -> Exit {
+    machine.paused = (ip, frame);
+    Exit::default()
 }
 
 /// What a handler leaves for the slow path.
@@ -290,12 +304,12 @@ mod fused {
 const fn single_handler(number: usize) -> Handler {
     match superinstructions::opcodes(number) {
         Some((opcode, _)) => SINGLES[opcode as usize],
-        None => halted,
+        None => pause,
     }
 }
 
 static HANDLERS: [Handler; superinstructions::COUNT] = {
-    let (mut handlers, mut number) = ([halted as Handler; superinstructions::COUNT], 0);
+    let (mut handlers, mut number) = ([pause as Handler; superinstructions::COUNT], 0);
     while number < superinstructions::COUNT {
         // A loop gains little from superinstructions, and they would double the time of a debug build.
         handlers[number] = match number.checked_sub(SINGLES.len()) {
@@ -321,7 +335,7 @@ impl Machine {
         if let Some(frame) = self.push_segment(Delimiter::Root, count.max(1) * 8) {
             arguments.enumerate().for_each(|(index, argument)| frame.set(index, argument));
             let place = self.apply(frame, count, function, false);
-            self.interpret(place);
+            self.execute(place);
         } else {
             arguments.chain([function]).for_each(|value| self.release_value(value));
         }
@@ -332,14 +346,6 @@ impl Machine {
     fn interpret(&mut self, place: Position) {
         let interrupt_check = self.interrupt_check.clone();
         let table = interrupt_check.table();
-        #[cfg(threaded)]
-        Step::at(place, table).take(self, table);
-        #[cfg(not(threaded))]
-        {
-            let mut step = Step::at(place, table);
-            while step.ip != Ip::HALT {
-                step = (step.handler)(step.ip, step.frame, self, table);
-            }
-        }
+        Step::at(place, table).run(self, table);
     }
 }

@@ -140,8 +140,9 @@ impl Profiler {
 }
 
 impl Machine {
-    /// Profiles all that runs from now on. Operations that the optimiser has inlined are not counted.
+    /// Profiles all that runs from now on, in the interpreter. Operations that the optimiser has inlined are not counted.
     pub fn start_profile(&mut self) -> std::io::Result<()> {
+        self.stop_native_code();
         let is_due = Arc::new(AtomicBool::new(false));
         let (flag, interrupt_check) = (is_due.clone(), self.interrupt_check.clone());
         std::thread::Builder::new().spawn(move || {
@@ -291,8 +292,8 @@ impl Machine {
         // Before a function's first safepoint, the last one is another function's.
         let own =
             unit.safepoints.partition_point(|safepoint| safepoint.index < entry_before(unit, index) as u32);
-        let index = unit.safepoints.get(own).map_or(index, |first| index.max(first.index as usize));
-        self.trace_entries(Ip::new(unit, index as u32).offset(1))
+        let ahead = unit.safepoints.get(own).map_or(0, |first| (first.index as usize).saturating_sub(index));
+        self.trace_entries(ip.offset(1 + ahead as isize))
     }
 
     /// What most likely ran before the instruction that a sample found. A native function or the host, which the

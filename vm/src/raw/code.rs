@@ -1,7 +1,7 @@
 //! Pointers into the code.
 
 use super::value::Value;
-use crate::bytecode::operand::{Operation, ReturnPoint};
+use crate::bytecode::operand::{Field, Operation, ReturnPoint};
 use crate::bytecode::{Opcode, OperationId, Unit};
 
 /// A pointer to an instruction of a unit that the machine holds, or to the one in [`BOTTOM`].
@@ -32,13 +32,31 @@ impl Ip {
         Self((&raw const BOTTOM).cast::<u16>().wrapping_add(size_of::<ReturnPoint>() / 2))
     }
 
-    pub fn new(unit: &Unit, index: u32) -> Self {
-        Self(unit.code[index as usize..].as_ptr())
+    /// The code around [`Self::bottom`], for native code to have a copy of, and the index of that address in it.
+    pub fn bottom_code() -> (Vec<u16>, usize) {
+        let mut code = Vec::new();
+        { BOTTOM.back }.encode(&mut code);
+        code.push(BOTTOM.leave as u16);
+        (code, size_of::<ReturnPoint>() / 2)
     }
 
-    /// Where this points in a unit's code, if it does.
-    pub fn index_in(self, unit: &Unit) -> Option<usize> {
-        let index = self.0.addr().wrapping_sub(unit.code.as_ptr().addr()) / 2;
+    pub fn start_of(unit: &Unit) -> Self {
+        Self(unit.code.as_ptr())
+    }
+
+    /// A place in the copy of the code that a machine with native code runs.
+    pub fn at(address: usize) -> Self {
+        Self(std::ptr::with_exposed_provenance(address))
+    }
+
+    #[inline(always)]
+    pub fn address(self) -> usize {
+        self.0.addr()
+    }
+
+    /// Where this points in a unit whose code begins at `start`, if it does.
+    pub fn index_in(self, unit: &Unit, start: Self) -> Option<usize> {
+        let index = self.address().wrapping_sub(start.address()) / 2;
         (index < unit.code.len()).then_some(index)
     }
 

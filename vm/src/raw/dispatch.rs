@@ -11,8 +11,13 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 pub(crate) struct Table([AtomicPtr<()>; superinstructions::COUNT]);
 
 impl Table {
-    pub fn new(handlers: &[Handler; superinstructions::COUNT]) -> Self {
-        Self(handlers.map(|handler| AtomicPtr::new(handler as *mut ())))
+    pub const fn new(handlers: &[Handler; superinstructions::COUNT]) -> Self {
+        let (mut entries, mut number) = ([const { AtomicPtr::new(std::ptr::null_mut()) }; _], 0);
+        while number < handlers.len() {
+            entries[number] = AtomicPtr::new(handlers[number] as *mut ());
+            number += 1;
+        }
+        Self(entries)
     }
 
     #[inline(always)]

@@ -10,7 +10,7 @@ use std::alloc::{self, GlobalAlloc, Layout, System};
 use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;
 
-const USES_FREE_LISTS: bool = !cfg!(feature = "system-allocator");
+pub const USES_FREE_LISTS: bool = !cfg!(feature = "system-allocator");
 /// How many words a size takes from the current chunk at a time.
 const PAGE_WORDS: usize = 512;
 const CHUNK_WORDS: usize = 64 * PAGE_WORDS;
@@ -64,6 +64,9 @@ unsafe fn deallocate(start: *mut u8, layout: Layout, is_huge: bool) {
 }
 
 impl Heap {
+    /// Where native code finds the free lists.
+    pub const FREE_LISTS: usize = std::mem::offset_of!(Self, free);
+
     pub fn new(max_bytes: usize) -> Self {
         Self {
             free: Default::default(),

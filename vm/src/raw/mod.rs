@@ -11,6 +11,7 @@
 mod border;
 pub mod code;
 pub mod dispatch;
+pub mod executable;
 pub mod heap;
 pub mod stack;
 pub mod text;

@@ -207,8 +207,9 @@ pub(crate) struct Segment {
     pub parent: Cell<Link<Segment>>,
     /// While another segment runs: a frame whose return address is where this one goes on.
     pub top: Cell<Frame>,
-    base: Cell<Frame>,
-    limit: Cell<Frame>,
+    /// The two ends of the block that has its frames.
+    pub base: Cell<Frame>,
+    pub limit: Cell<Frame>,
     /// While this is the bottom of a continuation: the stamp of the context that it was cut from.
     pub outer_stamp: Cell<u64>,
     /// The `cancel` clause, or `()`.
