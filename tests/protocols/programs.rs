@@ -94,7 +94,9 @@ impl Generator<'_> {
             24 => format!("stream::from_list([1, 2]) |> stream::map(fn(_) {first}) |> stream::to_list"),
             25 => {
                 let body = self.block(depth, closed);
-                format!("{{ let all = [fn() {body}]; {second}; list::each(all, fn(hidden) {{ hidden() }}) }}")
+                format!(
+                    "{{ let all = [fn() {body}]; {second}; list::each(all, fn(hidden) {{ tick(); hidden() }}) }}"
+                )
             }
             21 => format!("(handle[handler {{ stop() {second} }}] {first})"),
             _ => {

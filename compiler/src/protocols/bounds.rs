@@ -107,7 +107,8 @@ fn is_only_in(types: &Types<'_>, tail: TypeId, function: TypeId, row: TypeId) ->
     matches!(types.get(tail), Type::Generic { .. }) && !mentions(types, others.collect(), tail)
 }
 
-fn mentions(types: &Types<'_>, mut pending: Vec<TypeId>, variable: TypeId) -> bool {
+/// Whether any of some types has a variable in it.
+pub fn mentions(types: &Types<'_>, mut pending: Vec<TypeId>, variable: TypeId) -> bool {
     let mut seen = HashSet::new();
     while let Some(next) = pending.pop().map(|next| types.resolve(next)) {
         match types.get(next) {

@@ -10,6 +10,7 @@
 //! parameters and the globals that those mention. After `let (next, _) = (fn(n) { n + 1 }, 0)`, that is nothing.
 
 use super::analysis::Analysis;
+use super::bounds::mentions;
 use super::domain::{Bound, Code, Context, ContextId, Frame, Row, RowId};
 use super::survey::Binding;
 use crate::names::{DataId, EffectId, EffectKind};
@@ -87,6 +88,11 @@ impl<'a> Analysis<'_, 'a> {
                     _ if self.is_inert(declared.ty) => {}
                     Some(&(Binding::Let(value) | Binding::Part(value))) => pending.push(value.into()),
                     Some(&Binding::Function(function)) => pending.push(function.into()),
+                    Some(&Binding::Callback { call, argument, position })
+                        if let Some(suppliers) = self.suppliers(call, argument, position) =>
+                    {
+                        pending.extend(suppliers)
+                    }
                     _ => labels.extend(self.named_in(declared.ty, Tails::Open)?.labels),
                 }
             }
@@ -94,6 +100,28 @@ impl<'a> Analysis<'_, 'a> {
         labels.sort();
         labels.dedup();
         labels.iter().all(|&label| self.brings_no_code(label)).then(|| self.row_of(labels, false))
+    }
+
+    /// The arguments of a call that a parameter of its callback has to get its values from, if the callee's type tells.
+    /// In `list::each(items, fn(item) { ... })`, the type of `item` is a variable that only `items` can supply.
+    fn suppliers(&self, call: &'a Call<'a>, argument: usize, position: usize) -> Option<Vec<Code<'a>>> {
+        let (types, ExpressionKind::Global(callee)) = (self.types, call.callee.kind) else { return None };
+        let function = types.as_function(self.program.global_type(callee))?;
+        let callback = types.as_function(*function.parameters.get(argument)?)?;
+        let variable = types.resolve(*callback.parameters.get(position)?);
+        // The callback may give such a value back, a handler may answer with one, or the result may take one later.
+        let mut elsewhere = vec![callback.result, callback.row, function.row];
+        elsewhere.extend(callback.parameters.iter().filter(|&&other| types.resolve(other) != variable));
+        let is_data = |ty| self.named_in(ty, Tails::Quantified).is_some_and(|named| !named.has_code);
+        elsewhere.extend((!is_data(function.result)).then_some(function.result));
+        if !matches!(types.get(variable), Type::Generic { .. }) || mentions(types, elsewhere, variable) {
+            return None;
+        }
+        let others = function.parameters.iter().zip(call.arguments).enumerate();
+        let suppliers =
+            others.filter(|&(index, (&ty, _))| index != argument && mentions(types, vec![ty], variable));
+        // A function could make its results from any other argument.
+        suppliers.map(|(_, (&ty, supplier))| is_data(ty).then(|| supplier.into())).collect()
     }
 
     /// Adds the effects that some code names, itself or by the globals that it mentions. `None` if it may have others.

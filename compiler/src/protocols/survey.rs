@@ -19,6 +19,12 @@ pub enum Binding<'a> {
     /// A pattern, which takes the value of this expression apart.
     Part(&'a Expression<'a>),
     Function(&'a Function<'a>),
+    /// It is the parameter at `position` of a lambda, which is the argument at `argument` of a call.
+    Callback {
+        call: &'a Call<'a>,
+        argument: usize,
+        position: usize,
+    },
     /// It is a parameter with `follows`.
     Promised(&'a Protocol<'a>),
 }
@@ -266,6 +272,12 @@ impl<'a> Surveyor<'_, 'a> {
     }
 
     fn call(&mut self, call: &'a Call<'a>) {
+        for (argument, given) in call.arguments.iter().enumerate() {
+            let ExpressionKind::Lambda(lambda) = given.kind else { continue };
+            for (position, parameter) in lambda.parameters.iter().enumerate() {
+                self.survey.bindings.insert(parameter.local, Binding::Callback { call, argument, position });
+            }
+        }
         let Some(function) = self.demands(&call.callee) else { return };
         self.in_sight.insert(call.callee.id);
         for (argument, parameter) in call.arguments.iter().zip(function.parameters) {
