@@ -119,6 +119,28 @@ items! {
     ArrayGet: Intrinsic "array::get";
     ArraySet: Intrinsic "array::set";
 
+    /// The optimiser knows which of these read a collection and which update it, and how each can fault.
+    ArrayVacate: Function "array::_vacate";
+    ArraySwap: Function "array::swap";
+    ArrayPush: Function "array::push";
+    ArrayAppend: Function "array::append";
+    ArrayTake: Function "array::take";
+    MapSize: Function "map::size";
+    MapContains: Function "map::contains";
+    MapGet: Function "map::get";
+    MapGetOr: Function "map::get_or";
+    MapInsert: Function "map::insert";
+    MapRemove: Function "map::remove";
+    MapTake: Function "map::_take";
+    /// Lets go of the value of a key, if it has one. A value has to be inserted before anything reads it.
+    MapVacate: Runtime "map::_vacate";
+    SetSize: Function "set::size";
+    SetContains: Function "set::contains";
+    SetInsert: Function "set::insert";
+    SetRemove: Function "set::remove";
+    CellsGet: Function "heap::_get";
+    CellsSet: Function "heap::_set";
+
     /// `"\(value)"`
     AppendShown: Runtime "append_shown";
     /// `++` on Strings.
@@ -132,6 +154,8 @@ items! {
 
     /// `=:=`
     Unify: Function "narrowing::unify";
+    /// The function that calls this is where a search's variables can first appear.
+    OpenSearch: Function "narrowing::open_search";
     TryUnify: Intrinsic "narrowing::try_unify";
     HasVariables: Intrinsic "narrowing::has_variables";
     IsStateOutside: Intrinsic "narrowing::is_state_outside";

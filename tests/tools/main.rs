@@ -8,6 +8,7 @@ mod format;
 mod interrupt;
 mod profile;
 mod repl;
+mod speed;
 mod warnings;
 
 use std::io::Write;

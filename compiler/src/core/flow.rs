@@ -157,7 +157,7 @@ impl Exit {
 }
 
 /// A function or a constant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Item {
     Function(FunctionId),
     Constant(ConstantId),
@@ -194,7 +194,8 @@ impl Program {
                 Constant::Float(_) | Constant::Text(_) => Vec::new(),
             },
             Item::Function(id) => {
-                let mut items = Vec::new();
+                let mut items: Vec<_> =
+                    self.functions[id].plain_version.map(Item::Function).into_iter().collect();
                 for block in self.functions[id].blocks.values() {
                     items.extend(
                         block

@@ -16,7 +16,7 @@ pub use narrowing::Narrowing;
 pub use print::print;
 pub use representation::{Ownership, Representation};
 
-use crate::names::GlobalId;
+use crate::names::{EffectId, GlobalId};
 use crate::source::Span;
 use crate::table::{Table, ids};
 use hashbrown::HashMap;
@@ -43,25 +43,14 @@ pub struct Program {
     pub catches: Table<CatchId, Vec<ShapeId>>,
     /// The function that computes each top-level `let`, if this program runs it.
     pub initialisers: HashMap<GlobalId, FunctionId>,
-    /// Every clause that the program has for each operation.
-    pub clauses: HashMap<OperationId, Vec<Clause>>,
-    pub has_cancel: bool,
-    pub has_logic_variables: bool,
+    /// Each operation that the program has clauses for, with its effect and how many they are.
+    pub handled: HashMap<OperationId, (EffectId, usize)>,
     /// The type of each `exists` variable.
     pub domains: Vec<segue_vm::bytecode::Domain>,
     /// By their numbers.
     pub operations: Vec<segue_vm::bytecode::Operation>,
     /// The closures that the host may call.
     pub exports: Vec<ConstantId>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Clause {
-    pub kind: ClauseKind,
-    pub function: FunctionId,
-    pub effect: crate::names::EffectId,
-    /// The handler or the runner that it stands in.
-    pub table: Span,
 }
 
 #[derive(Clone, Debug)]
@@ -86,6 +75,13 @@ pub struct Function {
     pub name: Arc<str>,
     /// Whether it is a tail-resumptive clause, and so returns to another context than its own.
     pub is_tail_resumptive: bool,
+    /// Whether it can run inside a search with `exists`, where any value may be a logic variable.
+    pub has_logic_variables: bool,
+    /// For the function of a closure that is called both inside and outside such a search: the same code without
+    /// the tests for logic variables, which the optimiser uses for the calls outside that it can see.
+    pub plain_version: Option<FunctionId>,
+    /// Whether no `cancel` clause, and none of its own operations, could tell if it held its arguments for longer.
+    pub may_borrow: bool,
     /// [`BlockId::ENTRY`] has the function's parameters, and nothing jumps to it.
     pub blocks: Table<BlockId, Block>,
     pub variables: Table<Variable, Representation>,
@@ -140,7 +136,7 @@ pub struct Statement {
     pub location: LocationId,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Computation {
     /// The argument under another name. What is learnt of the result's type says nothing of the argument's.
     Alias,
@@ -190,7 +186,7 @@ pub enum Computation {
     Field(u32),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Arithmetic {
     Add,
     Subtract,
@@ -312,6 +308,23 @@ impl Computation {
             | Self::Try(function, _)
             | Self::Enter(_, function) => Some(function),
             _ => None,
+        }
+    }
+
+    /// The function that this runs at once.
+    pub fn callee(self) -> Option<FunctionId> {
+        self.function().filter(|_| !matches!(self, Self::Close(_)))
+    }
+
+    /// The same computation with another function, if it names one.
+    pub fn with_function(self, function: FunctionId) -> Self {
+        match self {
+            Self::Close(_) => Self::Close(function),
+            Self::Force(_) => Self::Force(function),
+            Self::Call(_) => Self::Call(function),
+            Self::Try(_, catches) => Self::Try(function, catches),
+            Self::Enter(delimiter, _) => Self::Enter(delimiter, function),
+            _ => self,
         }
     }
 }

@@ -7,7 +7,7 @@
 use super::Conventions;
 use crate::core::flow::Item;
 use crate::core::{
-    ArmKey, Atom, ClauseKind, Computation, Constant, Exit, Function, FunctionId, Ownership, Program, Variable,
+    ArmKey, Atom, Computation, Constant, Exit, Function, FunctionId, Ownership, Program, Variable,
 };
 use crate::table::Table;
 use hashbrown::HashSet;
@@ -73,12 +73,6 @@ pub fn follow(function: &Function, parameters: &[Ownership]) -> Table<Variable, 
 
 pub(super) fn choose_parameters(program: &Program, order: &[FunctionId], conventions: &mut Conventions<'_>) {
     let statements = || order.iter().flat_map(|&id| program.functions[id].statements());
-    // Which of two dropped resumptions is cancelled first would show even across a quiet function.
-    if program.has_cancel
-        && program.clauses.values().flatten().any(|clause| clause.kind == ClauseKind::Capturing)
-    {
-        return;
-    }
     let mut callers = Table::filled(Vec::new(), program.functions.len());
     for &id in order {
         for statement in program.functions[id].statements() {
@@ -135,11 +129,6 @@ fn loud_functions(
     conventions: &Conventions<'_>,
 ) -> HashSet<FunctionId> {
     let is_loud = |computation| match computation {
-        Computation::Perform(operation) => {
-            let clauses = program.clauses.get(&operation).map_or(&[][..], Vec::as_slice);
-            program.operations[operation as usize].is_host
-                || clauses.iter().any(|clause| clause.kind != ClauseKind::Abortive)
-        }
         Computation::Native(native) => conventions.natives[native as usize].takes != 0,
         Computation::Apply { .. }
         | Computation::Enter(..)
@@ -151,7 +140,10 @@ fn loud_functions(
     let mut pending: Vec<_> = order
         .iter()
         .copied()
-        .filter(|&id| program.functions[id].statements().any(|statement| is_loud(statement.computation)))
+        .filter(|&id| {
+            let function = &program.functions[id];
+            !function.may_borrow || function.statements().any(|statement| is_loud(statement.computation))
+        })
         .collect();
     let mut loud = HashSet::new();
     while let Some(id) = pending.pop() {

@@ -23,7 +23,7 @@ use segue_vm::Native;
 const MAX_OPENED_FIELDS: u32 = 6;
 
 /// Adds counting to the functions that the program reaches.
-pub fn insert(program: &mut Program, natives: &[Native], may_borrow: bool) {
+pub fn insert(program: &mut Program, natives: &[Native]) {
     let order: Vec<_> = functions(&program.reachable(|_| Vec::new())).collect();
     order.iter().for_each(|&id| program.functions[id].split_edges());
     let mut conventions =
@@ -33,9 +33,7 @@ pub fn insert(program: &mut Program, natives: &[Native], may_borrow: bool) {
         conventions.parameters[id] =
             function.parameters().iter().map(|&parameter| function.ownership(parameter)).collect();
     }
-    if may_borrow {
-        borrow::choose_parameters(program, &order, &mut conventions);
-    }
+    borrow::choose_parameters(program, &order, &mut conventions);
     for id in order {
         let function = &mut program.functions[id];
         let borrowing = borrow::follow(function, &conventions.parameters[id]);

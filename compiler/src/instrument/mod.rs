@@ -1,244 +1,145 @@
-//! Adds the tests for logic variables, which a program with `exists` needs and no other pays for.
+//! Adds the tests for logic variables to the code that can run inside a search, and to no other.
 //!
-//! Any value may then be a logic variable, so each place that looks at one gets it forced first, and what
-//! leaves for a native function or for a handler outside the search is made ground. Both may narrow, which is an
-//! effect: after this pass that is plain to the optimiser. The library's module `narrowing` does the work.
+//! A function that runs both inside and outside a search gets two versions. Calls lead to the right one by name. A
+//! closure has only one function, so it has the version with the tests if `reach.rs` finds that it may be called
+//! inside. Where a variable may get out of its search, all the code has the tests, and that variable faults as soon
+//! as it is looked at.
 
-use crate::core::{
-    ArmKey, Atom, Block, BlockId, Computation, Delimiter, Exit, Function, LocationId, Narrowing, Program,
-    Representation, Statement, Test, Variable,
-};
+mod classes;
+mod forcing;
+mod reach;
+mod searches;
+
+use crate::core::flow::Item;
+use crate::core::{Atom, Computation, Constant, ConstantId, Function, FunctionId, Narrowing, Program};
+use crate::items;
 use crate::table::Table;
-use hashbrown::HashMap;
+use reach::Reach;
 use segue_vm::Native;
-use segue_vm::bytecode::operand::outcome;
-use segue_vm::bytecode::{ENVIRONMENT, shape};
 
-/// How many forced variables a block passes on to the blocks that only it leads to.
-const MAX_REMEMBERED: usize = 24;
-
-pub fn instrument(program: &mut Program, helpers: &Narrowing, natives: &[Native]) {
-    for function in program.functions.values_mut() {
-        let (edges, count) = (function.edge_counts(), function.variables.len());
-        let mut pass = Instrumenter {
-            helpers,
-            natives,
-            is_resolved: Table::filled(true, count),
-            shapes: HashMap::new(),
-            forced: Vec::new(),
-            block: BlockId::ENTRY,
-            location: LocationId(0),
-            function,
-        };
-        pass.function
-            .parameters()
-            .to_vec()
-            .into_iter()
-            .for_each(|parameter| pass.is_resolved[parameter] = false);
-        let mut inherited = HashMap::new();
-        for block in pass.function.blocks.ids() {
-            pass.forced = inherited.remove(&block).unwrap_or_default();
-            pass.instrument(block);
-            let targets =
-                pass.function.blocks[pass.block].exit.targets().filter(|&target| edges[target] == 1);
-            inherited.extend(targets.map(|target| (target, pass.forced.clone())));
+pub fn instrument(program: &mut Program, helpers: &Narrowing, natives: &[Native], is_whole_program: bool) {
+    let open = natives.iter().position(|native| native.name == items::Item::OpenSearch.native_name());
+    let open = open.map(|index| Computation::Native(index as u32));
+    if is_whole_program && !program.functions.values().any(searches::has_exists) {
+        return program.functions.values_mut().for_each(|function| remove_narrowing(function, helpers, open));
+    }
+    let opens = |function: &Function| function.statements().any(|own| Some(own.computation) == open);
+    let reach = is_whole_program.then(|| {
+        let all: Vec<_> = program.functions.ids().filter(|&id| opens(&program.functions[id])).collect();
+        let chosen = searches::separate(program, &all);
+        reach::find(program, helpers, &chosen, true)
+            .or_else(|| reach::find(program, helpers, &[all, chosen].concat(), false))
+    });
+    match reach.flatten() {
+        Some(reach) => {
+            let count = program.functions.len();
+            make_two_versions(program, &reach, helpers, natives);
+            program
+                .functions
+                .values_mut()
+                .take(count)
+                .for_each(|function| remove_narrowing(function, helpers, open));
         }
-        function.sort_blocks();
+        None => {
+            let written = program.functions.values_mut().filter(|function| !function.blocks.is_empty());
+            written.for_each(|function| forcing::add_tests(function, helpers, natives));
+        }
     }
 }
 
-struct Instrumenter<'i> {
-    function: &'i mut Function,
-    helpers: &'i Narrowing,
-    natives: &'i [Native],
-    /// Whether each variable is known not to be a logic variable. There are no loops yet, so one pass tells.
-    is_resolved: Table<Variable, bool>,
-    shapes: HashMap<Variable, u32>,
-    /// The variables that have been forced on the way here, each with the result.
-    forced: Vec<(Atom, Atom)>,
-    block: BlockId,
-    location: LocationId,
+/// Takes out what is there for the sake of logic variables. `open` gives a search its bindings.
+fn remove_narrowing(function: &mut Function, helpers: &Narrowing, open: Option<Computation>) {
+    for statement in function.blocks.values_mut().flat_map(|block| &mut block.statements) {
+        let value = match statement.computation {
+            Computation::Force(_) => statement.arguments[0],
+            Computation::Call(callee) if callee == helpers.ground => statement.arguments[0],
+            Computation::CannotUnify | Computation::LeavesSearch { .. } => Atom::bool(false),
+            other if Some(other) == open => Atom::UNIT,
+            _ => continue,
+        };
+        (statement.computation, statement.arguments) = (Computation::Alias, [value][..].into());
+    }
 }
 
-impl Instrumenter<'_> {
-    fn is_resolved(&self, atom: Atom) -> bool {
-        atom.variable().is_none_or(|variable| self.is_resolved.get(variable).is_none_or(|&known| known))
+/// Keeps each function as the version for outside, and adds those for inside that are needed.
+fn make_two_versions(program: &mut Program, reach: &Reach, helpers: &Narrowing, natives: &[Native]) {
+    let count = program.functions.len();
+    let inner = |function: FunctionId| FunctionId(function.0 + count as u32);
+    let outer = |function: FunctionId| if reach.needs_tests(function) { inner(function) } else { function };
+    program.functions.grow(2 * count, Function::default);
+    let constants = copy_constants(program, inner, outer);
+    let helpers = Narrowing {
+        force: inner(helpers.force),
+        ground: inner(helpers.ground),
+        settle: inner(helpers.settle),
+        append: inner(helpers.append),
+        reverse_onto: inner(helpers.reverse_onto),
+        payloads: helpers.payloads.clone(),
+    };
+
+    let originals = || (0..count as u32).map(FunctionId);
+    let mut pending: Vec<_> = originals().map(|id| Item::Function(outer(id))).collect();
+    let mut is_seen = Table::filled(false, program.constants.len());
+    while let Some(item) = pending.pop() {
+        match item {
+            Item::Function(id) if id.0 as usize >= count && program.functions[id].blocks.is_empty() => {
+                let original = FunctionId(id.0 - count as u32);
+                let mut function = program.functions[original].clone();
+                for block in function.blocks.values_mut() {
+                    for statement in &mut block.statements {
+                        let named = statement.computation.function();
+                        statement.computation = named.map_or(statement.computation, |own| {
+                            statement.computation.with_function(inner(own))
+                        });
+                    }
+                    block.atoms_mut().for_each(|atom| *atom = renamed(&constants, *atom));
+                }
+                forcing::add_tests(&mut function, &helpers, natives);
+                function.plain_version = reach.has_plain_version(original).then_some(original);
+                program.functions[id] = function;
+            }
+            Item::Constant(id) if !std::mem::replace(&mut is_seen[id], true) => {}
+            _ => continue,
+        }
+        pending.extend(program.references(item));
     }
 
-    fn add(&mut self, computation: Computation, arguments: &[Atom], representation: Representation) -> Atom {
-        let (result, location) = (self.function.variables.push(representation), self.location);
-        self.function.blocks[self.block].statements.push(Statement {
-            result,
-            computation,
-            arguments: arguments.into(),
-            location,
-        });
-        Atom::Variable(result)
-    }
-
-    fn force(&mut self, atom: &mut Atom) {
-        *atom = self.renamed(*atom);
-        if let Some(variable) = atom.variable().filter(|_| !self.is_resolved(*atom)) {
-            let result =
-                self.add(Computation::Force(self.helpers.force), &[*atom], self.function.variables[variable]);
-            self.forced.drain(..self.forced.len().saturating_sub(MAX_REMEMBERED));
-            self.forced.push((std::mem::replace(atom, result), result));
+    for id in originals() {
+        let function = &mut program.functions[id];
+        for statement in function.blocks.values_mut().flat_map(|block| &mut block.statements) {
+            statement.computation = match (statement.computation, statement.computation.function()) {
+                (Computation::Close(own), _) => Computation::Close(outer(own)),
+                (call, Some(own)) if reach.opens_search(own) => call.with_function(inner(own)),
+                (other, _) => other,
+            };
         }
     }
+}
 
-    fn renamed(&self, atom: Atom) -> Atom {
-        self.forced.iter().find(|pair| pair.0 == atom).map_or(atom, |pair| pair.1)
-    }
+fn renamed(constants: &Table<ConstantId, ConstantId>, atom: Atom) -> Atom {
+    if let Atom::Constant(id) = atom { Atom::Constant(constants[id]) } else { atom }
+}
 
-    fn ground(&mut self, atom: &mut Atom) {
-        if self.function.is_immediate(*atom) {
-            self.force(atom);
-        } else if atom.variable().is_some() {
-            *atom = self.add(Computation::Call(self.helpers.ground), &[*atom], Representation::Any);
-        }
-    }
-
-    /// Makes some values ground if a test holds.
-    fn ground_if(&mut self, test: impl FnOnce(&mut Self, [BlockId; 2]) -> Exit, atoms: &mut [Atom]) {
-        let is_safe = |pass: &Self, atom: Atom| {
-            atom.variable().is_none() || (pass.function.is_immediate(atom) && pass.is_resolved(atom))
+/// Gives the version for inside of each constant, which is a copy if there is a closure in it.
+fn copy_constants(
+    program: &mut Program,
+    inner: impl Fn(FunctionId) -> FunctionId,
+    outer: impl Fn(FunctionId) -> FunctionId,
+) -> Table<ConstantId, ConstantId> {
+    let mut copies = Table::default();
+    for id in program.constants.ids() {
+        let inside = |parts: &[Atom]| parts.iter().map(|&part| renamed(&copies, part)).collect::<Vec<_>>();
+        let copy = match &mut program.constants[id] {
+            Constant::Closure(function, captures) => {
+                let original = std::mem::replace(function, outer(*function));
+                Some(Constant::Closure(inner(original), inside(captures)))
+            }
+            Constant::Object(shape, fields) => Some(inside(fields))
+                .filter(|copy| copy != fields)
+                .map(|fields| Constant::Object(*shape, fields)),
+            Constant::Float(_) | Constant::Text(_) => None,
         };
-        let open: Vec<_> = (0..atoms.len()).filter(|&index| !is_safe(self, atoms[index])).collect();
-        if open.is_empty() {
-            return;
-        }
-        let before: Vec<_> = open.iter().map(|&index| atoms[index]).collect();
-        let parameters: Vec<_> = before
-            .iter()
-            .filter_map(|atom| atom.variable())
-            .map(|variable| self.function.add_like(variable))
-            .collect();
-        self.is_resolved.grow(self.function.variables.len(), || true);
-        for (&index, &parameter) in open.iter().zip(&parameters) {
-            (atoms[index], self.is_resolved[parameter]) = (Atom::Variable(parameter), false);
-        }
-        let join = self.function.add_block(parameters, Exit::Unreachable, self.location);
-        let targets = [(); 2]
-            .map(|()| self.function.add_block(Vec::new(), Exit::Jump(join, before.clone()), self.location));
-        self.function.blocks[self.block].exit = test(self, targets);
-        let (forced, mut grounded) = (self.forced.clone(), before);
-        self.block = targets[0];
-        grounded.iter_mut().for_each(|atom| self.ground(atom));
-        self.function.blocks[targets[0]].exit = Exit::Jump(join, grounded);
-        (self.block, self.forced) = (join, forced);
+        copies.push(copy.map_or(id, |copy| program.constants.push(copy)));
     }
-
-    fn ground_if_leaving(&mut self, is_exception: bool, number: u32, atoms: &mut [Atom]) {
-        let test = |pass: &mut Self, targets| {
-            let leaves =
-                pass.add(Computation::LeavesSearch { is_exception, number }, &[], Representation::Immediate);
-            Exit::Branch(Test::Words(outcome::EQUAL), [leaves, Atom::bool(true)], targets)
-        };
-        self.ground_if(test, atoms);
-    }
-
-    fn instrument(&mut self, id: BlockId) {
-        let Block { parameters, statements, mut exit, location } = self.function.take_block(id);
-        (self.function.blocks[id].parameters, self.block) = (parameters, id);
-        for statement in statements {
-            self.location = statement.location;
-            self.statement(statement);
-        }
-        self.location = location;
-        exit.atoms_mut().iter_mut().for_each(|atom| *atom = self.renamed(*atom));
-        match &mut exit {
-            Exit::Branch(Test::Words(_), operands, _) => {
-                operands.iter_mut().for_each(|operand| self.force(operand))
-            }
-            Exit::Branch(_, operands, _) => {
-                // The optimiser compares with a constant by its word, which a bound variable does not have.
-                operands.iter_mut().for_each(|operand| self.force(operand));
-                _ = self.add(Computation::Call(self.helpers.settle), &operands[..], Representation::Immediate)
-            }
-            Exit::Match(subject, arms, _) => {
-                // Whether a body raised does not depend on its value, so that is not looked at.
-                let is_outcome = arms.iter().any(|arm| {
-                    matches!(arm.key, ArmKey::Object(shape, _) | ArmKey::Immediate(crate::core::Immediate::Constant(shape)) if self.helpers.payloads.contains(&shape))
-                });
-                if !is_outcome {
-                    self.force(subject);
-                }
-                arms.iter()
-                    .flat_map(|arm| &self.function.blocks[arm.target].parameters)
-                    .for_each(|&field| self.is_resolved[field] = false);
-            }
-            Exit::Jump(target, arguments) => {
-                for (&parameter, &argument) in
-                    self.function.blocks[*target].parameters.iter().zip(arguments.iter())
-                {
-                    self.is_resolved[parameter] &= self.is_resolved(argument);
-                }
-            }
-            Exit::Raise(exception) => {
-                if let Some(&shape) = exception.variable().and_then(|variable| self.shapes.get(&variable)) {
-                    self.ground_if_leaving(true, shape, std::slice::from_mut(exception));
-                }
-            }
-            Exit::Kill(signal) => self.ground_if_leaving(false, ENVIRONMENT, std::slice::from_mut(signal)),
-            Exit::Return(_) | Exit::Abandon(..) | Exit::Unreachable => {}
-        }
-        self.function.blocks[self.block].exit = exit;
-    }
-
-    fn statement(&mut self, mut statement: Statement) {
-        use Computation::*;
-        let arguments = &mut statement.arguments[..];
-        arguments.iter_mut().for_each(|atom| *atom = self.renamed(*atom));
-        let mut is_resolved = matches!(
-            statement.computation,
-            Int(_)
-                | Float(_)
-                | Construct(_)
-                | Close(_)
-                | ArrayLength
-                | ArrayGet
-                | ArraySet
-                | Unify
-                | CannotUnify
-        );
-        match (statement.computation, arguments) {
-            (Int(_) | Float(_) | ArrayLength | ArrayGet | Construct(shape::PAIRED), all) => {
-                all.iter_mut().for_each(|atom| self.force(atom))
-            }
-            (Construct(shape), _) => _ = self.shapes.insert(statement.result, shape),
-            (Apply { .. } | Enter(Delimiter::Handler, _), [.., last]) => self.force(last),
-            (Enter(Delimiter::Runner, _), [.., runner, state, _]) => {
-                // The machine takes the state of paired runners apart.
-                self.force(runner);
-                let test = |_: &mut Self, [then, next]: [BlockId; 2]| {
-                    Exit::Match(
-                        *runner,
-                        vec![crate::core::Arm::new(ArmKey::Object(shape::PAIRED, 2), Vec::new(), then)],
-                        Some(next),
-                    )
-                };
-                self.ground_if(test, std::slice::from_mut(state));
-            }
-            (ArraySet, [array, index, item]) => {
-                [array, index].into_iter().for_each(|atom| self.force(atom));
-                self.ground(item);
-            }
-            (Perform(operation) | SetState(operation), all) => self.ground_if_leaving(false, operation, all),
-            (Native(native), all) => match self.natives[native as usize].name {
-                // These have to run backwards.
-                "append_lists" => statement.computation = Call(self.helpers.append),
-                "list::reverse_onto" => statement.computation = Call(self.helpers.reverse_onto),
-                name if name.starts_with("narrowing::") => {
-                    is_resolved = self.function.is_immediate(Atom::Variable(statement.result))
-                }
-                _ => {
-                    all.iter_mut().for_each(|atom| self.ground(atom));
-                    is_resolved = true;
-                }
-            },
-            _ => {}
-        }
-        self.is_resolved[statement.result] = is_resolved;
-        self.function.blocks[self.block].statements.push(statement);
-    }
+    copies
 }

@@ -39,8 +39,7 @@ impl<'a> Lowerer<'_, 'a> {
                 self.nested_as(name, clause.function.span, |lowerer| lowerer.clause(clause, elaboration));
             self.program.functions[function].is_tail_resumptive =
                 matches!(kind, core::ClauseKind::Cooperation | core::ClauseKind::TailResumptive);
-            let entry = core::Clause { kind, function, effect: declared.effect, table: span };
-            self.program.clauses.entry(operation).or_default().push(entry);
+            self.program.handled.entry(operation).or_insert((declared.effect, 0)).1 += 1;
             fields.extend([
                 Atom::int(kind.key(operation)),
                 self.emit(Computation::Close(function), captures, Representation::Reference, span),
@@ -183,7 +182,6 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     fn cancel(&mut self, CancelClause { effects, function }: &CancelClause<'a>) -> Atom {
-        self.program.has_cancel = true;
         match effects {
             Some(effects) => self.cancel_effects.extend(*effects),
             None => self.has_open_cancel = true,

@@ -50,7 +50,6 @@ pub fn lower(input: Input<'_, '_>, unset: &[GlobalId], exports: &[GlobalId]) -> 
     while let Some((global, function)) = lowerer.queue.pop() {
         lowerer.global(global, function);
     }
-    lowerer.program.has_logic_variables = narrowing.is_some();
     let start = lowerer.export(|lowerer| lowerer.initialise(unset));
     lowerer.program.exports = [start].into_iter().chain(exported).collect();
     if lowerer.has_open_cancel {

@@ -5,7 +5,7 @@ use crate::core::{Arithmetic, Atom, BlockId, Computation, Exit, Function, Variab
 use crate::table::Table;
 
 /// Whether all that a computation does is to give its value. Arithmetic on Ints may fault, so it does more.
-fn is_pure(computation: Computation) -> bool {
+pub fn is_pure(computation: Computation) -> bool {
     use Computation::*;
     matches!(
         computation,

@@ -3,8 +3,8 @@
 //! Besides saving the reads, this lets the record go early, so that in
 //! `Queue(array::push(q.items, x), q.count + 1)` nothing else holds the array.
 
+use super::dominators::Dominators;
 use crate::core::{Atom, BlockId, Exit, Function};
-use crate::table::Table;
 use hashbrown::HashMap;
 
 /// The blocks have to be sorted.
@@ -18,7 +18,7 @@ pub fn merge(function: &mut Function) -> bool {
     if counts.values().all(|&count| count < 2) {
         return false;
     }
-    let (ranges, edges) = (dominated_ranges(function), function.edge_counts());
+    let (dominators, edges) = (Dominators::new(function), function.edge_counts());
     let (mut latest, mut is_changed): (HashMap<Atom, BlockId>, _) = (HashMap::new(), false);
     for block in function.blocks.ids() {
         let Some(subject) = subject(&function.blocks[block].exit) else { continue };
@@ -26,8 +26,7 @@ pub fn merge(function: &mut Function) -> bool {
         let earlier = latest.get(&subject).and_then(|&earlier| {
             Some((earlier, only_arm(function, earlier).filter(|first| first.key == arm.key)?.target))
         });
-        let Some((earlier, opened)) = earlier.filter(|found| ranges[found.1].contains(&ranges[block].start))
-        else {
+        let Some((earlier, opened)) = earlier.filter(|found| dominators.dominates(found.1, block)) else {
             if edges[arm.target] == 1 {
                 latest.insert(subject, block);
             }
@@ -60,48 +59,4 @@ fn subject(exit: &Exit) -> Option<Atom> {
 
 fn only_arm(function: &mut Function, block: BlockId) -> Option<&mut crate::core::Arm> {
     if let Exit::Match(_, arms, None) = &mut function.blocks[block].exit { arms.first_mut() } else { None }
-}
-
-/// Numbers the blocks so that those that one dominates are a range that starts with its own number.
-/// The dominators are found as by Cooper, Harvey and Kennedy, "A simple, fast dominance algorithm" (2001).
-fn dominated_ranges(function: &Function) -> Table<BlockId, std::ops::Range<usize>> {
-    let predecessors = function.predecessors();
-    let mut parents: Table<BlockId, Option<BlockId>> = Table::filled(None, function.blocks.len());
-    parents[BlockId::ENTRY] = Some(BlockId::ENTRY);
-    let mut is_changed = true;
-    while std::mem::take(&mut is_changed) {
-        for block in function.blocks.ids().skip(1) {
-            let common = |mut left: BlockId, mut right: BlockId| {
-                while left != right {
-                    let later = if left > right { &mut left } else { &mut right };
-                    *later = parents[*later].unwrap_or(BlockId::ENTRY);
-                }
-                left
-            };
-            // From the last predecessor back, a long chain of tests is climbed once, not once for each.
-            let parent = predecessors[block]
-                .iter()
-                .rev()
-                .copied()
-                .filter(|&other| parents[other].is_some())
-                .reduce(common);
-            is_changed |= std::mem::replace(&mut parents[block], parent) != parent;
-        }
-    }
-    let children = || {
-        function
-            .blocks
-            .ids()
-            .filter(|&block| block != BlockId::ENTRY)
-            .filter_map(|block| Some((block, parents[block]?)))
-    };
-    let mut sizes = Table::filled(1, function.blocks.len());
-    children().rev().for_each(|(block, parent)| sizes[parent] += sizes[block]);
-    let (mut ranges, mut next_free) =
-        (Table::filled(0..sizes[BlockId::ENTRY], sizes.len()), Table::filled(1, sizes.len()));
-    for (block, parent) in children() {
-        ranges[block] = next_free[parent]..next_free[parent] + sizes[block];
-        (next_free[parent], next_free[block]) = (ranges[block].end, ranges[block].start + 1);
-    }
-    ranges
 }

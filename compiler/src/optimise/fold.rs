@@ -1,8 +1,8 @@
 //! What can be worked out from constants and from values whose construction is in sight.
 
 use crate::core::{
-    Arithmetic, ArmKey, Atom, Atoms, Computation, Constant, Exit, Function, Immediate, Program, Test,
-    Variable,
+    Arithmetic, ArmKey, Atom, Atoms, BlockId, Computation, Constant, Exit, Function, Immediate, Program,
+    Representation, Test, Variable,
 };
 use hashbrown::HashMap;
 use segue_vm::bytecode::operand::outcome;
@@ -66,6 +66,36 @@ pub fn arithmetic(operation: Arithmetic, arguments: &[Atom]) -> Option<Atom> {
         Arithmetic::Xor => left ^ right,
     };
     (INT_MIN..=INT_MAX).contains(&number).then(|| Atom::int(number))
+}
+
+/// The result of arithmetic on Floats, if it is known.
+pub fn float_arithmetic(program: &mut Program, operation: Arithmetic, arguments: &[Atom]) -> Option<Atom> {
+    let &[Atom::Constant(left), Atom::Constant(right)] = arguments else { return None };
+    let (&Constant::Float(left), &Constant::Float(right)) =
+        (&program.constants[left], &program.constants[right])
+    else {
+        return None;
+    };
+    let number = match operation {
+        Arithmetic::Add => left + right,
+        Arithmetic::Subtract => left - right,
+        Arithmetic::Multiply => left * right,
+        Arithmetic::Divide => left / right,
+        _ => return None,
+    };
+    Some(Atom::Constant(program.constants.push(Constant::Float(number))))
+}
+
+/// The default of a match, if the subject's representation rules out every arm.
+pub fn sure_default(function: &Function, exit: &Exit) -> Option<BlockId> {
+    let Exit::Match(Atom::Variable(subject), arms, default) = exit else { return None };
+    let may_fit = |key| match (function.variables[*subject], key) {
+        (Representation::Float, _) | (Representation::Object(_), ArmKey::Immediate(_)) => false,
+        (Representation::Immediate | Representation::Text, ArmKey::Object(..)) => false,
+        (Representation::Object(own), ArmKey::Object(shape, _)) => own == shape,
+        _ => true,
+    };
+    default.filter(|_| !arms.iter().any(|arm| may_fit(arm.key)))
 }
 
 /// Makes a structural comparison one of words where that gives the same, and writes `!=` as `==`.

@@ -1,83 +1,193 @@
-//! The optimiser. It works on one function at a time, callees first, and none of it changes what a program does.
+//! The optimiser. None of it changes what a program does. It goes over the program three times:
 //!
-//! Few passes are needed, because they feed one another. `list::each(xs, fn(x) { emit(x) })` becomes a plain
-//! loop like this: `each` calls itself last, so it is a loop and can be inlined; its `f` is then the same on
-//! every turn, so it is a known closure; a call of that is a direct call, which is inlined in turn; and if the
-//! program has few clauses for `emit`, so is the operation.
+//! 1. Callees first, it simplifies each function, inlines calls, and copies functions for the closures that they
+//!    are known to get. `list::each(xs, fn(x) { emit(x) })` becomes a plain loop like this: `each` calls itself
+//!    last, so it is a loop and can be inlined; its `f` is then the same on every turn, so it is a known closure;
+//!    and a call of that is a direct call, which is inlined in turn.
+//! 2. Callers first, it copies functions for the handlers that they are known to run under, and inlines the
+//!    clauses of those handlers (`handlers.rs`).
+//! 3. Callees first again, it keeps the state of runners in variables, and arranges that updates happen in place.
 //!
-//! A clause may so land where its effect is performed at another type. Such code never runs, but it is ill typed,
-//! and every pass has to leave alone what does not fit.
+//! Behind a test that is never true, a clause may land where its effect is performed at another type. Such code
+//! never runs, but it is ill typed, and every pass has to leave alone what does not fit.
 
+mod cases;
+mod catches;
+mod clauses;
+mod collections;
+mod common;
 mod dead;
+mod dominators;
 mod fields;
 mod fold;
+mod fuse;
+mod handlers;
+mod in_place;
 mod inline;
 mod joins;
 mod promote;
 mod simplify;
+mod specialise;
+mod splice;
+mod states;
+mod summary;
+mod survey;
+mod tables;
 mod unbox;
 
 use crate::core::flow::{Item, functions};
-use crate::core::{Computation, Function, FunctionId, Program};
+use crate::core::{Atom, Computation, Function, FunctionId, LocationId, Program, Variable};
 use crate::table::Table;
+use hashbrown::HashSet;
+use segue_vm::Native;
 
 /// How often the passes may go round. They nearly always settle sooner.
 const MAX_CLEANING_ROUNDS: usize = 8;
-const MAX_INLINING_ROUNDS: usize = 5;
+const MAX_INLINING_ROUNDS: usize = 8;
+/// Copies of functions may add this much to a program, and twice its own size.
+const FREE_GROWTH: usize = 4000;
 
-/// Optimises a program. `has_every_clause` says that no code from elsewhere will install handlers for it.
-pub fn optimise(program: &mut Program, has_every_clause: bool) {
+/// How much the optimiser may assume.
+#[derive(Clone, Copy)]
+pub struct Scope {
+    /// Whether no code from elsewhere will install handlers for the program.
+    pub is_whole_program: bool,
+    /// Whether every operation has to stay a `perform`, so that the profiler can count it.
+    pub keeps_operations: bool,
+}
+
+pub fn optimise(program: &mut Program, natives: &[Native], scope: Scope) {
     let order = program.reachable(|computation| match computation {
-        Computation::Perform(operation) => {
-            let clauses = program.clauses.get(&operation).into_iter().flatten();
-            clauses.take(inline::MAX_CANDIDATES).map(|clause| clause.function).collect()
-        }
         Computation::LoadGlobal(global) => program.initialisers.get(&global).copied().into_iter().collect(),
         _ => Vec::new(),
     });
-    let mut uses = Table::filled(0, program.functions.len());
-    for &item in &order {
-        functions(&program.references(item)).for_each(|function| uses[function] += 1);
+    let mut optimiser = Optimiser::new(program, natives, &order);
+    functions(&order).for_each(|id| optimiser.improve_in_place(id));
+
+    let order = optimiser.program.reachable(|_| Vec::new());
+    optimiser.summarise_all(&order);
+    optimiser.survey = optimiser.take_survey(&order, scope.is_whole_program);
+    optimiser.copies.freeze_closures();
+    let mut contexts = hashbrown::HashMap::new();
+    if scope.is_whole_program && !scope.keeps_operations {
+        contexts = optimiser.specialise_to_handlers();
     }
-    let facts = Table::filled(None, program.functions.len());
-    let arity =
-        |function: &Function| function.blocks.values().next().map_or(0, |entry| entry.parameters.len());
-    let arities = program.functions.values().map(arity).collect();
-    let mut optimiser =
-        Optimiser { program, arities, facts, uses, guarded: Default::default(), has_every_clause };
-    for item in order {
-        if let Item::Function(id) = item {
-            let mut function = std::mem::take(&mut optimiser.program.functions[id]);
-            optimiser.function(id, &mut function);
-            optimiser.facts[id] = Some(optimiser.facts_of(id, &function));
-            optimiser.program.functions[id] = function;
-        }
+
+    optimiser.program.functions.values_mut().for_each(|function| function.plain_version = None);
+    let order = optimiser.program.reachable(|_| Vec::new());
+    if !contexts.is_empty() {
+        optimiser.summarise_all(&order);
+    }
+    for id in functions(&order) {
+        let mut function = std::mem::take(&mut optimiser.program.functions[id]);
+        optimiser.finish(id, &mut function, contexts.get(&id).map(Vec::as_slice));
+        optimiser.program.functions[id] = function;
     }
 }
 
 struct Optimiser<'p> {
     program: &'p mut Program,
-    arities: Table<FunctionId, usize>,
+    /// What is known of each function even while it is out of the program, being worked on.
+    signatures: Table<FunctionId, Signature>,
     /// `None` until the function has been optimised.
-    facts: Table<FunctionId, Option<inline::Facts>>,
+    facts: Table<FunctionId, Option<summary::Facts>>,
     /// How many places named each function before anything was inlined.
     uses: Table<FunctionId, u32>,
-    /// The `perform`s that are what is left when the tests for inlined clauses fail.
-    guarded: hashbrown::HashSet<crate::core::LocationId>,
-    has_every_clause: bool,
+    /// The statements that belong to a test for a clause: the `perform` that is left when the test fails, and the
+    /// aliases that keep the clause's types from the code around it.
+    guarded: HashSet<LocationId>,
+    /// Which native functions are language items.
+    natives: collections::Natives,
+    /// The place of each operation in a summary's sets.
+    bits: summary::Bits,
+    /// The copies of functions for known arguments.
+    copies: specialise::Copies,
+    /// The program's handlers. It is empty until the first pass is over.
+    survey: survey::Survey,
+    /// How much more code copies of functions may add.
+    growth: usize,
 }
 
-impl Optimiser<'_> {
-    fn function(&mut self, id: FunctionId, function: &mut Function) {
+#[derive(Clone, Copy)]
+struct Signature {
+    /// The number of parameters, those for captured values included.
+    arity: usize,
+    /// As [`Function::plain_version`].
+    plain_version: Option<FunctionId>,
+    /// The function as it was written, of which this may be a copy.
+    origin: FunctionId,
+}
+
+impl<'p> Optimiser<'p> {
+    fn new(program: &'p mut Program, natives: &[Native], order: &[Item]) -> Self {
+        let mut uses = Table::filled(0, program.functions.len());
+        for &item in order {
+            functions(&program.references(item)).for_each(|function| uses[function] += 1);
+        }
+        let signature = |(origin, function): (FunctionId, &Function)| Signature {
+            arity: function.blocks.values().next().map_or(0, |entry| entry.parameters.len()),
+            plain_version: function.plain_version,
+            origin,
+        };
+        let size: usize = functions(order).map(|id| summary::size(&program.functions[id])).sum();
+        Self {
+            signatures: program.functions.iter().map(signature).collect(),
+            facts: Table::filled(None, program.functions.len()),
+            uses,
+            guarded: HashSet::new(),
+            natives: collections::Natives::new(natives),
+            bits: summary::Bits::new(program),
+            copies: specialise::Copies::default(),
+            survey: survey::Survey::default(),
+            growth: FREE_GROWTH + 2 * size,
+            program,
+        }
+    }
+
+    /// Adds an empty function, which is to be a copy of `original` with so many parameters.
+    fn reserve(&mut self, original: FunctionId, arity: usize) -> FunctionId {
+        self.signatures.push(Signature { arity, plain_version: None, ..self.signatures[original] });
+        self.facts.push(None);
+        self.uses.push(1);
+        self.program.functions.push(Function::default())
+    }
+
+    fn improve_in_place(&mut self, id: FunctionId) {
+        let mut function = std::mem::take(&mut self.program.functions[id]);
+        self.improve(id, &mut function);
+        compact(&mut function);
+        self.facts[id] = Some(self.facts_of(id, &function));
+        self.program.functions[id] = function;
+    }
+
+    /// Does all that is right for a function under any handlers.
+    fn improve(&mut self, id: FunctionId, function: &mut Function) {
         self.clean(id, function);
         for _ in 0..MAX_INLINING_ROUNDS {
-            if !self.inline_calls(function) {
+            // Each step is tried only once the steps before it have nothing left to do.
+            let is_changed = self.inline_calls(function)
+                || self.specialise_calls(function)
+                || self.fuse_handlers(id, function)
+                || self.specialise_closures(function);
+            if !is_changed {
                 break;
             }
             self.clean(id, function);
         }
-        if self.promote_states(function) {
+    }
+
+    /// The last pass. A function that `handlers.rs` has changed comes with what is known of its handlers.
+    fn finish(&mut self, id: FunctionId, function: &mut Function, context: Option<&[survey::Known]>) {
+        if context.is_some() && self.inline_catches(function) {
             self.clean(id, function);
+        }
+        if !function.has_logic_variables {
+            let setting = survey::Setting { function: id, context: context.unwrap_or_default() };
+            if self.promote_states(function, setting) {
+                self.clean(id, function);
+            }
+            self.update_in_place(id, function, setting);
+            function.may_borrow = self.may_borrow(function, setting);
         }
         if self.unroll(id, function) {
             self.clean(id, function);
@@ -95,7 +205,7 @@ impl Optimiser<'_> {
                 is_changed |= fields::merge(function);
             }
             is_changed |= dead::remove(function);
-            if !is_changed {
+            if !(is_changed || cases::thread(self.program, function)) {
                 break;
             }
         }
@@ -106,7 +216,7 @@ impl Optimiser<'_> {
 /// Numbers the variables afresh, so that those that are gone cost nothing when the function is inlined.
 fn compact(function: &mut Function) {
     let old = std::mem::take(&mut function.variables);
-    let mut numbers = Table::filled(crate::core::Variable(0), old.len());
+    let mut numbers = Table::filled(Variable(0), old.len());
     for block in function.blocks.values_mut() {
         for variable in block
             .parameters
@@ -117,5 +227,5 @@ fn compact(function: &mut Function) {
             *variable = numbers[*variable];
         }
     }
-    function.rename(|variable| Some(crate::core::Atom::Variable(numbers[variable])));
+    function.rename(|variable| Some(Atom::Variable(numbers[variable])));
 }

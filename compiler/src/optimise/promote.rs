@@ -1,7 +1,7 @@
 //! Keeps a runner's state in a variable for the length of a loop.
 //!
-//! Once the clauses of a runner are inlined, a loop may read and write the state on every turn. If nothing else
-//! in the loop can reach a handler, the state is taken out before the loop and put back on each way out of it:
+//! Once the clauses of a runner are inlined, a loop may read and write the state on every turn. The state is then
+//! taken out before the loop and put back on each way out of it:
 //!
 //! ```text
 //! loop { n = get state; if n == 0 break; set state (n - 1) }
@@ -9,14 +9,16 @@
 //! n = take state; loop(n) { if n == 0 break; next (n - 1) }; set state n
 //! ```
 //!
-//! Only a `cancel` clause could see the state after a fault in the loop, so a program with one is left alone.
+//! It is also put back around each call that could reach the runner, as long as some way round the loop has none.
+//! A `cancel` clause could see the state after a fault in the loop, so the state of a runner with one is left alone.
 
-use super::Optimiser;
+use super::survey::Setting;
+use super::{Optimiser, splice};
 use crate::core::{
-    Atom, Atoms, BlockId, Computation, Exit, Function, LocationId, OperationId, Representation, Statement,
-    Test,
+    Atom, BlockId, Computation, Exit, Function, LocationId, OperationId, Representation, Statement, Variable,
 };
 use crate::graph;
+use crate::table::Table;
 use hashbrown::{HashMap, HashSet};
 use segue_vm::bytecode::ENVIRONMENT;
 
@@ -24,45 +26,57 @@ use segue_vm::bytecode::ENVIRONMENT;
 const MAX_DEPTH: usize = 4;
 const MAX_PROMOTED: usize = 8;
 
-fn state_operation(computation: Computation) -> Option<OperationId> {
+/// What fetches, before a loop, the value that a computation reads or writes.
+fn source(computation: Computation) -> Option<Computation> {
     use Computation::*;
-    if let GetState(operation) | SetState(operation) | TakeState(operation) | GetCaptured(operation, _) =
-        computation
-    {
-        Some(operation)
-    } else {
-        None
+    match computation {
+        GetState(operation) | SetState(operation) | TakeState(operation) => Some(TakeState(operation)),
+        GetCaptured(..) => Some(computation),
+        _ => None,
     }
 }
 
+/// What to do with one loop.
+struct Promotion {
+    /// Its blocks, sorted.
+    blocks: Vec<BlockId>,
+    /// What fetches each promoted value.
+    sources: Vec<Computation>,
+    /// The results of the statements around which the states are put back.
+    barriers: HashSet<Variable>,
+}
+
+/// The loops among some blocks, each with its blocks sorted.
+fn cycles(function: &Function, region: &[BlockId]) -> Vec<Vec<BlockId>> {
+    let inside = |block| {
+        let targets = function.blocks[BlockId(block)].exit.targets();
+        targets.filter(|target| region.binary_search(target).is_ok()).map(|target| target.0).collect()
+    };
+    let components = graph::components(region.iter().map(|block| block.0), inside).into_iter();
+    let sorted = |cycle: Vec<u32>| {
+        let mut blocks: Vec<_> = cycle.into_iter().map(BlockId).collect();
+        blocks.sort_unstable();
+        blocks
+    };
+    components.filter(|cycle| cycle.len() > 1).map(sorted).collect()
+}
+
 impl Optimiser<'_> {
-    pub(super) fn promote_states(&mut self, function: &mut Function) -> bool {
-        let has_state =
-            function.statements().any(|statement| state_operation(statement.computation).is_some());
-        if !(function.has_loop() && has_state && self.has_every_clause) || self.program.has_cancel {
+    pub(super) fn promote_states(&mut self, function: &mut Function, setting: Setting<'_>) -> bool {
+        let has_state = || function.statements().any(|statement| source(statement.computation).is_some());
+        if !(self.survey.is_complete && has_state() && function.has_loop()) {
             return false;
         }
         function.split_edges();
         let (predecessors, mut is_changed) = (function.predecessors(), false);
         let mut regions = vec![(function.blocks.ids().collect::<Vec<_>>(), 0)];
         while let Some((region, depth)) = regions.pop() {
-            let members: HashSet<_> = region.iter().copied().collect();
-            let inside = |block| {
-                function.blocks[BlockId(block)]
-                    .exit
-                    .targets()
-                    .filter(|target| members.contains(target))
-                    .map(|target| target.0)
-                    .collect()
-            };
-            for cycle in graph::components(region.iter().map(|block| block.0), inside)
-                .into_iter()
-                .filter(|cycle| cycle.len() > 1)
-            {
-                let mut blocks: Vec<_> = cycle.into_iter().map(BlockId).collect();
-                blocks.sort_unstable();
-                match self.states_in(function, &blocks) {
-                    Some(states) => is_changed |= promote(function, &blocks, &predecessors, &states),
+            for blocks in cycles(function, &region) {
+                match self.promotion(function, &blocks, setting) {
+                    Some(promotion) => {
+                        promotion.apply(function, &predecessors);
+                        is_changed = true;
+                    }
                     // Without its head, what is left of a loop falls into the loops inside it.
                     None if depth < MAX_DEPTH => regions.push((blocks[1..].to_vec(), depth + 1)),
                     None => {}
@@ -72,125 +86,155 @@ impl Optimiser<'_> {
         is_changed
     }
 
-    /// Which state each operation in a loop has. `None` if anything else there could reach a handler.
-    fn states_in(
+    /// Whether the handler of an operation is sure to have the same clause all through a function.
+    fn is_settled(&self, operation: OperationId, setting: Setting<'_>) -> bool {
+        self.only_clause(operation).is_some()
+            || setting.context.iter().any(|known| known.operation == operation)
+    }
+
+    fn promotion(&self, function: &Function, blocks: &[BlockId], setting: Setting<'_>) -> Option<Promotion> {
+        let statements = || blocks.iter().flat_map(|&block| &function.blocks[block].statements);
+        let mut used = Vec::new();
+        for found in statements().filter_map(|statement| source(statement.computation)) {
+            used.extend((!used.contains(&found)).then_some(found));
+            (used.len() <= 4 * MAX_PROMOTED).then_some(())?;
+        }
+        let may_share = |state, other: &Computation| matches!(*other, Computation::TakeState(other) if other != state && self.survey.aliases(state).meets(self.bits.of(other)));
+        let is_fit = |source: &Computation| match *source {
+            Computation::TakeState(state) => {
+                let is_known = state == ENVIRONMENT
+                    || self.only_clause(state).is_some()
+                    || setting.context.iter().any(|known| self.survey.first_of(known.operation) == state);
+                is_known
+                    && !self.survey.watches(state, setting)
+                    && !used.iter().any(|other| may_share(state, other))
+            }
+            Computation::GetCaptured(operation, _) => self.is_settled(operation, setting),
+            _ => false,
+        };
+        let sources: Vec<_> = used.iter().copied().filter(is_fit).take(MAX_PROMOTED).collect();
+        let is_barrier = |statement: &&Statement| {
+            let summary = self.summary_of(statement);
+            source(statement.computation).is_none()
+                && sources.iter().any(|source| match *source {
+                    Computation::TakeState(state) => self.survey.may_observe(summary, state),
+                    _ => summary.runs_other_code(),
+                })
+        };
+        let barriers = statements().filter(is_barrier).map(|statement| statement.result).collect();
+        let promotion = Promotion { blocks: blocks.to_vec(), sources, barriers };
+        (!promotion.sources.is_empty() && promotion.pays(function)).then_some(promotion)
+    }
+}
+
+impl Promotion {
+    /// Whether some way round the loop uses a promoted value and meets no barrier, and no barrier stands where the
+    /// code has taken a state out itself.
+    fn pays(&self, function: &Function) -> bool {
+        if self.barriers.is_empty() {
+            return true;
+        }
+        let (mut free, mut taken_at) = (Vec::new(), HashSet::new());
+        for &block in &self.blocks {
+            let (mut is_taken, mut is_free) = (taken_at.contains(&block), true);
+            for statement in &function.blocks[block].statements {
+                match statement.computation {
+                    Computation::TakeState(_) => is_taken = true,
+                    Computation::SetState(_) => is_taken = false,
+                    _ if !self.barriers.contains(&statement.result) => {}
+                    _ if is_taken => return false,
+                    _ => is_free = false,
+                }
+            }
+            free.extend(is_free.then_some(block));
+            taken_at.extend(function.blocks[block].exit.targets().filter(|_| is_taken));
+        }
+        let uses =
+            |&block: &BlockId| function.blocks[block].statements.iter().any(|own| self.index(own).is_some());
+        cycles(function, &free).iter().any(|cycle| cycle[0] == self.blocks[0] && cycle.iter().any(uses))
+    }
+
+    fn index(&self, statement: &Statement) -> Option<usize> {
+        self.sources.iter().position(|&own| Some(own) == source(statement.computation))
+    }
+
+    fn fetch(&self, function: &mut Function, block: BlockId, location: LocationId) -> Vec<Atom> {
+        let fetch = |&source: &Computation| {
+            let statement = splice::statement(function, Representation::Any, source, &[], location);
+            splice::append(function, block, statement)
+        };
+        self.sources.iter().map(fetch).collect()
+    }
+
+    fn put_back(&self, function: &mut Function, values: &[Atom], location: LocationId) -> Vec<Statement> {
+        let put_back = |(source, value): (&Computation, &Atom)| {
+            let Computation::TakeState(state) = *source else { return None };
+            Some(splice::statement(
+                function,
+                Representation::Immediate,
+                Computation::SetState(state),
+                &[*value],
+                location,
+            ))
+        };
+        self.sources.iter().zip(values).filter_map(put_back).collect()
+    }
+
+    /// Only jumps may lead to the function's join points.
+    fn apply(
         &self,
-        function: &Function,
-        blocks: &[BlockId],
-    ) -> Option<HashMap<OperationId, OperationId>> {
-        let (mut states, mut runners) = (HashMap::new(), HashMap::new());
-        for block in blocks.iter().map(|&block| &function.blocks[block]) {
-            if matches!(block.exit, Exit::Branch(Test::Clause(..), ..)) {
-                return None;
-            }
-            for statement in block.statements.iter().filter(|statement| !self.ignores_context(statement)) {
-                let operation = state_operation(statement.computation)?;
-                if operation == ENVIRONMENT {
-                    states.insert(operation, operation);
-                    continue;
+        function: &mut Function,
+        predecessors: &Table<BlockId, smallvec::SmallVec<[BlockId; 2]>>,
+    ) {
+        let is_inside = |block: BlockId| self.blocks.binary_search(&block).is_ok();
+        let (mut at_start, mut replacements): (HashMap<BlockId, Vec<Atom>>, HashMap<_, _>) =
+            Default::default();
+        for &block in &self.blocks {
+            let location = function.blocks[block].location;
+            let mut values = at_start.remove(&block).unwrap_or_default();
+            if predecessors[block].len() > 1 {
+                let parameters: Vec<_> =
+                    self.sources.iter().map(|_| function.variables.push(Representation::Any)).collect();
+                values = parameters.iter().copied().map(Atom::Variable).collect();
+                function.blocks[block].parameters.extend(parameters);
+                for &outside in predecessors[block].iter().filter(|&&other| !is_inside(other)) {
+                    let fetched = self.fetch(function, outside, location);
+                    if let Exit::Jump(_, arguments) = &mut function.blocks[outside].exit {
+                        arguments.extend(fetched);
+                    }
                 }
-                // With one clause in the program, the handler is sure to be of its kind before the loop too.
-                let [clause] = self.program.clauses.get(&operation)?[..] else { return None };
-                // The operations of one effect have one state. Two effects of one runner may or may not.
-                let (effect, state) = *runners.entry(clause.table).or_insert((clause.effect, operation));
-                if effect != clause.effect || self.program.operations[operation as usize].is_host {
-                    return None;
-                }
-                states.insert(operation, state);
             }
-        }
-        Some(states)
-    }
-}
-
-fn add(function: &mut Function, block: BlockId, computation: Computation, location: LocationId) -> Atom {
-    let result = function.variables.push(Representation::Any);
-    function.blocks[block].statements.push(Statement {
-        result,
-        computation,
-        arguments: Atoms::new(),
-        location,
-    });
-    Atom::Variable(result)
-}
-
-/// Promotes what a loop uses of its handlers. Its blocks are sorted, and only jumps lead to join points.
-fn promote(
-    function: &mut Function,
-    blocks: &[BlockId],
-    predecessors: &crate::table::Table<BlockId, smallvec::SmallVec<[BlockId; 2]>>,
-    states: &HashMap<OperationId, OperationId>,
-) -> bool {
-    // What fetches each promoted value before the loop.
-    let source = |computation| match computation {
-        Computation::GetCaptured(..) => Some(computation),
-        _ => Some(Computation::TakeState(states[&state_operation(computation)?])),
-    };
-    let mut sources = Vec::new();
-    for found in blocks
-        .iter()
-        .flat_map(|&block| &function.blocks[block].statements)
-        .filter_map(|statement| source(statement.computation))
-    {
-        sources.extend((!sources.contains(&found) && sources.len() <= MAX_PROMOTED).then_some(found));
-    }
-    if !(1..=MAX_PROMOTED).contains(&sources.len()) {
-        return false;
-    }
-    let is_inside = |block: BlockId| blocks.binary_search(&block).is_ok();
-    let (mut at_start, mut replacements): (HashMap<BlockId, Vec<Atom>>, HashMap<_, _>) = Default::default();
-    for &block in blocks {
-        let location = function.blocks[block].location;
-        let mut values = at_start.remove(&block).unwrap_or_default();
-        if predecessors[block].len() > 1 {
-            let parameters: Vec<_> =
-                sources.iter().map(|_| function.variables.push(Representation::Any)).collect();
-            values = parameters.iter().copied().map(Atom::Variable).collect();
-            function.blocks[block].parameters.extend(parameters);
-            for &outside in predecessors[block].iter().filter(|&&other| !is_inside(other)) {
-                let fetched: Vec<_> =
-                    sources.iter().map(|&source| add(function, outside, source, location)).collect();
-                if let Exit::Jump(_, arguments) = &mut function.blocks[outside].exit {
-                    arguments.extend(fetched);
+            for statement in std::mem::take(&mut function.blocks[block].statements) {
+                match (self.index(&statement), statement.arguments.first()) {
+                    (Some(index), Some(&new)) => {
+                        values[index] =
+                            new.variable().and_then(|new| replacements.get(&new).copied()).unwrap_or(new)
+                    }
+                    (Some(index), None) => {
+                        function.learn(values[index], function.variables[statement.result]);
+                        replacements.insert(statement.result, values[index]);
+                    }
+                    (None, _) if self.barriers.contains(&statement.result) => {
+                        let stores = self.put_back(function, &values, location);
+                        function.blocks[block].statements.extend(stores.into_iter().chain([statement]));
+                        values = self.fetch(function, block, location);
+                    }
+                    (None, _) => function.blocks[block].statements.push(statement),
+                }
+            }
+            for target in function.blocks[block].exit.targets().collect::<Vec<_>>() {
+                if !is_inside(target) {
+                    let stores = self.put_back(function, &values, location);
+                    function.blocks[target].statements.splice(..0, stores);
+                } else if let (Exit::Jump(_, arguments), 2..) =
+                    (&mut function.blocks[block].exit, predecessors[target].len())
+                {
+                    arguments.extend(&values);
+                } else {
+                    at_start.insert(target, values.clone());
                 }
             }
         }
-        function.blocks[block].statements.retain(|statement| {
-            let Some(index) = sources.iter().position(|&own| Some(own) == source(statement.computation))
-            else {
-                return true;
-            };
-            match statement.arguments.first() {
-                Some(&new) => {
-                    values[index] =
-                        new.variable().and_then(|new| replacements.get(&new).copied()).unwrap_or(new)
-                }
-                None => _ = replacements.insert(statement.result, values[index]),
-            }
-            false
-        });
-        for target in function.blocks[block].exit.targets().collect::<Vec<_>>() {
-            if !is_inside(target) {
-                for (&source, &value) in sources.iter().zip(&values) {
-                    let Computation::TakeState(operation) = source else { continue };
-                    let (result, computation) = (
-                        function.variables.push(Representation::Immediate),
-                        Computation::SetState(operation),
-                    );
-                    function.blocks[target].statements.insert(
-                        0,
-                        Statement { result, computation, arguments: [value].into_iter().collect(), location },
-                    );
-                }
-            } else if let (Exit::Jump(_, arguments), 2..) =
-                (&mut function.blocks[block].exit, predecessors[target].len())
-            {
-                arguments.extend(&values);
-            } else {
-                at_start.insert(target, values.clone());
-            }
-        }
+        function.rename(|variable| replacements.get(&variable).copied());
     }
-    function.rename(|variable| replacements.get(&variable).copied());
-    true
 }

@@ -51,7 +51,7 @@ struct Sweep<'s, 'p> {
     can_be_skipped: Table<BlockId, bool>,
     replacements: Table<Variable, Option<Atom>>,
     constructions: Constructions,
-    /// In a program with logic variables, the results of arithmetic, which are never one.
+    /// In a function with logic variables, the results of arithmetic, which are never one.
     numbers: HashSet<Variable>,
     is_changed: bool,
 }
@@ -105,9 +105,10 @@ impl Sweep<'_, '_> {
                     .arguments
                     .iter()
                     .for_each(|&argument| self.learn(argument, Representation::Immediate));
-                self.numbers.extend(self.optimiser.program.has_logic_variables.then_some(statement.result));
+                self.numbers.extend(self.function.has_logic_variables.then_some(statement.result));
                 fold::arithmetic(operation, &statement.arguments)
             }
+            Computation::Float(operation) => fold::float_arithmetic(program, operation, &statement.arguments),
             Computation::Construct(_) | Computation::Close(_) => {
                 self.constructions
                     .insert(statement.result, (statement.computation, statement.arguments.clone()));
@@ -119,8 +120,11 @@ impl Sweep<'_, '_> {
                     .last()
                     .and_then(|&callee| fold::construction(program, &self.constructions, callee));
                 if let Some((Computation::Close(function), captures)) = callee
-                    && statement.arguments.len() - 1 + captures.len() == self.optimiser.arities[function]
+                    && statement.arguments.len() - 1 + captures.len()
+                        == self.optimiser.signatures[function].arity
                 {
+                    let plain = self.optimiser.signatures[function].plain_version;
+                    let function = plain.filter(|_| !self.function.has_logic_variables).unwrap_or(function);
                     statement.arguments.pop();
                     statement.arguments.extend_from_slice(captures);
                     (statement.computation, self.is_changed) = (Computation::Call(function), true);
@@ -141,7 +145,10 @@ impl Sweep<'_, '_> {
                 })
             }),
             Computation::Alias => {
-                Some(statement.arguments[0]).filter(|&atom| self.function.is_immediate(atom))
+                let is_built = |atom| fold::construction(program, &self.constructions, atom).is_some();
+                let is_guard = self.optimiser.guarded.contains(&statement.location);
+                Some(statement.arguments[0])
+                    .filter(|&atom| self.function.is_immediate(atom) || (is_built(atom) && !is_guard))
             }
             _ => None,
         };
@@ -151,6 +158,9 @@ impl Sweep<'_, '_> {
     /// Decides a block's exit as far as can be, and follows it through blocks that only leave.
     fn settle_exit(&mut self, id: BlockId, block: &mut Block) {
         fold::sharpen(self.function, &mut block.exit);
+        if let Some(default) = fold::sure_default(self.function, &block.exit) {
+            self.set_exit(&mut block.exit, Exit::Jump(default, Vec::new()));
+        }
         if let Exit::Branch(Test::Words(_), [left, right], _) = block.exit
             && fold::int(right).is_some()
         {

@@ -36,13 +36,14 @@ impl Compiler<'_> {
         let unit = lower::tables(checked, &self.typing.host_effects, natives);
         lowered.program.operations = unit.operations.clone();
         if let Some(narrowing) = &lowered.narrowing {
-            instrument::instrument(&mut lowered.program, narrowing, self.natives);
+            instrument::instrument(&mut lowered.program, narrowing, natives, options.is_whole_program);
         }
         if options.optimises {
-            // Narrowing inside a clause has to happen in the clause's own context.
-            let may_inline_clauses =
-                options.is_whole_program && !lowered.program.has_logic_variables && !self.keeps_operations;
-            optimise::optimise(&mut lowered.program, may_inline_clauses);
+            let scope = optimise::Scope {
+                is_whole_program: options.is_whole_program,
+                keeps_operations: self.keeps_operations,
+            };
+            optimise::optimise(&mut lowered.program, natives, scope);
         }
         (lowered, unit)
     }
@@ -57,8 +58,7 @@ impl Compiler<'_> {
     /// every unit that this gives, in order.
     pub fn compile(&mut self, exports: &[GlobalId], options: Options) -> Result<Compiled, Box<Diagnostic>> {
         let (lower::Lowered { mut program, cancel_effects, .. }, mut unit) = self.core(exports, options);
-        let may_borrow = options.optimises && options.is_whole_program && !program.has_logic_variables;
-        counting::insert(&mut program, self.natives, may_borrow);
+        counting::insert(&mut program, self.natives);
         let globals: Vec<_> =
             self.unset.extract_if(.., |global| program.initialisers.contains_key(global)).collect();
         let mut exports = emit::emit(program, &globals, &mut self.slots, &mut unit)?;

@@ -20,6 +20,7 @@ pub const NATIVES: &[Native] = &[
     Native::new("map::at_or_before", 2, |call| nearest(call, true)),
     Native::new("map::between", 3, between),
     Native::new("map::_take", 3, take).taking(&[0, 2]),
+    Native::new("map::_vacate", 2, vacate).taking(&[0]),
     Native::new("map::_put", 3, |call| put(call, place(call)?)).taking(&[0, 2]),
     Native::new("set::empty", 0, |call| Ok(call.empty_tree(shape::SET))),
     Native::new("set::size", 1, size),
@@ -69,6 +70,16 @@ fn take(call: &mut Call) -> NativeResult {
         }
     };
     Ok(call.data(shape::TUPLE, [map, index, value]))
+}
+
+fn vacate(call: &mut Call) -> NativeResult {
+    let ((place, is_there), map) = (find(call)?, call.take(0));
+    if !is_there {
+        return Ok(map);
+    }
+    let (map, old) = call.exchange(map, place, Owned::UNIT)?;
+    call.release(old);
+    Ok(map)
 }
 
 fn insert(call: &mut Call) -> NativeResult {
