@@ -16,7 +16,7 @@ macro_rules! topics {
     )*};
 }
 
-topics! { syntax, names, types, patterns, effects, elaborations, runners, faults, }
+topics! { syntax, names, types, patterns, effects, inference, elaborations, runners, faults, }
 
 fn check(topic: &str, cases: &str) {
     let (folder, mut snapshot) = (tempfile::tempdir().unwrap(), String::new());

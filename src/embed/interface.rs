@@ -92,7 +92,7 @@ impl Interface {
                 && checked.compiler.global(checked.module, name) == Some(id);
             let function = typing.globals[id].and_then(|known| typing.types.as_function(known));
             let Some(function) = function.filter(|_| is_wanted) else { continue };
-            let export = copier.needs(function.row).map(|effects| (effects, exports.len()));
+            let export = copier.needs(id, function.row).map(|effects| (effects, exports.len()));
             exports.extend(export.is_ok().then_some(id));
             let parameters = copier.signature(&[], &function.parameters, true);
             copier.interface.functions.insert(name.to_owned(), Function { parameters, export });
@@ -165,14 +165,14 @@ impl Copier<'_, '_> {
         }
     }
 
-    fn needs(&self, row: TypeId) -> Result<Vec<String>, String> {
+    fn needs(&self, global: segue_compiler::names::GlobalId, row: TypeId) -> Result<Vec<String>, String> {
         let labels = self.typing.types.row(row).labels;
         let effects =
             labels.iter().enumerate().filter(|(_, label)| payload(self.names, label.effect).is_none());
         let named = effects.map(|(index, label)| {
             let name = self.names.effects[label.effect].name.text.to_owned();
             let is_handled = self.typing.host_effects.contains(&label.effect)
-                && !self.typing.needs_second_handler(&labels, index);
+                && !self.typing.needs_second_handler(self.names, global, &labels, index);
             if is_handled { Ok(name) } else { Err(name) }
         });
         named.collect()

@@ -128,7 +128,7 @@ pub struct Module<'a> {
     unresolved_uses: Vec<(&'a ast::Use<'a>, bool)>,
     pub imports: Vec<Import<'a>>,
     /// In a file's module: the files that it mentions, and where it first does.
-    mentions: Vec<(ModuleId, Span)>,
+    pub(crate) mentions: Vec<(ModuleId, Span)>,
 }
 
 #[derive(Clone, Copy)]

@@ -1,22 +1,12 @@
 //! From types as they are written to types as the checker holds them.
 
+use super::checker::{Checker, Unknown};
 use super::store::{Arguments, Class, Head, MAX_TYPE_DEPTH, Substitution, Type, TypeId};
-use super::{Checker, Kind};
+use super::typing::{Kind, Parameters};
 use crate::diagnostic::{Diagnostic, count};
 use crate::names::{DataId, EffectKind, Target};
 use crate::source::Span;
 use crate::syntax::ast::{self, Annotation, Applied, BuiltinType, Name, TypeBody, TypeKind};
-
-/// What a type variable is when nothing has named it before.
-#[derive(Clone, Copy)]
-pub enum Unknown {
-    /// An error: a type lists all its parameters.
-    Rejected,
-    /// Quantified, as in the signature of an operation.
-    Generic,
-    /// Rigid within the innermost declaration, which has this level.
-    Rigid(u32),
-}
 
 impl<'a> Checker<'_, 'a> {
     /// Reads annotations with some variables in scope, and forgets those that they name.
@@ -224,7 +214,7 @@ impl<'a> Checker<'_, 'a> {
     pub(super) fn with_parameters<T>(
         &mut self,
         names: &[Name<'a>],
-        parameters: &super::Parameters,
+        parameters: &Parameters,
         unknown: Unknown,
         read: impl FnOnce(&mut Self) -> T,
     ) -> T {

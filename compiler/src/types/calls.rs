@@ -1,7 +1,6 @@
 //! The types of calls and pipelines.
 
-use super::Checker;
-use super::rows::EffectUse;
+use super::checker::{Checker, Choice, EffectUse};
 use super::store::{Arguments, Type, TypeId};
 use crate::diagnostic::{Diagnostic, count};
 use crate::names::{ConstructorId, DataId, Target};
@@ -26,9 +25,12 @@ impl<'a> Checker<'_, 'a> {
     }
 
     pub(super) fn call(&mut self, expression: Expression<'a>, call: &Call<'a>, piped: Piped) -> TypeId {
+        let (first, mut wrapped) = (self.typing.types.nodes.next_id(), Vec::new());
         let (callee, name) = match call.callee.bare().kind {
             ExpressionKind::Path(path) => {
-                let known = self.name_type(path.id, call.callee.span);
+                let (known, scheme) = self.name_use(path.id, call.callee.span);
+                let site = EffectUse::new(expression.span, path.name.text);
+                let known = self.share_labels(known, &scheme.facts().shared, site, &mut wrapped);
                 self.typing.nodes[call.callee.id] = known;
                 self.typing.nodes[call.callee.bare().id] = known;
                 if let Some(constructor) = self.names.constructor(path.id) {
@@ -48,6 +50,7 @@ impl<'a> Checker<'_, 'a> {
             let diagnostic = Diagnostic::error("only constructors take names and `..`").label(span, "");
             self.error(diagnostic.hint("pass a function's arguments in order"));
         }
+        let mut choice = self.choice_for(callee, self.names.named(call.callee), first);
         let given = call.arguments.len() + usize::from(piped.is_some());
         if let Type::Variable { .. } = self.typing.types.get(callee) {
             let parameters: Arguments = (0..given).map(|_| self.fresh()).collect();
@@ -61,11 +64,14 @@ impl<'a> Checker<'_, 'a> {
             self.report_call(callee, name, given, call, expression.span);
             return self.abandon_call(call);
         };
+        let (first_deferred, choices_passed) = (self.deferred.len(), self.attempt.choices_passed);
         self.arguments_at(call, piped, function.parameters.into_iter());
-        self.perform(
-            function.row,
-            EffectUse { call: Some(expression.id), ..EffectUse::new(expression.span, name) },
-        );
+        self.merge_labels(wrapped, function.row, first_deferred);
+        if choice == Choice::Unify && self.attempt.choices_passed > choices_passed {
+            choice = Choice::Callback;
+        }
+        let site = EffectUse::new(expression.span, name);
+        self.perform(function.row, EffectUse { call: Some(expression.id), known: callee, choice, ..site });
         if self.typing.types.is(function.result, DataId::NEVER) {
             self.fresh()
         } else {
@@ -77,6 +83,7 @@ impl<'a> Checker<'_, 'a> {
         if let Some((found, span)) = piped
             && let Some(expected) = types.next()
         {
+            let found = self.subsume(found, expected, EffectUse::new(span, "this function"));
             self.expect_or(found, expected, span, |diagnostic| {
                 diagnostic.label(call.callee.span, "it is piped into this")
             });
@@ -85,7 +92,9 @@ impl<'a> Checker<'_, 'a> {
             self.check_because(argument.value, expected, |checker, diagnostic| {
                 let Some(target) = checker.names.named(call.callee) else { return diagnostic };
                 let scheme = match target {
-                    Target::Global(global) => checker.typing.globals[global].unwrap_or(TypeId::ERROR),
+                    Target::Global(_) => {
+                        checker.typing.scheme(checker.names, target).map_or(TypeId::ERROR, |own| own.known)
+                    }
                     _ => checker.typing.of(call.callee.id),
                 };
                 let (name, shown) =
@@ -125,7 +134,7 @@ impl<'a> Checker<'_, 'a> {
                     .map_or_else(Span::default, |target| self.names.name_of(target).span);
                 self.with_declaration(diagnostic.label(span, ""), declared).hint(hint)
             }
-            _ if matches!(self.names.named(call.callee), Some(Target::Local(local)) if self.typing.by_name.contains(&local)) => {
+            _ if matches!(self.names.named(call.callee), Some(Target::Local(local)) if self.clause_rows.contains_key(&local)) => {
                 Diagnostic::error(format!("{name} is not a function"))
                     .label(call.callee.span, format!("its type is `{shown}`"))
                     .hint(

@@ -1,8 +1,10 @@
 //! The types of constructors and operations, and which parameters of types and effects are rows.
 
-use super::annotation::{Unknown, variable_name};
+use super::annotation::variable_name;
+use super::checker::{Checker, Unknown};
+use super::interface::Scheme;
 use super::store::{Arguments, Class, Head, Type, TypeId};
-use super::{Checker, Kind, Parameters};
+use super::typing::{Kind, Parameters};
 use crate::diagnostic::Diagnostic;
 use crate::names::{ConstructorId, DataId, EffectKind, OperationId, Target};
 use crate::syntax::ast::{self, Annotation, Applied, BuiltinType, Field, Name, TypeBody, TypeKind};
@@ -36,10 +38,19 @@ impl<'a> Checker<'_, 'a> {
         for constructor in names.constructors.ids().skip(self.typing.constructors.len()) {
             let function = self.constructor_type(constructor);
             self.typing.constructors.push(function);
+            let facts = self.constructor_facts(constructor, function);
+            self.set_scheme(Target::Constructor(constructor), Scheme::new(function, facts));
         }
-        for operation in names.operations.ids().skip(self.typing.operations.len()) {
+        let first_operation = self.typing.operations.len();
+        for operation in names.operations.ids().skip(first_operation) {
             let function = self.operation_type(operation);
             self.typing.operations.push(function);
+        }
+        // The facts about one operation may depend on the types of others.
+        for operation in names.operations.ids().skip(first_operation) {
+            let function = self.typing.operations[operation];
+            let facts = self.operation_facts(operation, function);
+            self.set_scheme(Target::Operation(operation), Scheme::new(function, facts));
         }
     }
 

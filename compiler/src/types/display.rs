@@ -1,6 +1,7 @@
 //! Types as programmers write them.
 
-use super::store::{Class, Head, Type, TypeId, Types};
+use super::store::{ARGUMENT_EFFECTS, Class, Head, Type, TypeId, Types};
+use crate::items::Item;
 use crate::names::Names;
 use hashbrown::HashMap;
 
@@ -16,12 +17,23 @@ pub struct Printer<'p, 'a> {
     uses: HashMap<TypeId, usize>,
     /// The declarations that occur under each name. Where there are two, they are written with their module.
     heads: HashMap<&'a str, Vec<Head>>,
+    /// Whether it has had to make up the name of a variable.
+    has_invented: bool,
+    /// Whether a number of either type is written as `Int`, which it becomes if nothing says otherwise.
+    shows_defaults: bool,
 }
 
 impl<'p, 'a> Printer<'p, 'a> {
     pub fn new(names: &'p Names<'a>, types: &'p Types<'a>, together: &[TypeId]) -> Self {
-        let mut printer =
-            Self { names, types, variables: HashMap::new(), uses: HashMap::new(), heads: HashMap::new() };
+        let mut printer = Self {
+            names,
+            types,
+            variables: HashMap::new(),
+            uses: HashMap::new(),
+            heads: HashMap::new(),
+            has_invented: false,
+            shows_defaults: false,
+        };
         let mut pending: Vec<_> = together.iter().rev().copied().collect();
         for _ in 0..MAX_LENGTH * together.len() {
             let Some(id) = pending.pop().map(|id| types.resolve(id)) else { break };
@@ -70,6 +82,14 @@ impl<'p, 'a> Printer<'p, 'a> {
         text
     }
 
+    /// A type as an annotation could have it, unless that takes a variable which the programmer has not named.
+    pub(super) fn annotation(names: &'p Names<'a>, types: &'p Types<'a>, id: TypeId) -> Option<String> {
+        let mut printer = Self { shows_defaults: true, ..Self::new(names, types, &[id]) };
+        let text = printer.show(id);
+        (!printer.has_invented && !text.contains(['?', '.']) && !text.contains(ARGUMENT_EFFECTS))
+            .then_some(text)
+    }
+
     pub fn show_row(&mut self, id: TypeId) -> String {
         let mut text = String::new();
         self.write_row(id, true, &mut text);
@@ -86,6 +106,7 @@ impl<'p, 'a> Printer<'p, 'a> {
                 ),
             };
             self.variables.insert(id, name);
+            self.has_invented = true;
         }
         &self.variables[&id]
     }
@@ -96,7 +117,7 @@ impl<'p, 'a> Printer<'p, 'a> {
             _ if text.len() > MAX_LENGTH => text.push_str(if text.ends_with("...") { "" } else { "..." }),
             Type::Error | Type::Link(_) => text.push('?'),
             Type::Variable { class: Class::Number, .. } | Type::Generic { class: Class::Number, .. } => {
-                text.push_str("number")
+                text.push_str(if self.shows_defaults { "Int" } else { "number" })
             }
             Type::Variable { .. } | Type::Rigid { .. } | Type::Generic { .. } => {
                 text.push_str(self.variable(id, false))
@@ -132,7 +153,8 @@ impl<'p, 'a> Printer<'p, 'a> {
                 self.write(*result, text);
             }
             _ => {
-                let has_signals = head == Head::Runner || (name, module) == ("Env", "prelude");
+                let has_signals =
+                    head == Head::Runner || Some(head) == self.names.effect_item(Item::Env).map(Head::Effect);
                 if let [front @ .., signals] = arguments
                     && has_signals
                     && self.says_nothing(*signals)

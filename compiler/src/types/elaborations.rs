@@ -5,23 +5,14 @@
 //! has to be in the operation's signature, and any other may not be masked anywhere in the program. A
 //! resumption can still carry a clause away from its targets; the machine faults if it does.
 
-use super::Checker;
-use super::errors::ARGUMENT_EFFECTS;
-use super::rows::EffectUse;
-use super::store::{Arguments, Class, FunctionType, Head, Label, Type, TypeId};
+use super::checker::{Boundary, Checker, Choice, EffectUse, Sighted};
+use super::store::{ARGUMENT_EFFECTS, Arguments, Class, FunctionType, Head, Label, Type, TypeId};
 use crate::diagnostic::{Diagnostic, enumerate};
 use crate::names::{EffectId, EffectKind, Namespace, Target};
 use crate::set::Set;
 use crate::source::Span;
 use crate::syntax::ast::{Clause, Elaboration, Expression, NodeId, PatternKind};
-
-/// The locals that an implicit `elab` saw, and those of them that bore on its choice. The next one mostly sees the
-/// same, and so looks only at the difference.
-#[derive(Default)]
-pub struct Sighted {
-    all: Set,
-    relevant: Set,
-}
+use hashbrown::HashMap;
 
 impl<'a> Checker<'_, 'a> {
     pub(super) fn elaboration(&mut self, elaboration: &Elaboration<'a>, span: Span) -> TypeId {
@@ -90,14 +81,13 @@ impl<'a> Checker<'_, 'a> {
     ) {
         let named = self.typing.types.row(signature.row).labels;
         let mut labels: Arguments = named.iter().map(|label| label.applied).collect();
-        let in_signature = labels.clone();
         for (index, target) in targets.iter().enumerate() {
             let is_repeated = targets[..index].iter().any(|earlier| earlier.effect == target.effect);
             match named.iter().find(|label| label.effect == target.effect) {
                 Some(label) if !is_repeated => self.expect(target.applied, label.applied, targets_span),
                 _ if self.typing.effects[target.effect].kinds.is_empty() => {
                     labels.push(target.applied);
-                    self.typing.unmaskable.entry(target.effect).or_insert(targets_span);
+                    self.attempt.targets.push((self.module, target.effect, targets_span));
                 }
                 _ => {}
             }
@@ -115,22 +105,25 @@ impl<'a> Checker<'_, 'a> {
                 );
             }
             self.typing.by_name.insert(parameter.pattern.id);
-            self.signature_labels.insert(parameter.pattern.id, (row, in_signature.clone()));
+            self.clause_rows.insert(parameter.pattern.id, row);
         }
-        let boundary = self.boundary.replace(targets_span);
+        let boundary = self.boundary.replace(Boundary::Annotation(targets_span));
         self.under(row, |checker| checker.check(clause.body, signature.result));
         self.boundary = boundary;
     }
 
-    pub(super) fn check_masks(&mut self) {
-        let conflicts =
-            self.typing.masked.extract_if(.., |(effect, _)| self.typing.unmaskable.contains_key(effect));
-        for (effect, span) in conflicts.collect::<Vec<_>>() {
+    /// Reports each `mask` of an effect that an elaboration targets. This rule alone is about all modules together.
+    pub(super) fn check_masked_targets(&mut self) {
+        let interfaces = || self.typing.interfaces.values();
+        let targets: HashMap<_, _> = interfaces().flat_map(|own| &own.targets).rev().copied().collect();
+        let masks = interfaces().flat_map(|own| &own.masks);
+        let conflicts = masks.filter_map(|&(effect, span)| Some((effect, span, *targets.get(&effect)?)));
+        for (effect, span, target) in conflicts.collect::<Vec<_>>() {
             let name = self.names.effects[effect].name.text;
             let diagnostic =
                 Diagnostic::error(format!("`{name}` cannot be masked, since an elaboration targets it"))
                     .label(span, "masked here")
-                    .label(self.typing.unmaskable[&effect], "targeted here")
+                    .label(target, "targeted here")
                     .hint(format!(
                         "name it in the signatures of that effect's operations, as in `op!(a) <{name}> a`"
                     ));
@@ -190,6 +183,9 @@ impl<'a> Checker<'_, 'a> {
         self.under(row, |checker| checker.check(body, expected));
         self.level -= 1;
 
+        // A function whose row is still to be chosen might have had a higher-order effect by now.
+        self.attempt.may_act_otherwise |=
+            self.deferred[first_deferred..].iter().any(|fit| fit.site.choice != Choice::Unify);
         let (mut found, mut is_complete): (Vec<(Target, TypeId, TypeId)>, _) = (Vec::new(), true);
         let labels = self.typing.types.row(row).labels;
         for (index, label) in labels.iter().enumerate() {
@@ -218,7 +214,8 @@ impl<'a> Checker<'_, 'a> {
             chosen.push(target);
         }
         self.under(inside, |checker| checker.absorb(row, EffectUse::new(body.span, "elab")));
-        self.settle(first_deferred, self.level);
+        self.settle(first_deferred);
+        self.attempt.decisions.elaborations.push((expression.id, chosen.clone()));
         self.typing.chosen_elaborations.insert(expression.id, chosen);
     }
 
@@ -236,7 +233,7 @@ impl<'a> Checker<'_, 'a> {
                     | Type::Error
             );
             let is_hidden = |&global: &_| names.globals[global].name.text == names.locals[&local].text;
-            if all.contains(number) && (may_be_one || self.typing.elaborations.iter().any(is_hidden)) {
+            if all.contains(number) && (may_be_one || self.elaborations.iter().any(is_hidden)) {
                 relevant.insert(number);
                 locals.push(local);
             }
@@ -260,31 +257,24 @@ impl<'a> Checker<'_, 'a> {
         };
         let scheme = |target: &Target| match *target {
             Target::Local(local) => self.typing.nodes[local],
-            Target::Global(global) => self.typing.globals[global].unwrap_or(TypeId::ERROR),
-            _ => TypeId::ERROR,
+            _ => self.typing.scheme(names, *target).map_or(TypeId::ERROR, |own| own.known),
         };
         let is_for_label = |target: &Target| {
             self.elaboration_parts(scheme(target)).is_some_and(|parts| parts.0 == label.effect)
         };
-        let globals = self
-            .typing
-            .elaborations
-            .iter()
-            .copied()
-            .map(Target::Global)
-            .filter(is_for_label)
-            .filter(is_visible);
-        let values = locals.iter().filter(|local| !self.typing.by_name.contains(*local));
+        let globals =
+            self.elaborations.iter().copied().map(Target::Global).filter(is_for_label).filter(is_visible);
+        let values = locals.iter().filter(|local| !self.clause_rows.contains_key(*local));
         let candidates: Vec<_> =
             globals.chain(values.copied().map(Target::Local).filter(is_for_label)).collect();
         let effect = names.effects[label.effect].name.text;
         let diagnostic = match candidates[..] {
             [only] => {
-                let scheme = scheme(&only);
+                let scheme = self.scheme_of(only);
                 if let (Some(user), Target::Global(used)) = (self.global, only) {
                     self.elaboration_uses.push((user, used, keyword));
                 }
-                let known = self.instantiate(scheme);
+                let known = self.use_scheme(&scheme, only, keyword);
                 return self.elaboration_parts(known).map(|(_, label, targets)| (only, label, targets));
             }
             [] => {

@@ -1,19 +1,17 @@
-//! What to say when types or rows disagree.
+//! What to say when types disagree.
 
-use super::rows::EffectUse;
-use super::store::{Class, Label, MAX_TYPE_DEPTH, MAX_TYPE_SIZE, Type, TypeId};
+use super::checker::Checker;
+use super::display::Printer;
+use super::store::{ARGUMENT_EFFECTS, Class, Head, Label, MAX_TYPE_DEPTH, MAX_TYPE_SIZE, Type, TypeId};
 use super::unify::Mismatch;
-use super::{Checker, Origin, Printer};
 use crate::diagnostic::{Diagnostic, enumerate};
-use crate::names::{DataId, EffectKind, ModuleId, Namespace, Target};
+use crate::items::Item;
+use crate::names::DataId;
 use crate::source::Span;
 use crate::syntax::ast::{Expression, ExpressionKind, Statement};
 
 const MISMATCH: &str = "mismatched types";
 const VAGUE_ADVICE: &str = "change this, or the annotation or earlier use that fixes what is expected";
-
-/// A chain of calls is shown by this many at each end.
-const SHOWN_CALLS: usize = 4;
 
 impl<'a> Checker<'_, 'a> {
     /// Requires that what stands at `span`, of the type `found`, has the expected type.
@@ -87,14 +85,23 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
-    fn describe(&self, mismatch: Mismatch<'a>, found: TypeId, expected: TypeId, span: Span) -> Diagnostic {
+    pub(super) fn describe(
+        &self,
+        mismatch: Mismatch<'a>,
+        found: TypeId,
+        expected: TypeId,
+        span: Span,
+    ) -> Diagnostic {
         let types = &self.typing.types;
         let mut printer = Printer::new(self.names, types, &[expected, found]);
         let (expected_text, found_text) = (printer.show(expected), printer.show(found));
         let both = format!("expected `{expected_text}`, found `{found_text}`");
         let mut list = |labels: &[Label]| {
             enumerate(
-                &labels.iter().map(|label| format!("`{}`", printer.show(label.applied))).collect::<Vec<_>>(),
+                &labels
+                    .iter()
+                    .map(|label| format!("`{}`", self.label_text(label, &mut printer)))
+                    .collect::<Vec<_>>(),
                 "and",
             )
         };
@@ -123,15 +130,53 @@ impl<'a> Checker<'_, 'a> {
                 if let Some(origin) = extra.first().and_then(|label| self.calls_behind(label).first().copied()) {
                     diagnostic = diagnostic.label(origin.span, format!("`{}` needs it", origin.callee));
                 }
-                diagnostic.hint("handle the effect, or make the rows in the annotations agree")
+                match extra.first() {
+                    Some(label) => self.explain(diagnostic.hint("handle the effect, or make the rows in the annotations agree"), label),
+                    None => self.advise_on_narrow(diagnostic, found, expected),
+                }
             }
-            Mismatch::Tails(found, expected) => {
-                let label = format!("its row ends in `{}`, not in `{}`", printer.show_row(found), printer.show_row(expected));
-                Diagnostic::error("mismatched effects").label(span, label).hint("use the same row variable in both annotations")
+            Mismatch::Tails(own, wanted) => {
+                let (own_text, wanted_text) = (printer.show_row(own), printer.show_row(wanted));
+                let label = format!("its row ends in `{own_text}`, not in `{wanted_text}`");
+                let diagnostic = Diagnostic::error("mismatched effects").label(span, label);
+                match (own, wanted) {
+                    _ if [own, wanted].iter().any(|&tail| self.is_argument_effects(tail)) => escape(ARGUMENT_EFFECTS, span),
+                    (TypeId::EMPTY, _) => self.advise_on_narrow(diagnostic, found, expected),
+                    (_, TypeId::EMPTY) => diagnostic.hint(format!("end the expected row in `{own_text}` too, or give this a row with no tail")),
+                    _ => diagnostic.hint("use the same row variable in both annotations"),
+                }
             }
             Mismatch::Arguments(found, expected) => Diagnostic::error("mismatched effects")
                 .label(span, format!("this has {}, where {} is expected", list(&[found]), list(&[expected])))
                 .hint("operations go to the innermost handler of their effect, so they must be at its type"),
+        }
+    }
+
+    pub(super) fn is_argument_effects(&self, tail: TypeId) -> bool {
+        matches!(self.typing.types.get(tail), Type::Rigid { name: ARGUMENT_EFFECTS, .. })
+    }
+
+    /// Adds the advice for a value with a row in its type that has fewer effects than is expected.
+    fn advise_on_narrow(&self, diagnostic: Diagnostic, found: TypeId, expected: TypeId) -> Diagnostic {
+        let types = &self.typing.types;
+        let annotate = match Printer::annotation(self.names, types, expected) {
+            Some(text) => format!("give it the type `{text}` where it is made"),
+            None => "list these effects in its type, where it is made".to_owned(),
+        };
+        match types.applied(found) {
+            Some((Head::Data(DataId::LIST), &[item])) if types.head(item) == Some(Head::Function) => {
+                diagnostic
+                    .note(
+                        "a function can be used where there are more effects, but a list of functions cannot",
+                    )
+                    .hint(format!("{annotate}, or pass a copy: `list::map(functions, fn(f) {{ f }})`"))
+            }
+            Some((Head::Data(_) | Head::Tuple, _)) => diagnostic
+                .note(
+                    "a function can be used where there are more effects, but a value that holds one cannot",
+                )
+                .hint(format!("{annotate}, or take it apart and build it again here")),
+            _ => diagnostic.hint(annotate),
         }
     }
 
@@ -142,8 +187,7 @@ impl<'a> Checker<'_, 'a> {
             Type::Rigid { name, .. } => Some(name),
             _ => None,
         });
-        let maybe = self.names.declared_in(ModuleId::PRELUDE, Namespace::Type, "Maybe");
-        let is_maybe = |id| matches!(maybe, Some(Target::Type(data)) if types.is(id, data));
+        let is_maybe = |id| self.names.type_item(Item::Maybe).is_some_and(|data| types.is(id, data));
         Some(match rigid {
             Some(name @ ("int" | "float" | "bool" | "string")) => {
                 format!(
@@ -190,136 +234,6 @@ impl<'a> Checker<'_, 'a> {
             _ => VAGUE_ADVICE.to_owned(),
         }
     }
-
-    /// The calls that brought a label into its row, from the operation outward, without the library's own.
-    pub(super) fn calls_behind(&self, label: &Label) -> Vec<Origin<'a>> {
-        let origins = &self.typing.origins;
-        let chain = std::iter::successors(label.origin.map(|origin| origins[origin]), |origin| {
-            Some(origins[origin.cause?])
-        });
-        let mut calls: Vec<_> = chain.filter(|origin| !self.names.sources.is_library(origin.span)).collect();
-        calls.reverse();
-        calls
-    }
-
-    /// The start of a message about a label that nothing handles. `fallback` is for one with no origin.
-    pub(super) fn unhandled(&self, label: &Label, fallback: Span) -> Diagnostic {
-        let (effect, shown) =
-            (&self.names.effects[label.effect], self.typing.show(self.names, label.applied));
-        let mut diagnostic = match effect.kind {
-            EffectKind::Exception(_) => Diagnostic::error(format!("uncaught exception `{shown}`")),
-            EffectKind::Signal(_) => Diagnostic::error(format!("the signal `{shown}` is not expected here")),
-            _ => Diagnostic::error(format!("unhandled effect `{shown}`")),
-        };
-        let calls = self.calls_behind(label);
-        for (index, call) in calls.iter().enumerate() {
-            if index == 0 {
-                diagnostic = diagnostic.label(call.span, format!("`{}` needs `{shown}`", call.callee));
-            } else if index < SHOWN_CALLS || index + SHOWN_CALLS >= calls.len() {
-                diagnostic =
-                    diagnostic.label(call.span, format!("which comes here through `{}`", call.callee));
-            }
-        }
-        if calls.is_empty() {
-            diagnostic = diagnostic.label(fallback, format!("this needs `{shown}`"));
-        }
-        let module = &self.names.modules[effect.module];
-        diagnostic.hint(match (effect.kind, effect.module == ModuleId::PRELUDE, effect.name.text) {
-            (_, true, "Env") => {
-                "only kernel code has a state: the clauses of a `runner`, and the body of `kernel`".to_owned()
-            }
-            (_, true, "Search" | "Logic") => {
-                "run it with `search::all`, `search::first` or another search".to_owned()
-            }
-            (_, true, "Prob") => "run it with `prob::exact`, `prob::within` or `prob::sample`".to_owned(),
-            _ if self.typing.host_effects.contains(&label.effect) => {
-                "do this in a function that `main` calls, or handle the effect here".to_owned()
-            }
-            (EffectKind::HigherOrder, ..) => "put `elab` in front of it".to_owned(),
-            (EffectKind::Exception(_), _, name) => {
-                format!("catch it: `try {{ ... }} catch {{ {name}(...) => ... }}`")
-            }
-            _ if module.is_library
-                && self.names.declared_in(effect.module, Namespace::Value, "run").is_some() =>
-            {
-                let function = if effect.name.text == "Store" { "run_store" } else { "run" };
-                format!("put `{}::{function}` around it", module.name)
-            }
-            _ => "put a `handle[...]` or a `using` around it".to_owned(),
-        })
-    }
-
-    /// Reports a label that the ambient row cannot gain. `boundary` is the annotation that fixes that row.
-    fn report_excluded(&mut self, label: &Label, span: Span, boundary: Option<Span>) {
-        let (mut diagnostic, shown) =
-            (self.unhandled(label, span), self.typing.show(self.names, label.applied));
-        let Some(boundary) = boundary else {
-            let note =
-                "the type that is expected of this function, or an earlier call in it, leaves the effect out";
-            let hint = format!("handle it here, or add `{shown}` to that row in an annotation");
-            return self.error(diagnostic.note(note).hint(hint));
-        };
-        // One change to the annotation mends every call.
-        let is_same = |last: &Diagnostic| {
-            last.title == diagnostic.title && last.labels.iter().any(|label| label.span == boundary)
-        };
-        if self.diagnostics.iter().rev().take(20).any(is_same) {
-            return;
-        }
-        let written = self.names.sources.text(boundary);
-        let widen = match written.starts_with('<') || written.len() > 40 {
-            true => format!("add `{shown}` to the annotation's row"),
-            false => format!("a result type with no row means no effects; write `<{shown}> {written}`"),
-        };
-        diagnostic.hint = match diagnostic.hint.filter(|_| !self.typing.host_effects.contains(&label.effect))
-        {
-            Some(other) => Some(format!("{widen}, or {other}")),
-            None => Some(widen),
-        };
-        self.error(diagnostic.label(boundary, "this annotation does not allow it"));
-    }
-
-    pub(super) fn report_fit(
-        &mut self,
-        mismatch: Mismatch<'a>,
-        site: EffectUse<'a>,
-        (row, ambient): (TypeId, TypeId),
-        boundary: Option<Span>,
-    ) {
-        let annotated = |diagnostic: Diagnostic, text: &str| match boundary {
-            Some(span) => diagnostic.label(span, text),
-            None => diagnostic,
-        };
-        let mut printer = Printer::new(self.names, &self.typing.types, &[ambient, row]);
-        let diagnostic = match mismatch {
-            Mismatch::Labels { extra, .. } if site.parameter.is_some() && !extra.is_empty() => {
-                Diagnostic::error(format!("the argument `{}` cannot run here", site.callee))
-                    .label(site.span, format!("it may need `{}`, or any effect of its caller", printer.show(extra[0].applied)))
-                    .hint("an argument runs under all the handlers of its clause; it cannot be masked, or kept for later")
-            }
-            Mismatch::Labels { extra, .. } if !extra.is_empty() => {
-                for label in &extra {
-                    self.report_excluded(label, site.span, boundary);
-                }
-                return;
-            }
-            Mismatch::Labels { .. } | Mismatch::Tails(..) | Mismatch::Different if site.parameter.is_some() => escape(ARGUMENT_EFFECTS, site.span),
-            Mismatch::Labels { .. } | Mismatch::Tails(..) | Mismatch::Different => {
-                let tail = printer.show_row(self.typing.types.row(row).tail);
-                let diagnostic = Diagnostic::error(format!("the effects `{tail}` are not handled here"))
-                    .label(site.span, format!("`{}` may have them", site.callee));
-                annotated(diagnostic, "this annotation does not allow them").hint(format!("end the row in the same variable: `{tail}`"))
-            }
-            Mismatch::Arguments(found, expected) => {
-                let (found, expected) = (printer.show(found.applied), printer.show(expected.applied));
-                Diagnostic::error(format!("`{found}` is needed, but the innermost handler is for `{expected}`"))
-                    .label(site.span, format!("`{}` needs `{found}`", site.callee))
-                    .hint("operations go to the innermost handler of their effect, so they must be at its type")
-            }
-            Mismatch::Infinite | Mismatch::Escapes(_) | Mismatch::Class(_) => self.describe(mismatch, row, ambient, site.span),
-        };
-        self.error(diagnostic);
-    }
 }
 
 /// The part of an expression that gives its value.
@@ -332,10 +246,8 @@ fn result_span(mut expression: Expression<'_>) -> Span {
     expression.span
 }
 
-/// The name of the rigid tail of an elaboration's clause.
-pub const ARGUMENT_EFFECTS: &str = "caller";
-
-fn escape(name: &str, span: Span) -> Diagnostic {
+/// The message for a rigid variable that would leave its scope.
+pub fn escape(name: &str, span: Span) -> Diagnostic {
     if name == ARGUMENT_EFFECTS {
         return Diagnostic::error("an argument of a higher-order operation would outlive its clause")
             .label(span, "")

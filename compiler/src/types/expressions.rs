@@ -1,29 +1,18 @@
 //! The types of expressions that have nothing to do with handlers.
 
-use super::Checker;
+use super::checker::{Checker, EffectUse, Sink, Use};
+use super::facts::{Fact, Imperative};
+use super::interface::Scheme;
 use super::patterns::literal_type;
-use super::rows::EffectUse;
 use super::store::{Arguments, Class, Head, Type, TypeId};
 use crate::diagnostic::Diagnostic;
+use crate::items::Item;
 use crate::names::{DataId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{
     Arm, Branch, Expression, ExpressionKind, Link, List, NodeId, Operator, Statement, StringPart,
 };
 use hashbrown::HashSet;
-
-/// What is done with a value that may hold no function.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Use {
-    Compared,
-    Unified,
-    /// It is a logic variable's, so the fields of its constructors count too.
-    Searched,
-    /// It is a parameter of an equation. Those fields count here too, and for the next.
-    Drawn,
-    /// It is what `models` compares.
-    Observed,
-}
 
 impl<'a> Checker<'_, 'a> {
     pub(super) fn infer(&mut self, expression: Expression<'a>) -> TypeId {
@@ -55,8 +44,14 @@ impl<'a> Checker<'_, 'a> {
                 return Some(TypeId::STRING);
             }
             ExpressionKind::Path(path) => {
-                let known = self.name_type(path.id, span);
-                return Some(self.open(known));
+                let (first, mut fits) = (self.typing.types.nodes.next_id(), Vec::new());
+                let (known, scheme) = self.name_use(path.id, span);
+                let choice = self.choice_for(known, self.names.target(path.id), first);
+                let site = EffectUse { choice, ..EffectUse::new(span, path.name.text) };
+                let known = self.share_labels(known, &scheme.facts().shared, site, &mut fits);
+                fits.into_iter().for_each(|fit| self.fit(fit, false));
+                let opened = self.open(known);
+                return Some(self.subsume(opened, expected, site));
             }
             ExpressionKind::Tuple([inner]) => self.check(*inner, expected),
             ExpressionKind::Tuple(items) => {
@@ -77,13 +72,22 @@ impl<'a> Checker<'_, 'a> {
                 let signature = self.signature(function.parameters, function.result);
                 let opened = if function.result.is_some() { self.open(signature) } else { signature };
                 self.expect(opened, expected, span);
-                self.function_body(function, signature);
+                match function.result {
+                    Some(_) => self.home_body(function, signature, false),
+                    None => self.function_body(function, signature),
+                }
             }
             ExpressionKind::Call(call) => return Some(self.call(expression, call, None)),
             ExpressionKind::Field(value, field) => {
+                let first = self.typing.types.nodes.next_id();
                 let known = self.infer(value);
                 let known = self.field_type(known, field);
-                return Some(self.open(known));
+                let site = EffectUse {
+                    choice: self.choice_for(known, None, first),
+                    ..EffectUse::new(span, field.text)
+                };
+                let opened = self.open(known);
+                return Some(self.subsume(opened, expected, site));
             }
             ExpressionKind::Negate(operand) => {
                 let number = self.fresh_of(Class::Number);
@@ -122,23 +126,21 @@ impl<'a> Checker<'_, 'a> {
         None
     }
 
-    /// The type of what a path names, at fresh variables and not opened.
-    pub(super) fn name_type(&mut self, path: NodeId, span: Span) -> TypeId {
-        let scheme = match self.names.target(path) {
-            Some(Target::Local(local)) => {
-                if let Some(&(row, _)) = self.signature_labels.get(&local) {
-                    let callee = self.names.locals[&local].text;
-                    self.perform(row, EffectUse { span, callee, call: Some(path), parameter: Some(local) });
-                }
-                self.typing.nodes[local]
-            }
-            Some(Target::Global(global)) => self.global_type(global),
-            Some(Target::Constructor(constructor)) => self.typing.constructors[constructor],
-            Some(Target::Operation(operation)) => self.typing.operations[operation],
-            _ => TypeId::ERROR,
+    /// The type of what a path names, at fresh variables and not opened, and its scheme.
+    pub(super) fn name_use(&mut self, path: NodeId, span: Span) -> (TypeId, Scheme) {
+        let Some(target) = self.names.target(path) else {
+            self.note_untyped(TypeId::ERROR, span);
+            return (TypeId::ERROR, Scheme { known: TypeId::ERROR, facts: None });
         };
-        self.note_untyped(scheme, span);
-        self.instantiate(scheme)
+        if let Target::Local(local) = target
+            && let Some(&row) = self.clause_rows.get(&local)
+        {
+            let site = EffectUse::new(span, self.names.locals[&local].text);
+            self.perform(row, EffectUse { call: Some(path), is_by_name: true, ..site });
+        }
+        let scheme = self.scheme_of(target);
+        self.note_untyped(scheme.known, span);
+        (self.use_scheme(&scheme, target, span), scheme)
     }
 
     fn note_untyped(&mut self, known: TypeId, span: Span) {
@@ -160,7 +162,11 @@ impl<'a> Checker<'_, 'a> {
                     for unknown in unknowns {
                         let known = self.written_type(&unknown.annotation);
                         self.first_order.push((known, unknown.annotation.span, Use::Searched));
-                        self.typing.may_have_never |= self.holds(known, true, |node| {
+                        if self.names.is_generic(&unknown.annotation) {
+                            self.reached.push((Fact::MakesCells, span));
+                            self.sinks.push(Sink { known, grade: Imperative::Stored, unfinished: None });
+                        }
+                        let may_be_never = self.holds(known, true, |node| {
                             matches!(
                                 node,
                                 Type::Rigid { .. }
@@ -168,6 +174,7 @@ impl<'a> Checker<'_, 'a> {
                                     | Type::Applied { head: Head::Data(DataId::NEVER), .. }
                             )
                         });
+                        self.reached.extend(may_be_never.then_some((Fact::MakesNever, span)));
                         self.pattern(unknown.pattern, known);
                     }
                     self.perform_logic(EffectUse::new(span, "exists"));
@@ -181,7 +188,7 @@ impl<'a> Checker<'_, 'a> {
     }
 
     fn perform_logic(&mut self, site: EffectUse<'a>) {
-        let labels = [self.prelude_label("Search", &[]), self.prelude_label("Logic", &[])];
+        let labels = [self.item_label(Item::Search, &[]), self.item_label(Item::Logic, &[])];
         self.perform_labels(&labels, site);
     }
 
@@ -203,7 +210,7 @@ impl<'a> Checker<'_, 'a> {
 
     /// The parameters of the `Cons` or the `Nil` in scope, where it has to give a `result`.
     fn list_cell<const N: usize>(&mut self, node: NodeId, result: TypeId, span: Span) -> [TypeId; N] {
-        let (known, parameters) = (self.name_type(node, span), [(); N].map(|()| self.fresh()));
+        let (known, parameters) = (self.name_use(node, span).0, [(); N].map(|()| self.fresh()));
         let (row, given) = (self.fresh(), self.fresh());
         let (opened, wanted) = (self.open(known), self.types().function(&parameters, row, given));
         self.expect_or(opened, wanted, span, |diagnostic| {
@@ -224,7 +231,7 @@ impl<'a> Checker<'_, 'a> {
                 return Some(self.pair(first, links));
             }
             Operator::Choice => {
-                let search = self.prelude_label("Search", &[]);
+                let search = self.item_label(Item::Search, &[]);
                 self.perform_labels(&[search], EffectUse::new(link.span, "<|>"));
                 (expected, None)
             }

@@ -1,15 +1,18 @@
 //! Top-level definitions: the order to check them in, and which effects each may have.
 
-use super::Checker;
-use super::annotation::Unknown;
 use super::bindings::Member;
+use super::checker::{Checker, Unknown};
+use super::facts::{Fact, Facts};
+use super::interface::Scheme;
 use super::store::{Head, TypeId};
 use crate::diagnostic::Diagnostic;
 use crate::graph;
-use crate::names::{DataId, EffectKind, GlobalId, GlobalKind};
+use crate::items::Item;
+use crate::names::{DataId, EffectKind, GlobalId, GlobalKind, Target};
 use crate::source::Span;
 use crate::syntax::ast::{Binding, Test};
 use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
 
 impl<'a> Checker<'_, 'a> {
     pub(super) fn globals(&mut self, globals: &[GlobalId], entries: &[GlobalId]) {
@@ -23,17 +26,20 @@ impl<'a> Checker<'_, 'a> {
         let (values, others): (Vec<_>, Vec<_>) = globals.iter().partition(|&&global| self.is_value(global));
         let roots = values.into_iter().chain(others).map(|global: GlobalId| global.0);
         for component in graph::components(roots, |global| references(global).collect()) {
+            (self.component, self.assumed) = (component.iter().copied().map(GlobalId).collect(), None);
             if component.len() == 1 {
                 self.group(&component, entries);
-                continue;
+            } else {
+                // A call to a fully annotated function does not tie the two together.
+                let is_inferred = |global: &u32| !matches!(names.globals[GlobalId(*global)].kind, GlobalKind::Function(function, _) if function.is_fully_annotated());
+                let inferred: HashSet<u32> = component.iter().copied().filter(is_inferred).collect();
+                let ties = |global| references(global).filter(|other| inferred.contains(other)).collect();
+                for group in graph::components(component.iter().copied().rev(), ties) {
+                    self.group(&group, entries);
+                }
             }
-            // A call to a fully annotated function does not tie the two together.
-            let is_inferred = |global: &u32| !matches!(names.globals[GlobalId(*global)].kind, GlobalKind::Function(function, _) if function.is_fully_annotated());
-            let inferred: HashSet<u32> = component.iter().copied().filter(is_inferred).collect();
-            let ties = |global| references(global).filter(|other| inferred.contains(other)).collect();
-            for group in graph::components(component.into_iter().rev(), ties) {
-                self.group(&group, entries);
-            }
+            self.publish(component.into_iter().map(|global| Target::Global(GlobalId(global))), 0);
+            self.reached.clear();
         }
         for &entry in entries {
             self.check_entry(entry);
@@ -46,36 +52,58 @@ impl<'a> Checker<'_, 'a> {
     }
 
     fn group(&mut self, group: &[u32], entries: &[GlobalId]) {
-        let mut members = Vec::new();
-        for global in group.iter().copied().map(GlobalId) {
+        let group: SmallVec<[_; 1]> = group.iter().copied().map(GlobalId).collect();
+        let mut members = SmallVec::<[_; 1]>::new();
+        for &global in &group {
             if let GlobalKind::Function(function, annotation) = self.names.globals[global].kind {
-                members.push(Member { name: crate::names::Target::Global(global), function, annotation });
+                members.push(Member { name: Target::Global(global), function, annotation });
             }
         }
-        if !members.is_empty() {
-            members.sort_by_key(|member| member.function.body.span);
-            self.recursive_group(&members);
-        }
-        for global in group.iter().copied().map(GlobalId) {
-            (self.global, self.module) = (Some(global), self.names.globals[global].module);
-            let known = match self.names.globals[global].kind {
-                GlobalKind::Function(..) | GlobalKind::Native(_) | GlobalKind::Unparsed(..) => {
-                    self.global_type(global)
-                }
-                GlobalKind::Value(binding) => self.value(binding, entries.contains(&global)),
-                GlobalKind::Part(_, node) => self.typing.nodes[node],
-                GlobalKind::Test(test) => self.test(test),
-                GlobalKind::Equation(equation) => self.equation(equation),
-            };
-            self.typing.globals[global] = Some(known);
-            self.check_size(self.names.globals[global].name.span);
-            if self.typing.types.head(known) == Some(Head::Elaboration) {
-                self.typing.elaborations.push(global);
+        members.sort_by_key(|member| member.function.body.span);
+        self.best_attempt(&group, |checker| {
+            if !members.is_empty() {
+                checker.recursive_group(&members, checker.component.len() > group.len());
+            }
+            group.iter().for_each(|&global| checker.other_global(global, entries));
+        });
+        for global in group {
+            if self.typing.globals[global].and_then(|known| self.typing.types.head(known))
+                == Some(Head::Elaboration)
+            {
+                self.elaborations.push(global);
+                self.typing.interfaces[self.names.globals[global].module].elaborations.push(global);
             }
         }
     }
 
-    fn value(&mut self, binding: &Binding<'a>, is_entry: bool) -> TypeId {
+    /// Checks a global, unless it is a function with a body.
+    fn other_global(&mut self, global: GlobalId, entries: &[GlobalId]) {
+        let (target, name) = (Target::Global(global), self.names.globals[global].name);
+        (self.global, self.module) = (Some(global), self.names.globals[global].module);
+        let plain = |known| Scheme { known, facts: None };
+        let scheme = match self.names.globals[global].kind {
+            GlobalKind::Function(..) => return,
+            GlobalKind::Unparsed(..) => plain(TypeId::ERROR),
+            GlobalKind::Native(native) => {
+                let makes_cells = self.names.global_item(Item::Cells) == Some(global);
+                self.reached.extend(makes_cells.then_some((Fact::MakesCells, name.span)));
+                plain(self.annotated_type(native.parameters, Some(native.result)))
+            }
+            GlobalKind::Value(binding) => self.value(binding, entries.contains(&global)),
+            GlobalKind::Part(whole, node) => {
+                let whole = self.scheme_of(Target::Global(whole));
+                self.reached.extend(&whole.facts().reached);
+                Scheme { known: self.typing.nodes[node], ..whole }
+            }
+            GlobalKind::Test(test) => plain(self.test(test)),
+            GlobalKind::Equation(equation) => plain(self.equation(equation)),
+        };
+        self.set_scheme(target, scheme);
+        self.check_size(name.span);
+    }
+
+    fn value(&mut self, binding: &Binding<'a>, is_entry: bool) -> Scheme {
+        let start = self.start();
         let (known, row) = self.bound_value(binding);
         self.close_declaration(0);
         if is_entry && !self.names.modules[self.module].is_elaine {
@@ -87,18 +115,19 @@ impl<'a> Checker<'_, 'a> {
             }
         }
         // The host's operations are not polymorphic, and give their results once, so this is sound for an entry too.
-        self.generalise_let(binding, known);
+        let facts = self.generalise_let(binding, known, start);
         self.check_size(binding.pattern.span);
-        known
+        Scheme::new(known, facts.unwrap_or_default())
     }
 
     /// Checks something as a top-level declaration of its own, and generalises the type that it gives.
     pub(super) fn declaration(&mut self, check: impl FnOnce(&mut Self) -> TypeId) -> TypeId {
+        let start = self.start();
         self.level += 1;
         let known = self.naming(Unknown::Rigid(self.level), check);
         self.level -= 1;
         self.close_declaration(0);
-        self.typing.types.generalise(known, 0);
+        self.generalise(&[known], start, None);
         known
     }
 
@@ -138,15 +167,19 @@ impl<'a> Checker<'_, 'a> {
         if let Some(function) = function.filter(|function| {
             function.parameters.is_empty() && !scope.is_elaine && !scope.allows_redeclaring
         }) {
+            self.reached.clone_from(&self.typing.facts(self.names, entry).reached);
             self.require_host_effects(function.row, global.name.span);
         }
     }
 
-    /// Requires that a row has only what the host handles: one of each of its effects, and any exceptions.
+    /// Requires that a row has only what the host handles: one of each of its effects, and any exceptions. An
+    /// effect may be there twice if the code so far has no `mask` of it.
     pub(super) fn require_host_effects(&mut self, row: TypeId, span: Span) {
         let labels = self.typing.types.row(row).labels;
+        let facts = Facts { reached: self.reached_since(0), ..Facts::default() };
         for (index, label) in labels.iter().enumerate() {
-            let is_repeated = self.typing.needs_second_handler(&labels, index);
+            let is_repeated = facts.has(Fact::Masks(label.effect))
+                && labels[..index].iter().any(|earlier| earlier.effect == label.effect);
             let is_host = self.typing.host_effects.contains(&label.effect);
             let note = match self.names.effects[label.effect].kind {
                 EffectKind::Exception(_) => continue,

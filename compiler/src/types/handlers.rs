@@ -1,9 +1,10 @@
 //! The types of handlers, `mask` and exceptions.
 
-use super::rows::EffectUse;
+use super::checker::{Boundary, Checker, EffectUse};
+use super::facts::Fact;
 use super::store::{Arguments, FunctionType, Head, Substitution, Type, TypeId};
-use super::{Checker, prelude_effect};
 use crate::diagnostic::{Diagnostic, count, enumerate};
+use crate::items::Item;
 use crate::names::{EffectId, EffectKind, OperationId};
 use crate::source::Span;
 use crate::syntax::ast::{
@@ -83,7 +84,7 @@ impl<'a> Checker<'_, 'a> {
         effects: &[(EffectId, TypeId)],
         body: impl FnOnce(&mut Self, FunctionType),
     ) {
-        let first_deferred = self.deferred.len();
+        let start = self.start();
         self.level += 1;
         let operation = self.names.operation(clause.operation.id);
         let signature = operation.and_then(|operation| self.operation_at(operation, effects));
@@ -95,7 +96,8 @@ impl<'a> Checker<'_, 'a> {
         self.bind_parameters(clause.parameters, &mut signature.parameters, clause.operation);
         body(self, signature);
         self.level -= 1;
-        self.settle(first_deferred, self.level);
+        self.settle(start.deferred);
+        self.note_stores_in_clause(start.sinks, clause.span);
     }
 
     fn operation_at(
@@ -209,9 +211,10 @@ impl<'a> Checker<'_, 'a> {
         let [inner, outer, from, to] = self.check_as(handler, Head::Handler);
         self.perform(outer, EffectUse::new(handler.span, "this handler"));
         // The handler's own type may close the row inside, and then the function's annotation is not to blame.
-        let is_closed = self.typing.types.row(outer).tail != self.typing.types.row(self.ambient).tail;
+        let (own, ambient) = (self.typing.types.row(outer), self.typing.types.row(self.ambient));
+        let is_closed = own.tail != ambient.tail || own.labels.len() != ambient.labels.len();
         let boundary = self.boundary;
-        self.boundary = if is_closed { Some(handler.span) } else { boundary };
+        self.boundary = if is_closed { Some(Boundary::Handler(handler.span)) } else { boundary };
         self.under(inner, |checker| {
             checker.check_because(body, from, |checker, diagnostic| {
                 let diagnostic = diagnostic.label(handler.span, "this handler takes the body's value");
@@ -231,12 +234,10 @@ impl<'a> Checker<'_, 'a> {
         let objection = match self.names.effects[effect].kind {
             EffectKind::HigherOrder => Some("a higher-order effect always goes to the innermost `elab`"),
             EffectKind::Signal(_) => Some("a signal always goes to the runner that sends it"),
-            _ if Some(effect) == prelude_effect(self.names, "Logic") => {
+            _ if Some(effect) == self.names.effect_item(Item::Logic) => {
                 Some("a logic variable belongs to the search that made it")
             }
-            _ if !self.typing.effects[effect].kinds.is_empty() => {
-                Some("only an effect with no type parameters can be masked")
-            }
+            _ if self.has_parameters(effect) => Some("only an effect with no type parameters can be masked"),
             _ => None,
         };
         if let Some(hint) = objection {
@@ -247,12 +248,15 @@ impl<'a> Checker<'_, 'a> {
             );
             return self.under(TypeId::ERROR, |checker| checker.check(body, expected));
         }
-        self.typing.masked.push((effect, path.span()));
+        self.attempt.masks.push((self.module, effect, path.span()));
+        self.reached.push((Fact::Masks(effect), path.span()));
         let (label, rest) = (self.fresh_label(effect), self.fresh());
         self.perform_labels(&[label], EffectUse::new(path.span(), "mask"));
         let whole = self.with_labels(&[label], rest);
         let rest = if self.typing.types.unify(whole, self.ambient).is_ok() { rest } else { TypeId::ERROR };
+        self.enclosing_masks.push((effect, path.span()));
         self.under(rest, |checker| checker.check(body, expected));
+        self.enclosing_masks.pop();
     }
 
     /// The label of the exception or the signal in a `raise` or a `kill`, once its fields are checked.

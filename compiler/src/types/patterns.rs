@@ -1,12 +1,14 @@
 //! The types of patterns, and the fields of constructors.
 
-use super::Checker;
+use super::checker::Checker;
 use super::store::{Arguments, Head, Substitution, Type, TypeId};
 use crate::diagnostic::{Diagnostic, count, enumerate, nearest};
-use crate::names::{ConstructorId, DataId, Target};
+use crate::graph;
+use crate::names::{ConstructorId, DataId, ModuleId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{ConstructorPattern, ListPattern, Literal, Name, Pattern, PatternKind};
 use crate::syntax::visit;
+use hashbrown::HashSet;
 
 pub fn literal_type(literal: Literal<'_>) -> TypeId {
     match literal {
@@ -226,6 +228,19 @@ impl<'a> Checker<'_, 'a> {
         !data.declaration.is_opaque || self.names.ancestors(self.module).any(|module| module == data.module)
     }
 
+    /// Keeps the types of this file and of the files that it leads to, if there are any, so that a type in some
+    /// other file cannot make a field ambiguous.
+    fn prefer_used_files(&self, types: &mut Vec<DataId>) {
+        let names = self.names;
+        let uses = |file| names.modules[ModuleId(file)].mentions.iter().map(|mention| mention.0.0).collect();
+        let files: HashSet<_> =
+            graph::components([names.file_module(self.module).0], uses).into_iter().flatten().collect();
+        let is_used = |data: &DataId| files.contains(&names.file_module(names.data[*data].module).0);
+        if types.iter().any(is_used) {
+            types.retain(is_used);
+        }
+    }
+
     fn only_type_with(&mut self, field: Name<'a>) -> Option<DataId> {
         let names = self.names;
         let sees = |target: Target| {
@@ -252,6 +267,9 @@ impl<'a> Checker<'_, 'a> {
                 .into_iter()
                 .filter(|&data| !names.modules[names.data[data].module].is_library)
                 .collect();
+            if candidates.len() > 1 {
+                self.prefer_used_files(&mut candidates);
+            }
         }
         let listed: Vec<_> =
             candidates.iter().map(|&data| format!("`{}`", names.data[data].declaration.name.text)).collect();

@@ -1,10 +1,12 @@
 //! The types of runners, `using`, `kernel` and `kill`.
 
-use super::rows::EffectUse;
+use super::checker::{Checker, EffectUse};
+use super::facts::Fact;
 use super::store::{Arguments, Head, Label, Type, TypeId};
+use super::typing::{Origin, Reason};
 use super::unify::Labels;
-use super::{Checker, Origin, prelude_effect};
 use crate::diagnostic::Diagnostic;
+use crate::items::Item;
 use crate::names::{EffectKind, Target};
 use crate::source::Span;
 use crate::syntax::ast::{
@@ -26,7 +28,7 @@ impl<'a> Checker<'_, 'a> {
     pub(super) fn runner(&mut self, clauses: &[Clause<'a>], span: Span) -> TypeId {
         let effects = self.covered(clauses, "runner", span);
         let [outer, state, signals] = [(); 3].map(|()| self.fresh());
-        let environment = self.prelude_label("Env", &[state, signals]);
+        let environment = self.item_label(Item::Env, &[state, signals]);
         for clause in clauses {
             self.clause(clause, &effects, |checker, signature| {
                 let declared = checker
@@ -120,10 +122,11 @@ impl<'a> Checker<'_, 'a> {
 
     pub(super) fn kill(&mut self, call: &Call<'a>, span: Span) {
         let Some(signal) = self.payload(call, span) else { return };
-        let origin = self.typing.origins.push(Origin { span, callee: "kill", cause: None });
+        let origin =
+            self.typing.origins.push(Origin { span, callee: "kill", cause: None, reason: Reason::Performed });
         let (state, signals) =
             (self.fresh(), self.types().extend([(signal, Some(origin))].into_iter(), TypeId::EMPTY));
-        let environment = self.prelude_label("Env", &[state, signals]);
+        let environment = self.item_label(Item::Env, &[state, signals]);
         self.perform_labels(&[environment], EffectUse::new(span, "kill"));
     }
 
@@ -146,7 +149,7 @@ impl<'a> Checker<'_, 'a> {
             }
             None => {
                 let (state, signals) = (self.fresh(), self.fresh());
-                let environment = self.prelude_label("Env", &[state, signals]);
+                let environment = self.item_label(Item::Env, &[state, signals]);
                 (self.with_labels(&[environment], self.ambient), state, signals)
             }
         };
@@ -275,19 +278,6 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
-    /// Reports the `cancel` clauses that have an effect twice, if the program masks that effect.
-    pub(super) fn check_masks_in_cancels(&mut self) {
-        for (effect, mask) in self.typing.masked.clone() {
-            let Some(clause) = self.typing.twice_in_cancel.remove(&effect) else { continue };
-            let name = self.names.effects[effect].name.text;
-            let diagnostic = Diagnostic::error(format!("unhandled effect `{name}`"))
-                .label(clause, "this may need a second handler of it")
-                .label(mask, "it is masked here")
-                .note("a `cancel` clause has only the host's one handler of each effect");
-            self.error(diagnostic.hint("put a handler of it around the `mask`, inside the clause"));
-        }
-    }
-
     /// A `cancel` clause runs wherever its runner happens to be dropped, where only the host is sure to be.
     fn cancel(&mut self, clause: &FinalClause<'a>) {
         let first_deferred = self.deferred.len();
@@ -296,15 +286,15 @@ impl<'a> Checker<'_, 'a> {
         self.under(row, |checker| checker.check(clause.body, TypeId::UNIT));
         self.level -= 1;
         self.boundary = boundary;
-        self.settle(first_deferred, self.level);
+        self.settle_calls(first_deferred, true);
 
         let mut unused = self.typing.host_effects.clone();
-        unused.extend(prelude_effect(self.names, "IoError"));
+        unused.extend(self.names.effect_item(Item::IoError));
         let used = self.typing.types.row(row);
         for (index, label) in used.labels.iter().enumerate() {
-            // The `mask` that would reach a second handler may be in a caller, which is checked later.
+            // The `mask` that would reach a second handler may be in a caller, which will then have both facts.
             if used.labels[..index].iter().any(|earlier| earlier.effect == label.effect) {
-                self.typing.twice_in_cancel.entry(label.effect).or_insert(clause.span);
+                self.reached.push((Fact::TwiceInCancel(label.effect), clause.span));
             } else if !unused.contains(&label.effect) {
                 let diagnostic = self
                     .unhandled(label, clause.span)

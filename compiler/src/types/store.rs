@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 ids! {
     /// A type or a row.
     TypeId;
-    /// Why a label is in a row. See [`super::Origin`].
+    /// Why a label is in a row. See `typing.rs`.
     OriginId;
 }
 
@@ -22,6 +22,9 @@ const BASE_BUDGET: usize = 200_000_000;
 const BUDGET_PER_NODE: usize = 200;
 /// Making a node counts as this many steps, which bounds the memory too.
 const NODE_STEPS: usize = 10;
+
+/// The name of the rigid tail of an elaboration's clause.
+pub const ARGUMENT_EFFECTS: &str = "caller";
 
 pub type Arguments = SmallVec<[TypeId; 4]>;
 
@@ -120,6 +123,13 @@ pub struct Row {
     pub tail: TypeId,
 }
 
+impl Row {
+    /// How many labels of an effect it has.
+    pub fn count(&self, effect: EffectId) -> usize {
+        self.labels.iter().filter(|label| label.effect == effect).count()
+    }
+}
+
 #[derive(Clone)]
 pub struct Types<'a> {
     pub(super) nodes: Table<TypeId, Type<'a>>,
@@ -174,6 +184,11 @@ impl<'a> Types<'a> {
         tail: TypeId,
     ) -> TypeId {
         labels.rfold(tail, |rest, (label, origin)| self.add(Type::Extend { label, rest, origin }))
+    }
+
+    /// As [`Self::extend`], with the labels of another row.
+    pub(super) fn relabel(&mut self, labels: &[Label], tail: TypeId) -> TypeId {
+        self.extend(labels.iter().map(|label| (label.applied, label.origin)), tail)
     }
 
     /// The node that a type stands for, past any solved variables.
@@ -231,6 +246,26 @@ impl<'a> Types<'a> {
         row
     }
 
+    /// What a row ends in.
+    pub fn tail(&self, mut id: TypeId) -> TypeId {
+        while let Type::Link(rest) | Type::Extend { rest, .. } = self.nodes[id] {
+            id = rest;
+        }
+        id
+    }
+
+    /// All of a function's type but the tail of its own row: its parameters, its result and its labels.
+    pub(super) fn beside_tail(&self, function: &FunctionType) -> Arguments {
+        let labels = self.row(function.row).labels.into_iter().map(|label| label.applied);
+        function.parameters.iter().copied().chain([function.result]).chain(labels).collect()
+    }
+
+    /// Counts work that is no walk over a type.
+    pub(super) fn spend(&mut self, steps: usize) {
+        self.budget = self.budget.saturating_sub(steps);
+        self.is_too_large |= self.is_over_budget();
+    }
+
     /// Starts a walk over a type.
     pub(super) fn begin(&mut self) {
         self.steps = 0;
@@ -277,8 +312,38 @@ impl<'a> Types<'a> {
         true
     }
 
-    /// Quantifies, in place, the variables above `level`. One that waits for its default stays as it is.
-    pub(super) fn generalise(&mut self, id: TypeId, level: u32) {
+    /// Every node of a type, outer ones first.
+    pub(super) fn parts(&mut self, id: TypeId) -> SmallVec<[(TypeId, Type<'a>); 8]> {
+        let mut parts = SmallVec::new();
+        self.all(id, &mut |id, node| {
+            parts.push((id, *node));
+            true
+        });
+        parts
+    }
+
+    pub(super) fn mentions(&mut self, id: TypeId, variable: TypeId) -> bool {
+        !self.all(id, &mut |id, _| id != variable)
+    }
+
+    /// Brings the variables of a type down to `level`. Gives the name of a rigid one that is above it.
+    pub(super) fn lower(&mut self, id: TypeId, level: u32) -> Option<&'a str> {
+        let mut rigid = None;
+        self.all(id, &mut |_, node| {
+            match node {
+                Type::Variable { level: own, .. } => *own = level.min(*own),
+                Type::Rigid { name, level: own } if *own > level => rigid = Some(*name),
+                _ => {}
+            }
+            true
+        });
+        rigid
+    }
+
+    /// Quantifies, in place, the variables above `level`, and says whether the type has any that are quantified.
+    /// One that waits for its default stays as it is.
+    pub(super) fn generalise(&mut self, id: TypeId, level: u32) -> bool {
+        let mut is_polymorphic = false;
         self.all(id, &mut |_, node| {
             *node = match *node {
                 Type::Variable { level: own, class: Class::Any } if own > level => {
@@ -288,8 +353,10 @@ impl<'a> Types<'a> {
                 Type::Rigid { name, level: own } if own > level => Type::Generic { name, class: Class::Any },
                 other => other,
             };
+            is_polymorphic |= matches!(node, Type::Generic { .. });
             true
         });
+        is_polymorphic
     }
 
     /// A copy of a type with each quantified variable replaced: as `known` has it, or else by what `fresh`
@@ -302,6 +369,22 @@ impl<'a> Types<'a> {
     ) -> TypeId {
         self.begin();
         self.copy(id, 0, known, fresh)
+    }
+
+    /// A copy of a type in which each row that ends in `tail` has the effect of `label`.
+    pub(super) fn with_label(&mut self, id: TypeId, (label, tail): (Label, TypeId), depth: usize) -> TypeId {
+        if !self.step(depth) {
+            return TypeId::ERROR;
+        }
+        match self.get(id) {
+            Type::Applied { head, count: 1.., .. } => {
+                let mut arguments = self.arguments(id);
+                arguments.iter_mut().for_each(|own| *own = self.with_label(*own, (label, tail), depth + 1));
+                self.apply(head, &arguments)
+            }
+            _ if self.tail(id) == tail && self.row(id).count(label.effect) == 0 => self.relabel(&[label], id),
+            _ => id,
+        }
     }
 
     fn copy(

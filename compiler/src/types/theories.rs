@@ -3,21 +3,12 @@
 //! A theory has no signature: its effects are those that its equations use, and each equation is as general as it
 //! can be. A test puts them all in one row, at the types that its function asks for.
 
-use super::Checker;
-use super::expressions::Use;
+use super::checker::{Checker, Use};
 use super::store::TypeId;
+use super::typing::Model;
 use crate::diagnostic::Diagnostic;
-use crate::names::{GlobalId, OperationId, Target};
+use crate::names::Target;
 use crate::syntax::ast::{Equation, Expression, Path};
-
-/// A theory at the types of one test. The test works whatever the variables that are left in these stand for.
-#[derive(Clone, Default)]
-pub struct Model {
-    /// Each with the type of either side as a function of the parameters.
-    pub equations: Vec<(GlobalId, TypeId)>,
-    /// The operations that a context may call, with their types.
-    pub operations: Vec<(OperationId, TypeId)>,
-}
 
 impl<'a> Checker<'_, 'a> {
     /// An equation's type is that of either side as a function of its parameters.
@@ -47,8 +38,7 @@ impl<'a> Checker<'_, 'a> {
         };
         let (names, row, mut model) = (self.names, self.fresh(), Model::default());
         for &equation in &names.theories[id].equations {
-            let scheme = self.global_type(equation);
-            model.equations.push((equation, self.join_row(scheme, row, Target::Global(equation), theory)));
+            model.equations.push((equation, self.join_row(row, Target::Global(equation), theory)));
         }
         let mut effects: Vec<_> =
             self.typing.types.row(row).labels.iter().map(|label| label.effect).collect();
@@ -57,10 +47,7 @@ impl<'a> Checker<'_, 'a> {
         for &operation in effects.iter().flat_map(|&effect| &names.effects[effect].operations) {
             let name = names.operations[operation].signature.name;
             if !(name.text.starts_with('_') && names.sources.is_library(name.span)) {
-                let scheme = self.typing.operations[operation];
-                model
-                    .operations
-                    .push((operation, self.join_row(scheme, row, Target::Operation(operation), theory)));
+                model.operations.push((operation, self.join_row(row, Target::Operation(operation), theory)));
             }
         }
         let (program, result) = (self.types().function(&[], row, TypeId::STRING), self.fresh());
@@ -72,8 +59,9 @@ impl<'a> Checker<'_, 'a> {
     }
 
     /// Gives an instance of the type of an equation or an operation, whose effects are now in a row.
-    fn join_row(&mut self, scheme: TypeId, row: TypeId, owner: Target, theory: &Path<'a>) -> TypeId {
-        let known = self.instantiate(scheme);
+    fn join_row(&mut self, row: TypeId, owner: Target, theory: &Path<'a>) -> TypeId {
+        let scheme = self.scheme_of(owner);
+        let known = self.use_scheme(&scheme, owner, theory.span());
         let Some(function) = self.typing.types.as_function(known) else { return known };
         let own = self.open_row(function.row);
         let (name, shown) =

@@ -136,7 +136,7 @@ impl<'a> Types<'a> {
         };
         for (tail, labels) in [(found.tail, missing), (expected.tail, extra)] {
             if tail != rest {
-                let row = self.extend(labels.iter().map(|label| (label.applied, label.origin)), rest);
+                let row = self.relabel(&labels, rest);
                 self.bind(tail, row, depth)?;
             }
         }

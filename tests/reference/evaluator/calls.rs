@@ -3,6 +3,7 @@
 use super::value::{Scope, Value};
 use super::{Control, Evaluator, Frame, Halt, Step, stuck};
 use crate::feature::Feature;
+use segue_compiler::items::Item;
 use segue_compiler::names::{ConstructorId, GlobalKind, ModuleId, Target};
 use segue_compiler::syntax::ast::{Call, Expression, NodeId, Parameter};
 
@@ -96,7 +97,7 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn hide_environments(&mut self, call: NodeId) {
         for _ in 0..self.typing.hidden_environments.get(&call).copied().unwrap_or(0) {
             self.features.add(Feature::HiddenEnvironment);
-            self.stack.push(Frame::Mask(self.prelude_effect("Env")));
+            self.stack.push(Frame::Mask(self.prelude_effect(Item::Env)));
         }
     }
 }

@@ -4,6 +4,7 @@ use super::value::{Resumption, Scope, Value};
 use super::{Control, Evaluator, Frame, Halt, Running, Slip, Step, fault, stuck};
 use crate::behaviour::Ending;
 use crate::feature::Feature;
+use segue_compiler::items::Item;
 use segue_compiler::names::{EffectId, OperationId, Target};
 use segue_compiler::syntax::ast::{
     Clause, Expression, ExpressionKind as Kind, FinalClause, FinalKind, NodeId, Operator, PatternKind, Row,
@@ -298,7 +299,7 @@ impl<'a> Evaluator<'_, 'a> {
             row.is_some_and(|row| row.effects.iter().any(|listed| is_named(listed.path.id)))
         };
         let Some(place) = self.search((exception, self.stack.len()), catches, declares).0 else {
-            if self.cancel_depth > 0 && exception == self.prelude_effect("IoError") {
+            if self.cancel_depth > 0 && exception == self.prelude_effect(Item::IoError) {
                 return Err(Halt::Undecided("an exception in a `cancel`"));
             }
             if self.cancel_depth > 0 || !self.promised.contains(&exception) {
@@ -337,7 +338,7 @@ impl<'a> Evaluator<'_, 'a> {
         let is_kernel = |_: &Self, frame: &Frame| {
             matches!(frame, Frame::Cooperation { .. } | Frame::Using(Running { runner: None, .. }))
         };
-        let start = (self.prelude_effect("Env"), self.stack.len());
+        let start = (self.prelude_effect(Item::Env), self.stack.len());
         let Some(place) = self.search(start, is_kernel, |_| false).0 else {
             return stuck("not in kernel code");
         };

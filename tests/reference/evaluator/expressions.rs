@@ -3,6 +3,7 @@
 use super::value::{Scope, Value};
 use super::{Control, Evaluator, Frame, Halt, Pending, Running, Step, stuck};
 use crate::feature::Feature;
+use segue_compiler::items::Item;
 use segue_compiler::names::{GlobalId, GlobalKind, Target};
 use segue_compiler::syntax::ast::{
     Arm, Call, Expression, ExpressionKind as Kind, Link, Literal, Operator, Statement, StringPart,
@@ -192,7 +193,7 @@ impl<'a> Evaluator<'_, 'a> {
 
     fn choose(&mut self, pending: Pending<'a>) -> Step<'a> {
         self.stack.push(Frame::Pending(pending));
-        self.perform(self.names.effects[self.prelude_effect("Search")].operations[0], Vec::new())
+        self.perform(self.names.effects[self.prelude_effect(Item::Search)].operations[0], Vec::new())
     }
 
     /// `value` is that of the operand before the link `pending.part - 1`, or for `<|>` the choice of it.

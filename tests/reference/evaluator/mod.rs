@@ -16,6 +16,7 @@ mod value;
 
 use crate::behaviour::{Ending, Output};
 use crate::feature::{Feature, Features};
+use segue_compiler::items::Item;
 use segue_compiler::names::{EffectId, GlobalId, GlobalKind, Names, OperationId};
 use segue_compiler::syntax::ast::{Expression, NodeId, Using};
 use segue_compiler::types::Typing;
@@ -255,7 +256,7 @@ impl<'a> Evaluator<'_, 'a> {
         self.slip == Some(slip)
     }
 
-    fn prelude_effect(&self, name: &str) -> EffectId {
-        segue_compiler::types::prelude_effect(self.names, name).expect("the prelude declares it")
+    fn prelude_effect(&self, item: Item) -> EffectId {
+        self.names.effect_item(item).expect("the prelude declares it")
     }
 }

@@ -7,7 +7,7 @@ use crate::syntax::ast;
 use crate::typed::program::{Constructor, Data, Definition, Global, Operation};
 use crate::typed::tree::{Destructure, Function, Parameter, Protocol, ProtocolKind, Statement};
 use crate::typed::visit;
-use crate::types::TypeId;
+use crate::types::{Fact, TypeId};
 
 impl<'a> Builder<'_, 'a> {
     pub(super) fn declarations(&mut self, globals: &[GlobalId]) {
@@ -24,7 +24,8 @@ impl<'a> Builder<'_, 'a> {
         }
         self.program.host_effects.clone_from(&typing.host_effects);
         self.program.field_owners.clone_from(&typing.field_owners);
-        self.program.may_have_never = typing.may_have_never;
+        self.program.may_have_never |=
+            globals.iter().any(|&global| typing.facts(names, global).has(Fact::MakesNever));
     }
 
     /// Adds the types, constructors, operations and protocols that are new.
