@@ -5,6 +5,8 @@
 use crate::compare::{Verdict, compare};
 use crate::generator::generate;
 use crate::mutate::mutate;
+use crate::release;
+use crate::unannotate::unannotate;
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
 use std::ops::Range;
@@ -31,7 +33,11 @@ pub fn chosen_seeds() -> Option<Range<u64>> {
 }
 
 fn program(kind: &str, seed: u64) -> String {
-    if kind == "mutants" { mutate(&generate(seed), seed) } else { generate(seed) }
+    match kind {
+        "mutants" => mutate(&generate(seed), seed),
+        "unannotated" => unannotate(&generate(seed), seed),
+        _ => generate(seed),
+    }
 }
 
 pub fn work(kind: &str) {
@@ -39,7 +45,8 @@ pub fn work(kind: &str) {
     let tell = |lines: &str| std::io::stdout().write_all(lines.as_bytes()).expect("the batch is listening");
     for seed in seeds {
         tell(&format!("{lines}seed {seed}\n"));
-        lines = match compare(&program(kind, seed), None) {
+        let source = program(kind, seed);
+        lines = match release::second(&source, compare(&source, None)) {
             Verdict::Agreed(opinion) => {
                 let features = opinion.features.iter().map(|feature| format!("count with {feature:?}\n"));
                 features.chain(["count agreed\n".to_owned()]).collect()

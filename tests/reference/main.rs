@@ -4,6 +4,7 @@
 //! ```text
 //! SEGUE_SEEDS=0..1000000 cargo test --profile quick --test reference generated
 //! SEGUE_SEEDS=0..100000 cargo test --profile quick --test reference mutants
+//! SEGUE_RELEASE=/usr/bin/segue cargo test --test reference
 //! SEGUE_SHRINK=target/tmp/generated-7.sg cargo test --test reference
 //! ```
 
@@ -14,7 +15,9 @@ mod evaluator;
 mod feature;
 mod generator;
 mod mutate;
+mod release;
 mod shrink;
+mod unannotate;
 
 use behaviour::Ending;
 use compare::{Plant, Verdict, compare};
@@ -55,6 +58,9 @@ fn main() {
     let mut trials = vec![
         trial("generated programs agree", || run_batch("generated", USUAL_SEEDS, 90, Feature::ALL)),
         trial("mutants are refused or agree", || run_batch("mutants", USUAL_SEEDS / 3, 20, &[])),
+        trial("unannotated programs are refused or agree", || {
+            run_batch("unannotated", USUAL_SEEDS / 4, 70, &[])
+        }),
         trial("written programs agree", written),
         trial("a cancel has only the stated freedom", || {
             behaviour::allows_only_the_stated_freedom();
@@ -93,7 +99,7 @@ fn planted(plant: Plant) -> Result<(), Failed> {
 /// The evaluator itself is checked against programs whose output was worked out apart from it.
 fn written() -> Result<(), Failed> {
     let (root, mut compared) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/programs"), 0);
-    for folder in ["core", "elaborations", "handlers", "runners", "soundness"] {
+    for folder in ["core", "elaborations", "handlers", "inference", "runners", "soundness"] {
         for entry in std::fs::read_dir(root.join(folder))? {
             let path = entry?.path();
             let Ok(source) = std::fs::read_to_string(&path) else { continue };

@@ -65,7 +65,7 @@ impl Generator {
     }
 
     /// Writes something that sees no locals.
-    fn at_top_level<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> T {
+    pub(super) fn at_top_level<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> T {
         let locals = std::mem::take(&mut self.locals);
         let written = write(self);
         self.locals = locals;
@@ -205,7 +205,7 @@ impl Generator {
     }
 
     /// With no annotations.
-    fn lambda(&mut self, types: &[Type], row: &Row, result: &Type, size: usize) -> String {
+    pub(super) fn lambda(&mut self, types: &[Type], row: &Row, result: &Type, size: usize) -> String {
         self.scoped(|own| {
             let parameters = listed(types.iter().map(|known| own.pattern(known, false, 1)));
             format!("fn({parameters}) {}", own.body(result, row, size, 25))

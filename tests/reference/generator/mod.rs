@@ -7,6 +7,7 @@ mod data;
 mod effects;
 mod functions;
 mod handlers;
+mod inference;
 mod runners;
 mod types;
 
@@ -30,6 +31,10 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::call_new, 5, 6),
     (Generator::call_generic, 3, 10),
     (Generator::call_recursive, 2, 10),
+    (Generator::wrapper, 3, 10),
+    (Generator::shared_callback, 3, 12),
+    (Generator::rebinding_recursion, 2, 12),
+    (Generator::fewer_signals, 1, 12),
     (Generator::iterate, 4, 6),
     (Generator::top_level_let, 1, 4),
     (Generator::perform, 16, 2),
