@@ -136,7 +136,12 @@ impl<'a> Checker<'_, 'a> {
     }
 
     /// Sorts calls into those whose ambient rows have one tail. The tails that leave the least choice come first.
-    fn by_ambient_tail(&self, mut fits: Vec<Fit<'a>>) -> Vec<Vec<Fit<'a>>> {
+    fn by_ambient_tail(&mut self, mut fits: Vec<Fit<'a>>) -> Vec<Vec<Fit<'a>>> {
+        // Each row that has been chosen may have made the way to these tails one link longer.
+        for fit in &fits {
+            let home = self.typing.types.as_function(fit.home.signature).map(|home| home.row);
+            [fit.row, fit.ambient].into_iter().chain(home).for_each(|row| self.types().compress_row(row));
+        }
         let tail_of = |fit: &Fit<'a>| self.typing.types.tail(fit.ambient);
         fits.sort_by_cached_key(|fit| {
             let rank = match self.tail(fit.ambient) {

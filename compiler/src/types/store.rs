@@ -254,6 +254,14 @@ impl<'a> Types<'a> {
         id
     }
 
+    /// Shortens the way to what a row ends in.
+    pub(super) fn compress_row(&mut self, row: TypeId) {
+        let mut id = self.compress(row);
+        while let Type::Extend { rest, .. } = self.nodes[id] {
+            id = self.compress(rest);
+        }
+    }
+
     /// All of a function's type but the tail of its own row: its parameters, its result and its labels.
     pub(super) fn beside_tail(&self, function: &FunctionType) -> Arguments {
         let labels = self.row(function.row).labels.into_iter().map(|label| label.applied);
