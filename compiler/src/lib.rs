@@ -1,8 +1,8 @@
 //! The compiler of Segue: source text in, bytecode out. It does no I/O.
 //!
 //! Data flows through the stages in this order, and none imports a later one: [`syntax`], [`names`],
-//! [`types`], `typed`, `matches`, `protocols`, `lower` (into `core`), `instrument`, `optimise`, `counting`,
-//! `registers`, `emit`.
+//! [`types`], `typed`, `matches`, `protocols`, `lower` (into `core`), `instrument`, `optimise`, `unboxing`,
+//! `counting`, `registers`, `emit`.
 //!
 //! This crate is a part of the `segue` crate, which has the supported API.
 #![forbid(unsafe_code)]
@@ -29,6 +29,7 @@ pub mod syntax;
 pub mod table;
 mod typed;
 pub mod types;
+mod unboxing;
 mod unused;
 
 pub use bumpalo::Bump as Arena;

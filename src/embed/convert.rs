@@ -237,14 +237,14 @@ pub fn export(machine: &Machine, interface: &Interface, value: Borrowed) -> Resu
     while let Some(step) = steps.pop() {
         machine.spend(0)?;
         let copy = match step {
-            Step::Gather(shape, first) => {
-                let parts = made.drain(first..).collect();
-                match interface.constructor(shape) {
-                    _ if shape == shape::ARRAY => Value::Array(parts),
-                    _ if shape == shape::NIL => Value::List(parts),
-                    Some(constructor) => Value::Data(constructor.name.clone(), parts),
-                    None => Value::Tuple(parts),
-                }
+            Step::Gather(shape, first) => gathered(interface, shape, made.drain(first..).collect()),
+            Step::Copy(value)
+                if let View::Floats(shape, numbers) = value.view()
+                    && hidden_type(interface, shape).is_none() =>
+            {
+                bytes += 2 * size_of::<Value>() * numbers.len();
+                machine.reserve(bytes)?;
+                gathered(interface, shape, numbers.iter().map(|&number| Value::Float(number)).collect())
             }
             Step::Copy(value) => match leaf(interface, value) {
                 Ok(leaf) => leaf,
@@ -262,6 +262,21 @@ pub fn export(machine: &Machine, interface: &Interface, value: Borrowed) -> Resu
     Ok(made.pop().unwrap_or(Value::Unit))
 }
 
+fn gathered(interface: &Interface, shape: ShapeId, parts: super::value::Values) -> Value {
+    match interface.constructor(shape) {
+        _ if shape == shape::ARRAY => Value::Array(parts),
+        _ if shape == shape::NIL => Value::List(parts),
+        Some(constructor) => Value::Data(constructor.name.clone(), parts),
+        None => Value::Tuple(parts),
+    }
+}
+
+/// What stands for the values of a constructor, if its type is hidden from Rust.
+fn hidden_type(interface: &Interface, shape: ShapeId) -> Option<Value> {
+    let data = interface.data(interface.constructor(shape)?.data?);
+    data.is_hidden.then(|| Value::Opaque(data.name.clone()))
+}
+
 /// The copy of a value that has no parts to copy; or else its shape and those parts.
 fn leaf<'a>(interface: &Interface, value: Borrowed<'a>) -> Result<Value, (ShapeId, Vec<Borrowed<'a>>)> {
     Ok(match value.view() {
@@ -274,13 +289,10 @@ fn leaf<'a>(interface: &Interface, value: Borrowed<'a>) -> Result<Value, (ShapeI
         View::Data(shape::MAP, _) => Value::Opaque("Map".to_owned()),
         View::Data(shape::SET, _) => Value::Opaque("Set".to_owned()),
         View::Array(items) => return Err((shape::ARRAY, items.to_vec())),
-        View::Data(shape, fields) => {
-            let data = interface.constructor(shape).and_then(|constructor| constructor.data);
-            match data.map(|data| interface.data(data)).filter(|data| data.is_hidden) {
-                Some(data) => Value::Opaque(data.name.clone()),
-                None => return Err((shape, fields.to_vec())),
-            }
+        View::Data(shape, _) | View::Floats(shape, _) if let Some(opaque) = hidden_type(interface, shape) => {
+            opaque
         }
+        View::Data(shape, fields) => return Err((shape, fields.to_vec())),
         _ => Value::Opaque("fn".to_owned()),
     })
 }

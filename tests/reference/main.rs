@@ -42,6 +42,8 @@ const PLANTS: &[Plant] = &[
     Plant::Instruction(Opcode::Release, Opcode::Retain),
     Plant::Instruction(Opcode::Add, Opcode::Subtract),
     Plant::Instruction(Opcode::FloatSubtract, Opcode::FloatAdd),
+    Plant::Instruction(Opcode::IfFloatNotLess, Opcode::IfFloatNotAtMost),
+    Plant::Instruction(Opcode::FloatNegate, Opcode::FloatMove),
 ];
 
 fn main() {

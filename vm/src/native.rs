@@ -1,5 +1,6 @@
 //! The interface between the machine and functions written in Rust.
 
+use crate::bytecode::Primitive;
 use crate::raw::value::Value;
 use crate::{Borrowed, Machine, Owned, Stop, TreePath};
 
@@ -15,6 +16,8 @@ pub struct Native {
     /// The set of the arguments that it takes over, so that it can change them in place. Bit 0 is the first.
     pub takes: u8,
     pub function: fn(&mut Call<'_>) -> NativeResult,
+    /// The instruction that the compiler emits in place of a call.
+    pub primitive: Option<Primitive>,
 }
 
 impl Native {
@@ -22,7 +25,14 @@ impl Native {
 
     /// A function that only reads its arguments.
     pub const fn new(name: &'static str, arity: usize, function: fn(&mut Call<'_>) -> NativeResult) -> Self {
-        Self { name, arity, takes: 0, function }
+        Self { name, arity, takes: 0, function, primitive: None }
+    }
+
+    /// A function that is always an instruction, and so has no code here.
+    pub const fn instruction(name: &'static str, arity: usize, primitive: Primitive) -> Self {
+        let function =
+            |_: &mut Call<'_>| Err(Stop::fault("internal error: an instruction was called as a function"));
+        Self { name, arity, takes: 0, function, primitive: Some(primitive) }
     }
 
     /// The same function, taking over the arguments at these positions.

@@ -106,6 +106,15 @@ impl Function {
         predecessors
     }
 
+    /// Each parameter of a join point, with each value that a jump passes to it.
+    pub fn jump_arguments(&self) -> impl Iterator<Item = (Variable, Atom)> {
+        let jumps = self.blocks.values().filter_map(|block| match &block.exit {
+            Exit::Jump(target, arguments) => Some(self.blocks[*target].parameters.iter().zip(arguments)),
+            _ => None,
+        });
+        jumps.flatten().map(|(&parameter, &argument)| (parameter, argument))
+    }
+
     /// How often each variable is read.
     pub fn use_counts(&self) -> Table<Variable, u32> {
         let mut counts = Table::filled(0, self.variables.len());
@@ -212,6 +221,26 @@ impl Program {
                 items
             }
         }
+    }
+
+    /// Whether `items` use each function in any other way than by calling it directly.
+    pub fn escaping(&self, items: &[Item]) -> Table<FunctionId, bool> {
+        let mut escapes = Table::filled(false, self.functions.len());
+        for &item in items {
+            match item {
+                Item::Constant(id) if let Constant::Closure(function, _) = self.constants[id] => {
+                    escapes[function] = true
+                }
+                Item::Constant(_) => {}
+                Item::Function(id) => {
+                    let computations = self.functions[id].statements().map(|statement| statement.computation);
+                    let indirect =
+                        computations.filter(|computation| !matches!(computation, Computation::Call(_)));
+                    indirect.filter_map(Computation::function).for_each(|function| escapes[function] = true);
+                }
+            }
+        }
+        escapes
     }
 
     /// What the exports reach, each item after those that it names, cycles aside. `more` adds functions that

@@ -11,18 +11,23 @@ pub mod flow;
 mod narrowing;
 mod print;
 mod representation;
+mod verify;
 
 pub use narrowing::Narrowing;
 pub use print::print;
 pub use representation::{Ownership, Representation};
+pub use verify::Verifier;
 
 use crate::names::{EffectId, GlobalId};
 use crate::source::Span;
 use crate::table::{Table, ids};
-use hashbrown::HashMap;
-pub use segue_vm::bytecode::{ClauseKind, Delimiter, Immediate, OperationId, ShapeId};
+use hashbrown::{HashMap, HashSet};
+pub use segue_vm::bytecode::{ClauseKind, Delimiter, Immediate, OperationId, Primitive, ShapeId};
 use smallvec::SmallVec;
 use std::sync::Arc;
+
+/// The most fields that one instruction puts in an object, or takes out of one.
+pub const MAX_INLINE_FIELDS: usize = 8;
 
 ids! {
     FunctionId;
@@ -51,6 +56,8 @@ pub struct Program {
     pub operations: Vec<segue_vm::bytecode::Operation>,
     /// The closures that the host may call.
     pub exports: Vec<ConstantId>,
+    /// The constructors whose fields are raw Floats. There are none until unboxing.
+    pub flat_shapes: HashSet<ShapeId>,
 }
 
 #[derive(Clone, Debug)]
@@ -179,10 +186,43 @@ pub enum Computation {
         is_exception: bool,
         number: u32,
     },
+    /// As `Construct`, where the object has to be a new one, since a chain is going to fill a field of it.
+    Cell(ShapeId),
+    /// Starts a chain with a cell, whose hole is in this field.
+    StartChain(u32),
+    /// Fills the hole of a chain with a cell, whose hole is in this field. A call trace counts the links that stand for a call.
+    Link {
+        field: u32,
+        is_call: bool,
+    },
+    /// Fills the hole of a chain with a value, and gives the outermost cell. The field leads from cell to cell.
+    FinishChain(u32),
+    /// This and the next five come from unboxing. It replaces a field, in place if nothing else holds the object.
+    SetField(u32),
+    /// A library function that has an instruction.
+    Primitive(Primitive),
+    /// The raw Float that has these bits.
+    LoadFloat(u64),
+    Box,
+    Unbox,
+    /// The fields of a constructor as several results, for the return that follows.
+    Bundle(ShapeId),
     /// The rest come from reference counting. This one puts an atom in a variable, with a new reference if
     /// the variable is owned.
     Share,
+    /// Gives a borrowed variable a reference of its own. It is owned from here on.
+    Retain,
     Release,
+    /// Releases an object, and lets the other arguments, which are the fields in the set `kept`, be owned from here
+    /// on. If it `recycles`, the result is a cell for `Remake`.
+    Dispose {
+        shape: ShapeId,
+        size: u32,
+        kept: u32,
+        recycles: bool,
+    },
+    /// As `Construct`, in the cell that is its first argument.
+    Remake(ShapeId),
     Field(u32),
 }
 
@@ -221,6 +261,8 @@ pub enum Test {
     Words(u16),
     /// Compares any values by structure.
     Order(u16),
+    /// Compares raw Floats. It comes from unboxing.
+    Floats(u16),
     /// Whether an operation's clause is this function. It has no use for the operands.
     Clause(OperationId, FunctionId),
 }
@@ -233,6 +275,8 @@ pub struct Arm {
     pub target: BlockId,
     /// Whether taking this arm gives up the subject. Reference counting decides.
     pub takes: bool,
+    /// Whether the target has one more parameter, which gets the cell of the subject that was given up.
+    pub recycles: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -254,11 +298,18 @@ impl ArmKey {
 
 impl Arm {
     pub fn new(key: ArmKey, fields: Vec<u32>, target: BlockId) -> Self {
-        Self { key, fields, target, takes: false }
+        Self { key, fields, target, takes: false, recycles: false }
     }
 }
 
 impl Program {
+    /// Changes one function while the rest of the program is read.
+    pub fn change(&mut self, id: FunctionId, change: impl FnOnce(&Self, &mut Function)) {
+        let mut function = std::mem::take(&mut self.functions[id]);
+        change(self, &mut function);
+        self.functions[id] = function;
+    }
+
     /// The value of a construction, if that is known before the program runs.
     pub fn fold_construction(&mut self, computation: Computation, arguments: &[Atom]) -> Option<Atom> {
         let constant = match computation {
@@ -287,6 +338,17 @@ impl Function {
         self.blocks.values().flat_map(|block| &block.statements)
     }
 
+    /// The values that a block returns, unless it leaves that to a tail call.
+    pub fn returned<'b>(&self, block: &'b Block) -> Option<&'b [Atom]> {
+        match (&block.exit, block.statements.last()) {
+            (Exit::Return(_), Some(last)) if matches!(last.computation, Computation::Bundle(_)) => {
+                Some(&last.arguments)
+            }
+            (Exit::Return(value), _) if !self.ends_in_tail_call(block) => Some(std::slice::from_ref(value)),
+            _ => None,
+        }
+    }
+
     /// Whether a block's last statement runs in place of the function's frame.
     pub fn ends_in_tail_call(&self, block: &Block) -> bool {
         let (Some(last), &Exit::Return(value)) = (block.statements.last(), &block.exit) else { return false };
@@ -299,6 +361,11 @@ impl Function {
 }
 
 impl Computation {
+    /// Whether the result means anything. The statements that only count references bind one all the same.
+    pub fn has_result(self) -> bool {
+        !matches!(self, Self::Retain | Self::Release | Self::Dispose { recycles: false, .. })
+    }
+
     /// The function that this names.
     pub fn function(self) -> Option<FunctionId> {
         match self {

@@ -90,6 +90,7 @@ impl Printer<'_> {
             Computation::Int(arithmetic) => format!("int {arithmetic:?}").to_lowercase(),
             Computation::Float(arithmetic) => format!("float {arithmetic:?}").to_lowercase(),
             Computation::Construct(shape) => self.shape(shape).to_owned(),
+            Computation::Cell(shape) => format!("cell {}", self.shape(shape)),
             Computation::Close(function) => format!("close {}", self.name(function)),
             Computation::Call(function) => format!("call {}", self.name(function)),
             Computation::Try(function, catches) => {
@@ -124,7 +125,7 @@ impl Printer<'_> {
                     Test::Clause(operation, function) => {
                         format!("{} is {}", self.operation(operation), self.name(function))
                     }
-                    Test::Words(outcomes) | Test::Order(outcomes) => {
+                    Test::Words(outcomes) | Test::Order(outcomes) | Test::Floats(outcomes) => {
                         let signs = [(outcome::LESS, "<"), (outcome::GREATER, ">"), (outcome::EQUAL, "=")];
                         let signs: String =
                             signs.iter().filter(|sign| outcomes & sign.0 != 0).map(|sign| sign.1).collect();

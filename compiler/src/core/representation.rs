@@ -1,10 +1,14 @@
 //! What is known of how each variable's value is held.
 //!
-//! Until `counting` runs, a representation is only knowledge: any value may be passed anywhere, and no statement
+//! Until `unboxing` runs, a representation is only knowledge: any value may be passed anywhere, and no statement
 //! converts one. So a pass may inline generic code, or replace one variable by another, without adding anything.
 //! [`Representation::Any`] is always right, and a more exact answer only makes the code faster.
 
-use super::{Atom, Constant, Function, Program, ShapeId, Variable};
+use super::{
+    Atom, Block, BlockId, Computation, Constant, Exit, Function, Primitive, Program, ShapeId, Statement,
+    Variable,
+};
+use segue_vm::bytecode::shape;
 
 /// What a variable's type says about its value. In a function that can meet logic variables, a variable of any
 /// representation may hold a logic variable instead.
@@ -21,26 +25,15 @@ pub enum Representation {
     Reference,
     /// A value of a type variable, which may be any of the above.
     Any,
+    /// The bits of an `f64`. Unboxing labels each Float either so or as `Any`.
+    RawFloat,
+    /// Several results on their way from a return to its call. It comes from unboxing.
+    Bundle,
 }
 
 impl Representation {
-    /// What is known of a value that has one of two representations.
-    pub fn either(self, other: Self) -> Self {
-        match (self, other) {
-            _ if self == other => self,
-            (Self::Any | Self::Float, _) | (_, Self::Any | Self::Float) => Self::Any,
-            _ => Self::Reference,
-        }
-    }
-
-    /// Whether one value can have both representations.
-    pub fn overlaps(self, other: Self) -> bool {
-        [self, other].contains(&self.either(other)) && (self.is_vague() || other.is_vague() || self == other)
-    }
-
-    fn is_vague(self) -> bool {
-        matches!(self, Self::Any | Self::Reference)
-    }
+    /// A value that is being built from the outside in.
+    pub const CHAIN: Self = Self::Object(shape::CHAIN);
 }
 
 /// Whether a variable holds a reference, or what a statement does with the reference of an argument.
@@ -82,9 +75,43 @@ impl Function {
         is_news
     }
 
+    pub fn is_raw(&self, atom: Atom) -> bool {
+        atom.variable().is_some_and(|variable| self.variables[variable] == Representation::RawFloat)
+    }
+
+    /// Whether an atom is known to hold no reference.
+    pub fn is_scalar(&self, atom: Atom) -> bool {
+        atom.variable()
+            .map_or(self.is_immediate(atom), |variable| self.ownership(variable) == Ownership::Scalar)
+    }
+
+    /// The block that receives the results of the call that a block ends with, if they are a bundle.
+    pub fn receiver(&self, block: &Block) -> Option<BlockId> {
+        match block.exit {
+            Exit::Match(Atom::Variable(subject), ref arms, _)
+                if self.variables[subject] == Representation::Bundle =>
+            {
+                Some(arms[0].target)
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether a statement reads an item that lies in its array as a value. A Float might have to be boxed.
+    pub fn peeks_item(&self, statement: &Statement) -> bool {
+        statement.computation == Computation::ArrayGet
+            && !matches!(
+                self.variables[statement.result],
+                Representation::Any | Representation::Float | Representation::RawFloat
+            )
+    }
+
+    /// Whether a variable holds a reference where it is bound. A borrowed one may be retained later.
     pub fn ownership(&self, variable: Variable) -> Ownership {
         match self.variables[variable] {
-            Representation::Immediate => Ownership::Scalar,
+            Representation::Immediate | Representation::RawFloat | Representation::Bundle => {
+                Ownership::Scalar
+            }
             _ if self.borrowed.get(variable) == Some(&true) => Ownership::Borrowed,
             _ => Ownership::Owned,
         }
@@ -97,7 +124,47 @@ impl Function {
     }
 }
 
+impl Computation {
+    pub fn gives_float(self) -> bool {
+        use Primitive::*;
+        matches!(
+            self,
+            Self::Float(_)
+                | Self::LoadFloat(_)
+                | Self::Unbox
+                | Self::Primitive(FloatNegate | FloatAbsolute | FloatSqrt | FloatCall(_) | IntToFloat)
+        )
+    }
+}
+
 impl Program {
+    /// The number of an atom that is a constant Float.
+    pub fn float(&self, atom: Atom) -> Option<f64> {
+        match atom {
+            Atom::Constant(constant) if let Constant::Float(number) = self.constants[constant] => {
+                Some(number)
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether all the arguments of a computation are Floats, which have to be raw after unboxing.
+    pub fn takes_float(&self, computation: Computation) -> bool {
+        use Primitive::*;
+        match computation {
+            Computation::Construct(shape) => self.flat_shapes.contains(&shape),
+            Computation::Primitive(FloatNegate | FloatAbsolute | FloatSqrt | FloatCall(_) | FloatToInt) => {
+                true
+            }
+            _ => matches!(computation, Computation::Float(_) | Computation::Box),
+        }
+    }
+
+    /// What the header of an object says.
+    pub fn layout(&self, shape: ShapeId, size: usize) -> u32 {
+        shape::layout(shape, size) | if self.flat_shapes.contains(&shape) { shape::FLAT } else { 0 }
+    }
+
     /// The representation of an atom of `function`.
     pub fn representation(&self, function: &Function, atom: Atom) -> Representation {
         match atom {

@@ -1,16 +1,16 @@
 //! Decides which parameters are borrowed: kept alive by the caller, so that walking them counts nothing.
 //!
-//! Holding a value for longer must not show. So only *quiet* functions borrow: those that cannot resume a
-//! continuation, reach the outside, or change anything in place. And a function that rebuilds what it takes
-//! apart owns it, so that each cell is free for reuse as it goes.
+//! Holding a value for longer must not show. It could where code is *loud*: where it may resume a continuation, reach
+//! the outside, or change something in place. So a parameter is borrowed only if the function needs it after each
+//! loud thing that it does anyway. And a function that rebuilds what it takes apart owns it, so that each cell is free
+//! for reuse as it goes.
 
-use super::Conventions;
-use crate::core::flow::Item;
+use super::conventions::Conventions;
+use crate::core::flow::{Item, functions};
 use crate::core::{
-    ArmKey, Atom, Computation, Constant, Exit, Function, FunctionId, Ownership, Program, Variable,
+    ArmKey, Atom, Computation, Exit, Function, FunctionId, Ownership, Program, Statement, Variable,
 };
 use crate::table::Table;
-use hashbrown::HashSet;
 
 /// The parameters that a borrowed variable may be, and may be a part of, as sets of their positions.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -19,18 +19,22 @@ pub struct Source {
     part: u32,
 }
 
-/// Which variables are borrowed, given how the parameters are taken: globals, fields of what is borrowed, and
+/// Which variables are borrowed, given how the parameters are taken: globals, parts of what is borrowed, and
 /// parameters of join points that never get anything owned.
 pub fn follow(function: &Function, parameters: &[Ownership]) -> Table<Variable, Option<Source>> {
     let mut sources = Table::filled(None, function.variables.len());
     let joined = function.blocks.values().skip(1).flat_map(|block| block.parameters.iter().copied());
-    let globals =
-        function.statements().filter(|statement| matches!(statement.computation, Computation::LoadGlobal(_)));
+    let read = function.statements().filter(|statement| {
+        matches!(statement.computation, Computation::LoadGlobal(_)) || function.peeks_item(statement)
+    });
     for variable in joined
-        .chain(globals.map(|statement| statement.result))
+        .chain(read.map(|statement| statement.result))
         .filter(|&variable| function.ownership(variable) != Ownership::Scalar)
     {
         sources[variable] = Some(Source::default());
+    }
+    for target in function.blocks.values().filter_map(|block| function.receiver(block)) {
+        function.blocks[target].parameters.iter().for_each(|&result| sources[result] = None);
     }
     for (position, &parameter) in function
         .parameters()
@@ -42,28 +46,29 @@ pub fn follow(function: &Function, parameters: &[Ownership]) -> Table<Variable, 
     }
     let mut is_changed = true;
     while std::mem::take(&mut is_changed) {
+        let mut pass = |variable: Variable, atom: Atom, is_part: bool| {
+            let incoming = match atom.variable().filter(|_| !function.is_scalar(atom)).map(|own| sources[own])
+            {
+                Some(Some(Source { whole, part })) if is_part => {
+                    Some(Source { whole: 0, part: whole | part })
+                }
+                known => known.unwrap_or(Some(Source::default())),
+            };
+            let merged = sources[variable]
+                .zip(incoming)
+                .map(|(old, new)| Source { whole: old.whole | new.whole, part: old.part | new.part });
+            is_changed |= std::mem::replace(&mut sources[variable], merged) != merged;
+        };
         for block in function.blocks.values() {
+            for statement in block.statements.iter().filter(|statement| function.peeks_item(statement)) {
+                pass(statement.result, statement.arguments[0], true);
+            }
             for target in block.exit.targets() {
                 for (index, &parameter) in function.blocks[target].parameters.iter().enumerate() {
-                    let (atom, is_field) = if let Exit::Jump(_, arguments) = &block.exit {
-                        (arguments[index], false)
-                    } else {
-                        (block.exit.atoms()[0], true)
-                    };
-                    let incoming = match atom
-                        .variable()
-                        .filter(|_| !function.is_immediate(atom))
-                        .map(|variable| sources[variable])
-                    {
-                        Some(Some(Source { whole, part })) if is_field => {
-                            Some(Source { whole: 0, part: whole | part })
-                        }
-                        known => known.unwrap_or(Some(Source::default())),
-                    };
-                    let merged = sources[parameter]
-                        .zip(incoming)
-                        .map(|(old, new)| Source { whole: old.whole | new.whole, part: old.part | new.part });
-                    is_changed |= std::mem::replace(&mut sources[parameter], merged) != merged;
+                    match &block.exit {
+                        Exit::Jump(_, arguments) => pass(parameter, arguments[index], false),
+                        exit => pass(parameter, exit.atoms()[0], true),
+                    }
                 }
             }
         }
@@ -71,8 +76,8 @@ pub fn follow(function: &Function, parameters: &[Ownership]) -> Table<Variable, 
     sources
 }
 
-pub(super) fn choose_parameters(program: &Program, order: &[FunctionId], conventions: &mut Conventions<'_>) {
-    let statements = || order.iter().flat_map(|&id| program.functions[id].statements());
+pub(super) fn choose_parameters(program: &Program, items: &[Item], conventions: &mut Conventions<'_>) {
+    let order = &functions(items).collect::<Vec<_>>();
     let mut callers = Table::filled(Vec::new(), program.functions.len());
     for &id in order {
         for statement in program.functions[id].statements() {
@@ -81,19 +86,24 @@ pub(super) fn choose_parameters(program: &Program, order: &[FunctionId], convent
             }
         }
     }
-    let mut owns_all = loud_functions(program, order, &callers, conventions);
+    let is_loud = loud_functions(program, order, &callers, conventions);
     // The machine passes ownership to whatever it calls through a closure or a delimiter.
-    let indirect = statements().filter(|statement| !matches!(statement.computation, Computation::Call(_)));
-    owns_all.extend(indirect.filter_map(|statement| statement.computation.function()));
-    owns_all.extend(program.reachable(|_| Vec::new()).into_iter().filter_map(|item| match item {
-        Item::Constant(constant) if let Constant::Closure(function, _) = program.constants[constant] => {
-            Some(function)
+    let escapes = program.escaping(items);
+    for &id in order.iter().filter(|&&id| !escapes[id] && program.functions[id].may_borrow) {
+        if !conventions.parameters[id].contains(&Ownership::Owned) {
+            continue;
         }
-        _ => None,
-    }));
-    for &id in order.iter().filter(|id| !owns_all.contains(*id)) {
-        let parameters = conventions.parameters[id].iter_mut().take(u32::BITS as usize);
-        parameters.filter(|mode| **mode == Ownership::Owned).for_each(|mode| *mode = Ownership::Borrowed);
+        let is_loud_here = |statement: &Statement| match statement.computation {
+            Computation::Call(callee) => is_loud[callee],
+            computation => is_loud_itself(conventions, computation),
+        };
+        let lasting =
+            if is_loud[id] { lasting_parameters(&program.functions[id], is_loud_here) } else { u32::MAX };
+        for (position, mode) in conventions.parameters[id].iter_mut().take(u32::BITS as usize).enumerate() {
+            if *mode == Ownership::Owned && lasting >> position & 1 == 1 {
+                *mode = Ownership::Borrowed;
+            }
+        }
     }
 
     let mut cycles = Table::filled(0, program.functions.len());
@@ -122,36 +132,62 @@ pub(super) fn choose_parameters(program: &Program, order: &[FunctionId], convent
     }
 }
 
+fn is_loud_itself(conventions: &Conventions<'_>, computation: Computation) -> bool {
+    match computation {
+        Computation::Native(native) => conventions.natives[native as usize].takes != 0,
+        Computation::Primitive(_) => conventions.mode(computation, 0) == Ownership::Owned,
+        Computation::Apply { .. }
+        | Computation::Enter(..)
+        | Computation::Try(..)
+        | Computation::TakeState(_)
+        | Computation::SetField(_)
+        | Computation::ArraySet => true,
+        _ => false,
+    }
+}
+
 fn loud_functions(
     program: &Program,
     order: &[FunctionId],
     callers: &Table<FunctionId, Vec<FunctionId>>,
     conventions: &Conventions<'_>,
-) -> HashSet<FunctionId> {
-    let is_loud = |computation| match computation {
-        Computation::Native(native) => conventions.natives[native as usize].takes != 0,
-        Computation::Apply { .. }
-        | Computation::Enter(..)
-        | Computation::Try(..)
-        | Computation::TakeState(_)
-        | Computation::ArraySet => true,
-        _ => false,
-    };
+) -> Table<FunctionId, bool> {
+    let is_loud = |statement: &Statement| is_loud_itself(conventions, statement.computation);
     let mut pending: Vec<_> = order
         .iter()
         .copied()
-        .filter(|&id| {
-            let function = &program.functions[id];
-            !function.may_borrow || function.statements().any(|statement| is_loud(statement.computation))
-        })
+        .filter(|&id| !program.functions[id].may_borrow || program.functions[id].statements().any(is_loud))
         .collect();
-    let mut loud = HashSet::new();
+    let mut loud = Table::filled(false, program.functions.len());
     while let Some(id) = pending.pop() {
-        if loud.insert(id) {
+        if !std::mem::replace(&mut loud[id], true) {
             pending.extend(&callers[id]);
         }
     }
     loud
+}
+
+/// The set of the parameters that are live after each loud statement, or are passed to it if it is a call. Such a
+/// callee either borrows the parameter too, or makes it owned.
+fn lasting_parameters(function: &Function, is_loud: impl Fn(&Statement) -> bool) -> u32 {
+    let mut bits = Table::filled(0, function.variables.len());
+    (0..u32::BITS).zip(function.parameters()).for_each(|(position, &own)| bits[own] = 1_u32 << position);
+    let read =
+        |atoms: &[Atom]| atoms.iter().filter_map(|atom| atom.variable()).fold(0, |all, own| all | bits[own]);
+    let live = function.live_variables(|variable| bits[variable] != 0);
+    let mut lasting = u32::MAX;
+    for block in function.blocks.values() {
+        let mut after = read(block.exit.atoms());
+        block.exit.live_after(&live).each(&mut |number| after |= bits[Variable(number)]);
+        for statement in block.statements.iter().rev() {
+            let before = after | read(&statement.arguments);
+            if is_loud(statement) {
+                lasting &= if matches!(statement.computation, Computation::Call(_)) { before } else { after };
+            }
+            after = before;
+        }
+    }
+    lasting
 }
 
 /// The borrowed parameters, its own and its callees', that a function's code shows have to be owned.
@@ -164,9 +200,9 @@ fn must_own(
     let sources = follow(function, &conventions.parameters[id]);
     let source = |atom: Atom| atom.variable().and_then(|variable| sources[variable]).unwrap_or_default();
     let is_owned = |atom: Atom| {
-        atom.variable().is_some_and(|variable| sources[variable].is_none()) && !function.is_immediate(atom)
+        atom.variable().is_some_and(|variable| sources[variable].is_none()) && !function.is_scalar(atom)
     };
-    let built: HashSet<_> = function
+    let built: hashbrown::HashSet<_> = function
         .statements()
         .filter_map(|statement| match statement.computation {
             Computation::Construct(shape) => Some(ArmKey::of(shape, statement.arguments.len())),
@@ -184,7 +220,7 @@ fn must_own(
                     }
                     (Ownership::Owned, _) => taken |= source(argument).whole,
                     // A release after it keeps it from being a tail call, which matters only within a cycle: a
-                    // quiet function calls nothing unknown, so from outside one that costs a single frame.
+                    // function that borrows calls nothing unknown last, so from outside one that costs a single frame.
                     (Ownership::Borrowed, Computation::Call(callee))
                         if is_tail_call && cycles[callee] == cycles[id] && is_owned(argument) =>
                     {

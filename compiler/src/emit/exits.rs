@@ -1,11 +1,10 @@
 //! Chooses the instructions for the exits of blocks.
 
 use super::writer::{Line, Writer, label};
-use crate::core::{Arm, ArmKey, Atom, BlockId, Exit, Immediate, Ownership, Test};
+use crate::core::{Arm, ArmKey, Atom, BlockId, Exit, Immediate, Test};
 use crate::registers::{Point, small_word};
 use segue_vm::bytecode::Instruction::{self, *};
-use segue_vm::bytecode::operand::{In, Jump, Layout, Number, Operation, Out, Shape, Small, Word, outcome};
-use segue_vm::bytecode::shape;
+use segue_vm::bytecode::operand::{Jump, Layout, Number, Operation, Shape, Small, Word, outcome};
 
 /// Up to this many cases are tested one after another.
 const MAX_LINEAR_CASES: usize = 3;
@@ -62,6 +61,7 @@ impl Writer<'_> {
                     true,
                 );
             }
+            Test::Floats(outcomes) => return (self.compare_floats(outcomes, [left, right], target), false),
             Test::Order(outcomes) => {
                 return (
                     IfOrder {
@@ -178,7 +178,7 @@ impl Writer<'_> {
                 self.compare(subject, constant, outcome::ALL - outcome::EQUAL, target, point)
             }
             (ArmKey::Object(shape, count), _) if arm.takes || !arm.fields.is_empty() => {
-                let layout = Layout(shape::layout(shape, count as usize));
+                let layout = Layout(self.program.layout(shape, count as usize));
                 self.open(subject, arm, layout, otherwise.unwrap_or(label(arm.target)), point);
             }
             (ArmKey::Object(shape, _), Some(target)) => {
@@ -188,41 +188,6 @@ impl Writer<'_> {
             (_, None) => {}
         }
         self.openings.insert(arm.target, self.code.lines.split_off(start));
-    }
-
-    fn open(&mut self, subject: Atom, arm: &Arm, layout: Layout, otherwise: Jump, point: Point) {
-        let parameters = &self.function.blocks[arm.target].parameters;
-        // The fields that are not wanted go to a register that nothing uses.
-        let end = parameters
-            .iter()
-            .map(|&parameter| self.allocation.registers[parameter] + 1)
-            .fold(point.end_before, u32::max);
-        let mut registers = vec![None; layout.0 as usize & 0xff];
-        let (mut kept, mut owns_any) = (0, false);
-        for (&field, &parameter) in arm.fields.iter().zip(parameters) {
-            registers[field as usize] = Some(self.allocation.registers[parameter]);
-            kept |= u16::from(self.function.ownership(parameter) != Ownership::Borrowed) << field;
-            owns_any |= self.function.ownership(parameter) == Ownership::Owned;
-        }
-        let (object, kept): (In, _) = (self.input(subject), Small(kept));
-        let mut output = |register: Option<u32>| {
-            let register = register.unwrap_or_else(|| self.spare(end, 1));
-            self.output(register)
-        };
-        let outputs: Vec<Out> = registers.into_iter().map(&mut output).collect();
-        macro_rules! choose {
-            ($($count:literal: $peek:ident $open:ident $take:ident),*) => {
-                match outputs.len() {
-                    $($count => match std::array::from_fn(|index| outputs[index]) {
-                        fields if arm.takes => $take { object, layout, otherwise, kept, fields },
-                        fields if owns_any => $open { object, layout, otherwise, kept, fields },
-                        fields => $peek { object, layout, otherwise, fields },
-                    },)*
-                    _ => Unreachable {},
-                }
-            };
-        }
-        self.push(choose!(1: Peek1 Open1 Take1, 2: Peek2 Open2 Take2, 3: Peek3 Open3 Take3, 4: Peek4 Open4 Take4, 5: Peek5 Open5 Take5, 6: Peek6 Open6 Take6));
     }
 }
 

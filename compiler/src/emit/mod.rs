@@ -1,8 +1,11 @@
 //! From the core language, with its counts and registers, to bytecode.
 
 mod assemble;
+mod calls;
 mod exits;
+mod objects;
 mod peephole;
+mod primitives;
 mod statements;
 mod writer;
 
@@ -13,7 +16,7 @@ use crate::names::GlobalId;
 use crate::registers::{self, FIRST_SCRATCH, StackMaps};
 use crate::table::Table;
 use hashbrown::HashMap;
-use segue_vm::bytecode::{Static, StaticField, Unit};
+use segue_vm::bytecode::{Shape, Static, StaticField, Unit};
 
 /// What all the units so far have numbered.
 #[derive(Clone, Default)]
@@ -28,6 +31,7 @@ struct Numbers<'n> {
     functions: Table<FunctionId, u32>,
     constants: Table<ConstantId, u32>,
     globals: &'n HashMap<GlobalId, u32>,
+    shapes: &'n [Shape],
 }
 
 /// Fills a unit, which has its tables already, and gives the slots of the program's exports. `globals` are the
@@ -56,7 +60,9 @@ pub fn emit(
         slots.globals.insert(global, unit.first_static + unit.statics.len() as u32);
         unit.statics.push(Static::Unset);
     }
+    let shapes = std::mem::take(&mut unit.shapes);
     let mut numbers = Numbers {
+        shapes: &shapes,
         functions: Table::filled(0, program.functions.len()),
         constants: Table::filled(0, program.constants.len()),
         globals: &slots.globals,
@@ -84,6 +90,7 @@ pub fn emit(
     slots.domain_count += program.domains.len();
     (unit.stack_maps, unit.domains) = (stack_maps.list, program.domains);
     let exports = program.exports.iter().map(|&export| numbers.constants[export]).collect();
+    unit.shapes = shapes;
     slots.count += unit.statics.len() as u32;
     Ok(exports)
 }

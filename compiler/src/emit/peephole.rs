@@ -21,6 +21,12 @@ fn inverted(instruction: Instruction, target: Jump) -> Option<(Jump, Instruction
         IfNotEqualSmall { left, right, target: old } => (old, IfEqualSmall { left, right, target }),
         IfLessSmall { left, right, target: old } => (old, IfNotLessSmall { left, right, target }),
         IfNotLessSmall { left, right, target: old } => (old, IfLessSmall { left, right, target }),
+        IfFloatEqual { left, right, target: old } => (old, IfFloatNotEqual { left, right, target }),
+        IfFloatNotEqual { left, right, target: old } => (old, IfFloatEqual { left, right, target }),
+        IfFloatLess { left, right, target: old } => (old, IfFloatNotLess { left, right, target }),
+        IfFloatNotLess { left, right, target: old } => (old, IfFloatLess { left, right, target }),
+        IfFloatAtMost { left, right, target: old } => (old, IfFloatNotAtMost { left, right, target }),
+        IfFloatNotAtMost { left, right, target: old } => (old, IfFloatAtMost { left, right, target }),
         IfOrder { left, right, outcomes, target: old } => {
             (old, IfOrder { left, right, outcomes: Small(outcome::ALL - outcomes.0), target })
         }
@@ -65,13 +71,15 @@ fn shorten_jumps(code: &mut Code) {
     let (landings, rows) = (landings(code), table_rows(&code.lines));
     for index in (0..code.lines.len()).rev() {
         let Line::Instruction(mut instruction) = code.lines[index] else { continue };
-        each_jump(&mut instruction, |mut label| {
+        each_jump(&mut instruction, |first| {
+            let mut label = first;
             // The bound is for loops that are nothing but jumps.
             for _ in 0..4 {
                 let Line::Instruction(Goto { target }) = code.lines[landings[label as usize]] else { break };
                 label = target.0;
             }
-            label
+            // A match that jumps to itself says that it cannot fail.
+            if landings[label as usize] == index { first } else { label }
         });
         code.lines[index] = Line::Instruction(instruction);
     }
@@ -183,22 +191,15 @@ fn fuse(code: &mut Code) {
 
 /// One instruction that does what two do. Any safepoint between them is lost, so unless they `are_adjacent` the
 /// second has to be all of a statement that neither faults nor calls.
-fn pair(mut first: Instruction, second: Instruction, are_adjacent: bool) -> Option<Instruction> {
-    match (&mut first, second) {
-        (&mut Move { result, source }, Move { result: other, source: other_source })
+fn pair(first: Instruction, second: Instruction, are_adjacent: bool) -> Option<Instruction> {
+    match (first, second) {
+        (Move { result, source }, Move { result: other, source: other_source })
             if are_adjacent && result.0 != other_source.0 =>
         {
             Some(Move2 { results: [result, other], sources: [source, other_source] })
         }
-        (
-            FloatAdd { result, left, right, releases }
-            | FloatSubtract { result, left, right, releases }
-            | FloatMultiply { result, left, right, releases }
-            | FloatDivide { result, left, right, releases },
-            Release { value },
-        ) if result.0 != value.0 && [*left, *right].contains(&value) => {
-            releases.0 |= if value == *left { 1 } else { 2 };
-            Some(first)
+        (UnboxFloat { result, value }, Release { value: released }) if value == released => {
+            Some(TakeFloat { result, value })
         }
         _ => None,
     }

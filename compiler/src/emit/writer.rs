@@ -1,10 +1,10 @@
 //! Writes one function's instructions, with labels for jumps and function numbers for entries.
 
 use super::Numbers;
-use crate::core::{Atom, BlockId, Function, FunctionId, Immediate, LocationId, Program};
+use crate::core::{Atom, BlockId, Computation, Function, FunctionId, Immediate, LocationId, Program};
 use crate::registers::{Allocation, FIRST_SCRATCH, Point};
 use hashbrown::HashMap;
-use segue_vm::bytecode::operand::{Entry, Far, In, Jump, Long, Out, Word};
+use segue_vm::bytecode::operand::{Entry, Far, FloatIn, FloatOut, In, Jump, Long, Out, Word};
 use segue_vm::bytecode::{Instruction, StackMapId};
 
 const FIRST_FAR: u32 = 1 << 16;
@@ -74,15 +74,25 @@ impl<'w> Writer<'w> {
         for (id, block) in self.function.blocks.iter() {
             self.code.lines.push(Line::Label(label(id)));
             self.code.lines.extend(self.openings.remove(&id).unwrap_or_default());
-            let (points, is_tail_call) =
-                (&self.allocation.points[id], self.function.ends_in_tail_call(block));
-            for (index, statement) in block.statements.iter().enumerate() {
-                self.safepoint(points[index], statement.location);
-                self.statement(statement, points[index], is_tail_call && index + 1 == block.statements.len());
+            let (points, count) = (&self.allocation.points[id], block.statements.len());
+            // Some statements are written together with the exit that follows them.
+            let fused = block.statements.last().filter(|last| {
+                self.function.ends_in_tail_call(block)
+                    || self.function.receiver(block).is_some()
+                    || matches!(last.computation, Computation::Bundle(_))
+            });
+            for (statement, &point) in
+                block.statements[..count - usize::from(fused.is_some())].iter().zip(points)
+            {
+                self.safepoint(point, statement.location);
+                self.statement(statement, point);
             }
-            if !is_tail_call {
-                self.safepoint(points[block.statements.len()], block.location);
-                self.exit(&block.exit, points[block.statements.len()]);
+            if let Some(last) = fused {
+                self.safepoint(points[count - 1], last.location);
+                self.last_statement(last, points[count - 1], self.function.receiver(block));
+            } else {
+                self.safepoint(points[count], block.location);
+                self.exit(&block.exit, points[count]);
             }
         }
         self.code
@@ -164,10 +174,22 @@ impl<'w> Writer<'w> {
         Out(near as u16)
     }
 
-    pub fn copy(&mut self, result: u32, source: u32) {
+    pub fn float_input(&mut self, atom: Atom) -> FloatIn {
+        FloatIn(self.input(atom).0)
+    }
+
+    pub fn float_output(&mut self, register: u32) -> FloatOut {
+        FloatOut(self.output(register).0)
+    }
+
+    /// Copies a register, which holds a raw Float or else a value.
+    pub fn copy(&mut self, result: u32, source: u32, is_raw: bool) {
         self.reach(result.max(source) + 1);
         match (u16::try_from(result), u16::try_from(source)) {
             _ if result == source => {}
+            (Ok(result), Ok(source)) if is_raw => {
+                self.push(Instruction::FloatMove { result: FloatOut(result), value: FloatIn(source) })
+            }
             (Ok(result), Ok(source)) => {
                 self.push(Instruction::Move { result: Out(result), source: In(source) })
             }
@@ -176,10 +198,14 @@ impl<'w> Writer<'w> {
     }
 
     pub fn load(&mut self, register: u32, immediate: Immediate) {
+        self.load_word(register, immediate.word());
+    }
+
+    pub fn load_word(&mut self, register: u32, word: i64) {
         let result = self.output(register);
-        self.push(match i32::try_from(immediate.word()) {
+        self.push(match i32::try_from(word) {
             Ok(word) => Instruction::Load { result, word: Word(word) },
-            Err(_) => Instruction::LoadLong { result, word: Long(immediate.word()) },
+            Err(_) => Instruction::LoadLong { result, word: Long(word) },
         });
     }
 
@@ -194,7 +220,7 @@ impl<'w> Writer<'w> {
                 Atom::Immediate(immediate) => loads.push((result, immediate)),
                 _ if self.register(atom) == result => {}
                 _ => {
-                    sources.insert(result, self.register(atom));
+                    sources.insert(result, (self.register(atom), self.function.is_raw(atom)));
                     *readers.entry(self.register(atom)).or_default() += 1;
                     order.push(result);
                 }
@@ -204,22 +230,27 @@ impl<'w> Writer<'w> {
         for &first in &order {
             let mut result = first;
             while readers.get(&result).is_none_or(|&count| count == 0)
-                && let Some(source) = sources.remove(&result)
+                && let Some((source, is_raw)) = sources.remove(&result)
             {
-                self.copy(result, source);
+                self.copy(result, source, is_raw);
                 readers.entry(source).and_modify(|count| *count -= 1);
                 result = source;
             }
         }
         // What is left are cycles.
         for first in order {
-            if sources.contains_key(&first) {
-                let (saved, mut result) = (self.spare(end, 1), first);
-                self.copy(saved, first);
-                while let Some(source) = sources.remove(&result) {
-                    self.copy(result, if source == first { saved } else { source });
-                    result = source;
-                }
+            let mut cycle = Vec::new();
+            while let Some((source, is_raw)) =
+                sources.remove(&cycle.last().map_or(first, |last: &(_, _)| last.0))
+            {
+                cycle.push((source, is_raw));
+            }
+            let Some(&(_, is_first_raw)) = cycle.last() else { continue };
+            let (saved, mut result) = (self.spare(end, 1), first);
+            self.copy(saved, first, is_first_raw);
+            for (source, is_raw) in cycle {
+                self.copy(result, if source == first { saved } else { source }, is_raw);
+                result = source;
             }
         }
         loads.into_iter().for_each(|(result, immediate)| self.load(result, immediate));

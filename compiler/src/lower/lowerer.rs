@@ -110,25 +110,28 @@ impl<'c, 'a> Lowerer<'c, 'a> {
     }
 
     pub fn representation(&self, ty: TypeId) -> Representation {
-        match self.types.applied(ty) {
-            None | Some((Head::Data(DataId::NEVER), _)) => Representation::Any,
-            Some((Head::Tuple, []) | (Head::Data(DataId::INT | DataId::BOOL), _)) => {
-                Representation::Immediate
-            }
-            Some((Head::Tuple, _)) => Representation::Object(shape::TUPLE),
-            Some((Head::Data(DataId::FLOAT), _)) => Representation::Float,
-            Some((Head::Data(DataId::STRING), _)) => Representation::Text,
-            Some((Head::Data(data), _)) => match &self.names.data[data] {
-                data if data.is_enumeration => Representation::Immediate,
-                data if let [only] = data.constructors[..] => Representation::Object(only.shape()),
-                _ => Representation::Reference,
-            },
-            Some(_) => Representation::Reference,
-        }
+        representation(self.types, self.names, ty)
     }
 
     pub fn local_representation(&self, local: LocalId) -> Representation {
         let local = &self.typed.locals[local];
         if local.is_by_name { Representation::Reference } else { self.representation(local.ty) }
+    }
+}
+
+/// What a type says of how its values are held.
+pub fn representation(types: &Types<'_>, names: &Names<'_>, ty: TypeId) -> Representation {
+    match types.applied(ty) {
+        None | Some((Head::Data(DataId::NEVER), _)) => Representation::Any,
+        Some((Head::Tuple, []) | (Head::Data(DataId::INT | DataId::BOOL), _)) => Representation::Immediate,
+        Some((Head::Tuple, _)) => Representation::Object(shape::TUPLE),
+        Some((Head::Data(DataId::FLOAT), _)) => Representation::Float,
+        Some((Head::Data(DataId::STRING), _)) => Representation::Text,
+        Some((Head::Data(data), _)) => match &names.data[data] {
+            data if data.is_enumeration => Representation::Immediate,
+            data if let [only] = data.constructors[..] => Representation::Object(only.shape()),
+            _ => Representation::Reference,
+        },
+        Some(_) => Representation::Reference,
     }
 }

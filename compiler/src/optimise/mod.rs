@@ -13,6 +13,7 @@
 
 mod cases;
 mod catches;
+mod chains;
 mod clauses;
 mod collections;
 mod common;
@@ -57,6 +58,7 @@ pub struct Scope {
 }
 
 pub fn optimise(program: &mut Program, natives: &[Native], scope: Scope) {
+    chains::introduce(program);
     let order = program.reachable(|computation| match computation {
         Computation::LoadGlobal(global) => program.initialisers.get(&global).copied().into_iter().collect(),
         _ => Vec::new(),

@@ -18,8 +18,11 @@ pub fn arrange(function: &mut Function) {
         }
     }
     for block in function.blocks.ids() {
-        let Exit::Branch(test @ (Test::Words(outcomes) | Test::Order(outcomes)), operands, targets) =
-            function.blocks[block].exit
+        let Exit::Branch(
+            test @ (Test::Words(outcomes) | Test::Order(outcomes) | Test::Floats(outcomes)),
+            operands,
+            targets,
+        ) = function.blocks[block].exit
         else {
             continue;
         };
@@ -34,6 +37,7 @@ pub fn arrange(function: &mut Function) {
         if (likelihood(targets[1]), is_equality) > (likelihood(targets[0]), false) {
             let opposite = match test {
                 Test::Order(_) => Test::Order(outcome::ALL - outcomes),
+                Test::Floats(_) => Test::Floats(outcome::ALL - outcomes),
                 _ => Test::Words(!outcomes & (outcome::ALL - outcome::UNORDERED)),
             };
             function.blocks[block].exit = Exit::Branch(opposite, operands, [targets[1], targets[0]]);

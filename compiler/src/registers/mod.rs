@@ -3,6 +3,9 @@
 //! Blocks are visited with dominators first, so the registers of all that is live are known, and a variable
 //! gets the lowest free one. Low registers keep frames small, since a call's window starts above the highest
 //! that is live. A value that is passed to a join point tries for its parameter's register, which saves the move.
+//!
+//! Within a function, each low register holds either raw Floats or values, so native code can keep it in one kind of
+//! machine register.
 
 mod layout;
 mod stack_maps;
@@ -122,6 +125,7 @@ pub fn allocate(function: &mut Function, stack_maps: &mut StackMaps) -> Allocati
         last_uses: Table::filled(None, function.variables.len()),
         entries: Table::filled(None, function.blocks.len()),
         now: Occupied::default(),
+        kinds: [0; 2],
     };
     for (register, &parameter) in (0..).zip(function.parameters()) {
         allocator.registers[parameter] = Some(register);
@@ -158,6 +162,8 @@ struct Allocator<'f> {
     /// What each block starts with, its parameters aside, once a block that leads to it has been visited.
     entries: Table<BlockId, Option<Occupied>>,
     now: Occupied,
+    /// The low registers that have held values, and those that have held raw Floats.
+    kinds: [u64; 2],
 }
 
 impl Allocator<'_> {
@@ -168,11 +174,23 @@ impl Allocator<'_> {
             .find_map(|parameter| self.registers[parameter])
     }
 
-    fn first_free(&self) -> u32 {
-        match self.now.taken.first_absent(0) {
-            FIRST_SCRATCH => self.now.taken.first_absent(1 << 16),
-            register => register,
+    fn is_raw(&self, variable: Variable) -> bool {
+        self.function.is_raw(Atom::Variable(variable))
+    }
+
+    /// Whether a register has held only variables of the same kind as this one.
+    fn suits(&self, variable: Variable, register: u32) -> bool {
+        self.kinds[usize::from(!self.is_raw(variable))]
+            .checked_shr(register)
+            .is_none_or(|others| others & 1 == 0)
+    }
+
+    fn first_free(&self, variable: Variable) -> u32 {
+        let mut register = self.now.taken.first_absent(0);
+        while !self.suits(variable, register) {
+            register = self.now.taken.first_absent(register + 1);
         }
+        if register == FIRST_SCRATCH { self.now.taken.first_absent(1 << 16) } else { register }
     }
 
     /// Puts a variable in its register, choosing one if it has none.
@@ -181,10 +199,11 @@ impl Allocator<'_> {
             let wished = [self.wish(variable), second_wish]
                 .into_iter()
                 .flatten()
-                .find(|&register| !self.now.taken.contains(register));
-            wished.unwrap_or_else(|| self.first_free())
+                .find(|&register| !self.now.taken.contains(register) && self.suits(variable, register));
+            wished.unwrap_or_else(|| self.first_free(variable))
         });
         self.registers[variable] = Some(register);
+        self.kinds[usize::from(self.is_raw(variable))] |= 1_u64.checked_shl(register).unwrap_or(0);
         self.now.taken.insert(register);
         if self.function.ownership(variable) == Ownership::Owned {
             self.now.owners.insert(register);
@@ -253,6 +272,17 @@ impl Allocator<'_> {
                 ref owners => point.during = stack_maps.add(owners),
             }
             points.push(point);
+            let retained = match statement.computation {
+                Computation::Retain => &statement.arguments[..],
+                Computation::Dispose { .. } => &statement.arguments[1..],
+                _ => &[],
+            };
+            for register in retained.iter().filter_map(|atom| self.registers[atom.variable()?]) {
+                self.now.owners.insert(register);
+            }
+            if !statement.computation.has_result() {
+                continue;
+            }
             let source = statement
                 .arguments
                 .first()
@@ -280,7 +310,13 @@ impl Allocator<'_> {
             // An early way out drops nearly everything, and the way on nearly nothing.
             if live.len() < dead.len() {
                 self.now = Occupied::default();
-                live.each(&mut |number| self.occupy(Variable(number), None));
+                live.each(&mut |number| {
+                    let Some(register) = self.registers[Variable(number)] else { return };
+                    self.now.taken.insert(register);
+                    if at_exit.owners.contains(register) {
+                        self.now.owners.insert(register);
+                    }
+                });
             } else {
                 self.now = at_exit.clone();
                 dead.each(&mut |number| self.vacate(Variable(number)));

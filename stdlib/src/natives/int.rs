@@ -1,17 +1,13 @@
 //! The module `int`, and the arithmetic behind `random`.
 
 use crate::host::random;
+use segue_vm::bytecode::Primitive;
 use segue_vm::{Call, INT_MAX, INT_MIN, Native, NativeResult, Owned, Stop};
 
 pub const NATIVES: &[Native] = &[
     Native::new("int::power", 2, power),
-    Native::new("int::shift_left", 2, |call| {
-        let (number, count) = shift(call)?;
-        Owned::int(i64::try_from(i128::from(number) << count).map_err(|_| Stop::overflow())?)
-    }),
-    Native::new("int::shift_right", 2, |call| {
-        shift(call).and_then(|(number, count)| Owned::int(number >> count))
-    }),
+    Native::instruction("int::shift_left", 2, Primitive::ShiftLeft),
+    Native::instruction("int::shift_right", 2, Primitive::ShiftRight),
     Native::new("int::count_ones", 1, |call| Owned::int((call.argument(0).int()? << 1).count_ones().into())),
     Native::new("int::trailing_zeros", 1, |call| {
         Owned::int(call.argument(0).int()?.trailing_zeros().min(63).into())
@@ -19,9 +15,9 @@ pub const NATIVES: &[Native] = &[
     Native::new("int::bit_length", 1, |call| {
         Owned::int((64 - call.argument(0).int()?.abs().leading_zeros()).into())
     }),
-    Native::new("int::wrapping_add", 2, |call| wrapping(call, i64::wrapping_add)),
-    Native::new("int::wrapping_subtract", 2, |call| wrapping(call, i64::wrapping_sub)),
-    Native::new("int::wrapping_multiply", 2, |call| wrapping(call, i64::wrapping_mul)),
+    Native::instruction("int::wrapping_add", 2, Primitive::WrappingAdd),
+    Native::instruction("int::wrapping_subtract", 2, Primitive::WrappingSubtract),
+    Native::instruction("int::wrapping_multiply", 2, Primitive::WrappingMultiply),
     Native::new("int::checked_add", 2, |call| checked(call, i64::checked_add)),
     Native::new("int::checked_subtract", 2, |call| checked(call, i64::checked_sub)),
     Native::new("int::checked_multiply", 2, |call| checked(call, i64::checked_mul)),
@@ -29,7 +25,7 @@ pub const NATIVES: &[Native] = &[
     Native::new("int::sqrt", 1, |call| {
         Owned::int(natural(call, 0, "the argument of a square root")?.isqrt())
     }),
-    Native::new("int::to_float", 1, |call| Ok(call.float(call.argument(0).int()? as f64))),
+    Native::instruction("int::to_float", 1, Primitive::IntToFloat),
     Native::new("int::to_base", 2, to_base),
     Native::new("int::from_base", 2, |call| {
         Ok(maybe_int(call, i64::from_str_radix(&super::read(call, 0)?, base(call)?).ok()))
@@ -59,14 +55,6 @@ fn power(call: &mut Call) -> NativeResult {
     // Past 64 only the exponent's parity matters: every base but 0, 1 and -1 has overflowed.
     let exponent = exponent.min(64 + exponent % 2) as u32;
     Owned::int(base.checked_pow(exponent).ok_or_else(Stop::overflow)?)
-}
-
-fn shift(call: &Call) -> Result<(i64, i64), Stop> {
-    Ok((call.argument(0).int()?, natural(call, 1, "a shift")?.min(63)))
-}
-
-fn wrapping(call: &Call, operation: fn(i64, i64) -> i64) -> NativeResult {
-    Owned::int(operation(call.argument(0).int()?, call.argument(1).int()?) << 1 >> 1)
 }
 
 fn checked(call: &Call, operation: fn(i64, i64) -> Option<i64>) -> NativeResult {

@@ -1,15 +1,16 @@
 //! The prelude's functions, and those behind operators.
 
+use segue_vm::bytecode::{FloatFunction, Primitive};
 use segue_vm::{Call, Native, NativeResult, Owned, Stop, Style, View};
 
 pub const NATIVES: &[Native] = &[
     Native::new("show", 1, |call| call.text(&call.show(call.argument(0), Style::Segue)?)),
     Native::new("panic", 1, |call| Err(Stop::fault(&*call.argument(0).text()?))),
-    Native::new("abs", 1, absolute),
+    Native { primitive: Some(Primitive::FloatAbsolute), ..Native::new("abs", 1, absolute) },
     Native::new("append_text", 2, append_text).taking(&[0, 1]),
     Native::new("append_shown", 2, append_shown).taking(&[0, 1]),
     Native::new("append_lists", 2, append_lists).taking(&[0, 1]),
-    Native::new("float_remainder", 2, float_remainder),
+    super::float::function("float_remainder", 2, FloatFunction::Remainder),
 ];
 
 fn absolute(call: &mut Call) -> NativeResult {
@@ -37,15 +38,4 @@ fn append_shown(call: &mut Call) -> NativeResult {
 fn append_lists(call: &mut Call) -> NativeResult {
     let (front, back) = (call.take(0), call.take(1));
     call.append_lists(front, back)
-}
-
-/// As on Ints, the remainder has the divisor's sign.
-fn float_remainder(call: &mut Call) -> NativeResult {
-    let (left, right) = (call.argument(0).float()?, call.argument(1).float()?);
-    let remainder = left % right;
-    Ok(call.float(if remainder != 0.0 && (remainder < 0.0) != (right < 0.0) {
-        remainder + right
-    } else {
-        remainder
-    }))
 }

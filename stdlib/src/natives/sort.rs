@@ -9,6 +9,9 @@ pub const NATIVES: &[Native] = &[
         sort_list(call, |pair| if let View::Data(_, &[key, _]) = pair.view() { key } else { pair })
     }),
     Native::new("array::sort", 1, |call| {
+        if let View::Floats(_, numbers) = call.argument(0).view() {
+            return sort_floats(call, numbers);
+        }
         let items = call.argument(0).array()?;
         call.reserve(size_of_val(items))?;
         let sorted = sort(call, items.to_vec(), |item| item)?;
@@ -19,6 +22,15 @@ pub const NATIVES: &[Native] = &[
 fn sort_list(call: &Call, key: impl Fn(Borrowed) -> Borrowed) -> NativeResult {
     let sorted = sort(call, gather(call, call.argument(0))?, key)?;
     call.list(sorted.into_iter().map(|item| Ok(item.share())))
+}
+
+/// Sorts as `Machine::order` does: the two zeros are equal, and NaN comes last.
+fn sort_floats(call: &Call, numbers: &[f64]) -> NativeResult {
+    call.reserve(3 * size_of_val(numbers))?;
+    call.spend(numbers.len() as u64 * u64::from(numbers.len().max(1).ilog2()))?;
+    let mut sorted = numbers.to_vec();
+    sorted.sort_by(|left, right| left.partial_cmp(right).unwrap_or(left.is_nan().cmp(&right.is_nan())));
+    call.float_array(sorted.len(), |index| sorted[index])
 }
 
 /// A stable sort.

@@ -12,6 +12,11 @@ fn int<'a>(number: i128) -> Result<Value<'a>, Halt> {
     if (-1 << 62..1 << 62).contains(&number) { Ok(Int(number as i64)) } else { fault("overflow") }
 }
 
+/// The Int that differs from a number by a multiple of 2^63.
+fn wrapped<'a>(number: i128) -> Value<'a> {
+    Int(((number + (1 << 62)).rem_euclid(1 << 63) - (1 << 62)) as i64)
+}
+
 fn quoted(text: &str) -> Result<String, Halt> {
     let mut shown = String::from('"');
     for character in text.chars() {
@@ -207,6 +212,51 @@ impl<'a> Evaluator<'_, 'a> {
                 let mut changed = items.to_vec();
                 changed[within(items, *index)?] = item.clone();
                 self.array(changed)?
+            }),
+            "array::_vacate" => {
+                given!([array @ Array(items), Int(index)] => within(items, *index).map(|_| array.clone())?)
+            }
+            "array::swap" => given!([Array(items), Int(first), Int(second)] => {
+                let mut changed = items.to_vec();
+                changed.swap(within(items, *first)?, within(items, *second)?);
+                self.array(changed)?
+            }),
+            "array::reverse" => given!([Array(items)] => self.array(items.iter().rev().cloned().collect())?),
+            "array::append" => {
+                given!([Array(front), Array(back)] => self.array([&**front, &**back].concat())?)
+            }
+            "array::take" => given!([Array(items), Int(count)] => {
+                self.array(items.iter().take(usize::try_from(*count).unwrap_or(0)).cloned().collect())?
+            }),
+            "array::to_list" => given!([Array(items)] => {
+                self.spend(items.len())?;
+                let empty = Data(ConstructorId::NIL, [].into());
+                items.iter().rfold(empty, |rest, item| Data(ConstructorId::CONS, [item.clone(), rest].into()))
+            }),
+            "int::to_float" => given!([Int(number)] => Float(*number as f64)),
+            "int::shift_left" | "int::shift_right" => given!([Int(number), Int(count)] => {
+                let Ok(count) = u32::try_from((*count).min(64)) else { return fault("cannot be negative") };
+                let (number, power) = (i128::from(*number), 2_i128.pow(count));
+                int(if name == "int::shift_left" { number * power } else { number.div_euclid(power) })?
+            }),
+            "int::wrapping_add" => {
+                given!([Int(left), Int(right)] => wrapped(i128::from(*left) + i128::from(*right)))
+            }
+            "int::wrapping_subtract" => {
+                given!([Int(left), Int(right)] => wrapped(i128::from(*left) - i128::from(*right)))
+            }
+            "int::wrapping_multiply" => {
+                given!([Int(left), Int(right)] => wrapped(i128::from(*left) * i128::from(*right)))
+            }
+            "float::_infinity" => given!([] => Float(f64::INFINITY)),
+            "float::sqrt" => given!([Float(number)] => Float(number.sqrt())),
+            "float::floor" => given!([Float(number)] => Float(number.floor())),
+            "float::round" => given!([Float(number)] => Float(number.round())),
+            "float::sin" => given!([Float(number)] => Float(number.sin())),
+            "float::power" => given!([Float(base), Float(exponent)] => Float(base.powf(*exponent))),
+            "float::to_int" => given!([Float(number)] => match int(*number as i128) {
+                Ok(whole) if !number.is_nan() => whole,
+                _ => return fault("does not fit an Int"),
             }),
             _ => return Err(Halt::Undecided("another native function")),
         }))

@@ -21,12 +21,29 @@ const EDGES: [i64; 14] = [
     1_000_003,
 ];
 
+/// The odd ones, and those on either side of each limit of what needs no box.
+const FLOAT_EDGES: [&str; 12] = [
+    "-0.0",
+    "(0.0 / 0.0)",
+    "(1.0 / 0.0)",
+    "5e-324",
+    "1e-200",
+    "1e-19",
+    "1.1e-19",
+    "3.6e19",
+    "-3.7e19",
+    "1e100",
+    "1e289",
+    "2e289",
+];
+
 impl Generator {
     fn literal(&mut self, wanted: &Type) -> Option<String> {
         Some(match wanted {
             Int if self.chance(4) => self.pick(&EDGES).to_string(),
             Int => self.random.i64(-3..10).to_string(),
             Bool => self.random.bool().to_string(),
+            Float if self.chance(30) => self.pick(&FLOAT_EDGES).to_owned(),
             Float => self.pick(&["0.0", "1.5", "-2.25", "3.0", "0.1", "1e300"]).to_owned(),
             Text => {
                 format!("\"{}\"", self.pick(&["", "a", "b", "xyz", "λ", "q\\n", "a longer piece of text"]))
@@ -67,15 +84,15 @@ impl Generator {
                     .extend(self.variable(wanted, row).filter(|_| count > 0).map(|rest| format!("..{rest}")));
                 Some(format!("[{}]", listed(items)))
             }
-            Type::Point if self.chance(60) => {
-                let mut fields = vec![("x", Int), ("label", Text), ("weight", Float)];
+            Type::Point | Type::Vector | Type::Ledger if self.chance(60) => {
+                let mut fields = wanted.fields();
                 self.random.shuffle(&mut fields);
                 let base = (size > 1).then(|| format!("..{}", self.expression(wanted, row, size / 2)));
-                fields.truncate(if base.is_some() { self.random.usize(1..3) } else { 3 });
+                fields.truncate(if base.is_some() { self.random.usize(1..3) } else { usize::MAX });
                 let fields = fields
                     .iter()
                     .map(|(name, known)| format!("{name}: {}", self.expression(known, row, size / 3)));
-                Some(format!("Point({})", listed(base.into_iter().chain(fields))))
+                Some(format!("{wanted}({})", listed(base.into_iter().chain(fields))))
             }
             _ => {
                 let mut constructors = wanted.constructors();
@@ -140,7 +157,7 @@ impl Generator {
     }
 
     /// No array is empty, so few of these are out of bounds.
-    fn index(&mut self) -> i64 {
+    pub(super) fn index(&mut self) -> i64 {
         if self.chance(85) { 0 } else { self.pick(&[1, 1, 1, 2, -1]) }
     }
 
@@ -148,6 +165,7 @@ impl Generator {
         Some(match wanted {
             Int if self.chance(60) => format!("({}).x", self.expression(&Type::Point, row, size)),
             Text if self.chance(60) => format!("({}).label", self.expression(&Type::Point, row, size)),
+            Float if self.chance(60) => format!("({}).dx", self.expression(&Type::Vector, row, size)),
             _ if self.chance(50) => format!("same({})", self.expression(wanted, row, size)),
             _ => format!(
                 "array::get({}, {})",

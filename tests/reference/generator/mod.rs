@@ -8,6 +8,7 @@ mod effects;
 mod functions;
 mod handlers;
 mod inference;
+mod library;
 mod runners;
 mod types;
 
@@ -25,7 +26,9 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::switch, 1, 6),
     (Generator::introduce, 8, 2),
     (Generator::operator, 10, 2),
-    (Generator::project, 2, 2),
+    (Generator::project, 3, 2),
+    (Generator::library, 3, 2),
+    (Generator::update, 2, 4),
     (Generator::crowded, 1, 12),
     (Generator::call_known, 14, 2),
     (Generator::call_new, 5, 6),
@@ -35,6 +38,7 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::shared_callback, 3, 12),
     (Generator::rebinding_recursion, 2, 12),
     (Generator::fewer_signals, 1, 12),
+    (Generator::rebuild, 2, 10),
     (Generator::iterate, 4, 6),
     (Generator::top_level_let, 1, 4),
     (Generator::perform, 16, 2),
@@ -162,7 +166,7 @@ impl Generator {
     }
 
     fn simple_type(&mut self) -> Type {
-        match self.random.usize(..12) {
+        match self.random.usize(..14) {
             0..5 => Type::Int,
             5..8 => Type::Text,
             8 => Type::Int.within("List"),
@@ -173,6 +177,9 @@ impl Generator {
                 Type::Colour,
                 Type::Shape,
                 Type::Point,
+                Type::Vector,
+                Type::Ledger,
+                Type::Float.within(ARRAY),
                 UNIT,
             ]),
         }

@@ -10,6 +10,11 @@ pub const DECLARATIONS: &[(&str, &str)] = &[
         "type Shape { Dot(), Ring(Float), Void(), Note(String, Int), Slab(Int, String, Bool, Float, Int, String, Int) }",
     ),
     ("Point .x .label", "type Point { Point(x: Int, label: String, weight: Float) }"),
+    ("Vector .dx", "type Vector { Vector(dx: Float, dy: Float, dz: Float) }"),
+    (
+        "Ledger",
+        "type Ledger { Ledger(f0: Int, f1: List[Int], f2: Float, f3: String, f4: Int, f5: array::Array[Float], f6: Bool, f7: Int, f8: Float, f9: String) }",
+    ),
     ("Tree Leaf Twig Node", "type Tree[a] { Leaf(), Twig(a), Node(Tree[a], a, Tree[a]) }"),
     (
         "drain(",
@@ -46,6 +51,10 @@ pub enum Type {
     Colour,
     Shape,
     Point,
+    /// A record of Floats, which is flat.
+    Vector,
+    /// A record that is too large for one instruction.
+    Ledger,
     Tuple(Vec<Type>),
     /// `List`, `Maybe`, `Tree` or `array::Array`.
     Of(&'static str, Box<Type>),
@@ -246,6 +255,25 @@ impl Type {
         })
     }
 
+    /// The names and types of its fields, if it is a record.
+    pub fn fields(&self) -> Vec<(&'static str, Self)> {
+        use Type::{Bool, Float, Int, Text};
+        match self {
+            Self::Point => vec![("x", Int), ("label", Text), ("weight", Float)],
+            Self::Vector => vec![("dx", Float), ("dy", Float), ("dz", Float)],
+            Self::Ledger => {
+                let types =
+                    [Int, Int.within("List"), Float, Text, Int, Float.within(ARRAY), Bool, Int, Float, Text];
+                ["f0", "f1", "f2", "f3", "f4", "f5", "f6", "f7", "f8", "f9"].into_iter().zip(types).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn field_types(&self) -> Vec<Self> {
+        self.fields().into_iter().map(|field| field.1).collect()
+    }
+
     /// Its constructors, each with its fields.
     pub fn constructors(&self) -> Vec<(&'static str, Vec<Self>)> {
         match self {
@@ -261,7 +289,9 @@ impl Type {
                     ("Slab", slab),
                 ]
             }
-            Self::Point => vec![("Point", vec![Self::Int, Self::Text, Self::Float])],
+            Self::Point => vec![("Point", self.field_types())],
+            Self::Vector => vec![("Vector", self.field_types())],
+            Self::Ledger => vec![("Ledger", self.field_types())],
             Self::Tuple(items) => vec![("", items.clone())],
             Self::Of("List", item) => vec![("Nil", vec![]), ("Cons", vec![*item.clone(), self.clone()])],
             Self::Of("Maybe", item) => vec![("Nothing", vec![]), ("Just", vec![*item.clone()])],

@@ -1,7 +1,7 @@
 //! Bytecode as text.
 
 use super::operand::{Operand, ReturnPoint};
-use super::{Function, Instruction, Static, Unit};
+use super::{FloatFunction, Function, Instruction, Static, Unit, float, shape};
 use std::fmt::{self, Display, Formatter};
 
 impl Unit {
@@ -30,6 +30,13 @@ impl Unit {
             Operand::Register(register) => format!("r{register}"),
             Operand::Small(number) => number.to_string(),
             Operand::Number(number) => number.to_string(),
+            Operand::Bits(bits) => format!("{:?}", f64::from_bits(bits)),
+            Operand::Function(number) => FloatFunction::ALL
+                .get(usize::from(number))
+                .map_or("?".to_owned(), |function| format!("{function:?}").to_lowercase()),
+            Operand::Word(word) if word & 7 == float::TAG && word != i64::from(word as i32) => {
+                format!("{:?}", float::untagged(word))
+            }
             Operand::Word(word) if word & 1 == 1 => format!("#{}", word >> 1),
             Operand::Word(word) if word & 0xff != 0b010 => format!("#{}.5", (word - 1) >> 1),
             Operand::Word(word) => self.shape_name((word >> 8) as u32).to_owned(),
@@ -49,7 +56,7 @@ impl Unit {
                 _ => format!("static{slot}"),
             },
             Operand::Shape(shape) => self.shape_name(shape).to_owned(),
-            Operand::Layout(layout) => self.shape_name(layout >> 8).to_owned(),
+            Operand::Layout(layout) => self.shape_name(shape::of_layout(layout)).to_owned(),
             Operand::Operation(operation) => {
                 self.operations.get(operation as usize).map_or("?", |operation| &operation.name).to_owned()
             }

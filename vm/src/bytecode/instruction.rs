@@ -69,14 +69,50 @@ macro_rules! for_each_instruction {
             Xor { result: Out, left: In, right: In } => numbers::xor;
             /// The absolute value of an Int.
             Absolute { result: Out, value: In } => numbers::absolute;
-            /// Adds Floats. Bits 0 and 1 of `releases` give up the operands.
-            FloatAdd { result: Out, left: In, right: In, releases: Small } => numbers::float_add;
+            /// Multiplies an Int by a power of two, or faults.
+            ShiftLeft { result: Out, left: In, right: In } => numbers::shift_left;
+            /// Divides an Int by a power of two, or faults if the exponent is negative.
+            ShiftRight { result: Out, left: In, right: In } => numbers::shift_right;
+            /// Adds Ints, and wraps round on overflow.
+            WrappingAdd { result: Out, left: In, right: In } => numbers::wrapping_add;
+            /// Subtracts Ints, and wraps round.
+            WrappingSubtract { result: Out, left: In, right: In } => numbers::wrapping_subtract;
+            /// Multiplies Ints, and wraps round.
+            WrappingMultiply { result: Out, left: In, right: In } => numbers::wrapping_multiply;
+
+            // Floats
+            /// Copies a raw Float.
+            FloatMove { result: FloatOut, value: FloatIn } => floats::move_float;
+            /// Loads a raw Float.
+            FloatLoad { result: FloatOut, number: Bits } => floats::load;
+            /// Adds Floats.
+            FloatAdd { result: FloatOut, left: FloatIn, right: FloatIn } => floats::add;
             /// Subtracts Floats.
-            FloatSubtract { result: Out, left: In, right: In, releases: Small } => numbers::float_subtract;
+            FloatSubtract { result: FloatOut, left: FloatIn, right: FloatIn } => floats::subtract;
             /// Multiplies Floats.
-            FloatMultiply { result: Out, left: In, right: In, releases: Small } => numbers::float_multiply;
+            FloatMultiply { result: FloatOut, left: FloatIn, right: FloatIn } => floats::multiply;
             /// Divides Floats.
-            FloatDivide { result: Out, left: In, right: In, releases: Small } => numbers::float_divide;
+            FloatDivide { result: FloatOut, left: FloatIn, right: FloatIn } => floats::divide;
+            /// Changes the sign of a Float.
+            FloatNegate { result: FloatOut, value: FloatIn } => floats::negate;
+            /// The absolute value of a Float.
+            FloatAbsolute { result: FloatOut, value: FloatIn } => floats::absolute;
+            /// The square root of a Float.
+            FloatSqrt { result: FloatOut, value: FloatIn } => floats::sqrt;
+            /// Applies a function such as `floor` or `sin`. A function of one argument ignores `right`.
+            FloatCall { result: FloatOut, function: Function, left: FloatIn, right: FloatIn } => floats::call;
+            /// The Float nearest to an Int.
+            IntToFloat { result: FloatOut, value: In } => floats::from_int;
+            /// Rounds a Float toward zero, or faults if that is no Int.
+            FloatToInt { result: Out, value: FloatIn } => floats::to_int;
+            /// Makes a value of a raw Float: a self-tagged word if it can, and otherwise a box.
+            BoxFloat { result: Out, value: FloatIn } => floats::box_float;
+            /// The raw Float that a value stands for.
+            UnboxFloat { result: FloatOut, value: In } => floats::unbox;
+            /// As `UnboxFloat`, and gives up the value.
+            TakeFloat { result: FloatOut, value: In } => floats::take;
+            /// Reads a field of a flat object.
+            PeekFloat { result: FloatOut, object: In, index: Number } => floats::peek;
 
             // Branches
             /// Jumps.
@@ -97,6 +133,18 @@ macro_rules! for_each_instruction {
             IfNotLess { left: In, right: In, target: Jump } => branches::if_not_less;
             /// As `IfNotLess`, with a constant.
             IfNotLessSmall { left: In, right: Word, target: Jump } => branches::if_not_less_small;
+            /// Jumps if two Floats are equal.
+            IfFloatEqual { left: FloatIn, right: FloatIn, target: Jump } => floats::if_equal;
+            /// Jumps unless two Floats are equal, so also for a NaN.
+            IfFloatNotEqual { left: FloatIn, right: FloatIn, target: Jump } => floats::if_not_equal;
+            /// Jumps if the left Float is less.
+            IfFloatLess { left: FloatIn, right: FloatIn, target: Jump } => floats::if_less;
+            /// Jumps unless the left Float is less, so also for a NaN.
+            IfFloatNotLess { left: FloatIn, right: FloatIn, target: Jump } => floats::if_not_less;
+            /// Jumps if the left Float is less or equal.
+            IfFloatAtMost { left: FloatIn, right: FloatIn, target: Jump } => floats::if_at_most;
+            /// Jumps unless the left Float is less or equal, so also for a NaN.
+            IfFloatNotAtMost { left: FloatIn, right: FloatIn, target: Jump } => floats::if_not_at_most;
             /// Compares any two values by structure, and jumps if the outcome is in the set.
             IfOrder { left: In, right: In, outcomes: Small, target: Jump } => branches::if_order;
             /// Jumps unless the value is an object of the shape.
@@ -107,7 +155,7 @@ macro_rules! for_each_instruction {
             SwitchInt { value: In, first: Word, count: Number } => branches::switch_int;
 
             // Objects
-            /// Makes an object that takes over its fields.
+            /// Makes an object that takes over its fields. They are raw Floats if the layout is flat.
             Make1 { result: Out, layout: Layout, fields: [In; 1] } => data::make;
             /// As `Make1`, for 2.
             Make2 { result: Out, layout: Layout, fields: [In; 2] } => data::make;
@@ -119,6 +167,26 @@ macro_rules! for_each_instruction {
             Make5 { result: Out, layout: Layout, fields: [In; 5] } => data::make;
             /// As `Make1`, for 6.
             Make6 { result: Out, layout: Layout, fields: [In; 6] } => data::make;
+            /// As `Make1`, for 7.
+            Make7 { result: Out, layout: Layout, fields: [In; 7] } => data::make;
+            /// As `Make1`, for 8.
+            Make8 { result: Out, layout: Layout, fields: [In; 8] } => data::make;
+            /// As `Make1`, and gives up `cell`: `()`, or a flat object of this size, whose memory is used if nothing else holds it.
+            Remake1 { result: Out, cell: In, layout: Layout, fields: [In; 1] } => data::remake;
+            /// As `Remake1`, for 2.
+            Remake2 { result: Out, cell: In, layout: Layout, fields: [In; 2] } => data::remake;
+            /// As `Remake1`, for 3.
+            Remake3 { result: Out, cell: In, layout: Layout, fields: [In; 3] } => data::remake;
+            /// As `Remake1`, for 4.
+            Remake4 { result: Out, cell: In, layout: Layout, fields: [In; 4] } => data::remake;
+            /// As `Remake1`, for 5.
+            Remake5 { result: Out, cell: In, layout: Layout, fields: [In; 5] } => data::remake;
+            /// As `Remake1`, for 6.
+            Remake6 { result: Out, cell: In, layout: Layout, fields: [In; 6] } => data::remake;
+            /// As `Remake1`, for 7.
+            Remake7 { result: Out, cell: In, layout: Layout, fields: [In; 7] } => data::remake;
+            /// As `Remake1`, for 8.
+            Remake8 { result: Out, cell: In, layout: Layout, fields: [In; 8] } => data::remake;
             /// Makes a closure that takes over what it captures.
             Close1 { result: Out, entry: Entry, captures: [In; 1] } => data::close;
             /// As `Close1`, for 2.
@@ -127,17 +195,23 @@ macro_rules! for_each_instruction {
             Close3 { result: Out, entry: Entry, captures: [In; 3] } => data::close;
             /// As `Close1`, for 4.
             Close4 { result: Out, entry: Entry, captures: [In; 4] } => data::close;
+            /// Makes a small object whose fields the next instructions write.
+            Begin { result: Out, layout: Layout } => data::begin;
             /// Makes an object of any size, with `()` in each field.
             Allocate { result: Out, shape: Shape, count: Number } => data::allocate;
             /// Moves a value into a field of a new object.
             Initialise { object: In, index: Number, value: In } => data::initialise;
+            /// As `Initialise`, for four fields in a row.
+            Initialise4 { object: In, index: Number, values: [In; 4] } => data::initialise_four;
             /// Sets the code of a new closure.
             InitialiseEntry { object: In, entry: Entry } => data::initialise_entry;
             /// Borrows a field.
             PeekField { result: Out, object: In, index: Number } => data::peek_field;
             /// Shares a field.
             LoadField { result: Out, object: In, index: Number } => data::load_field;
-            /// Borrows every field, or jumps if the value has another layout.
+            /// Takes an object and a value, and replaces a field, in place if nothing else holds the object.
+            SetField { result: Out, object: In, index: Number, value: In } => data::set_field;
+            /// Borrows every field, or jumps if the value has another layout. They are raw Floats if the layout is flat. A distance of 0 says that the layout is sure.
             Peek1 { object: In, layout: Layout, otherwise: Jump, fields: [Out; 1] } => data::peek;
             /// As `Peek1`, for 2.
             Peek2 { object: In, layout: Layout, otherwise: Jump, fields: [Out; 2] } => data::peek;
@@ -149,6 +223,10 @@ macro_rules! for_each_instruction {
             Peek5 { object: In, layout: Layout, otherwise: Jump, fields: [Out; 5] } => data::peek;
             /// As `Peek1`, for 6.
             Peek6 { object: In, layout: Layout, otherwise: Jump, fields: [Out; 6] } => data::peek;
+            /// As `Peek1`, for 7.
+            Peek7 { object: In, layout: Layout, otherwise: Jump, fields: [Out; 7] } => data::peek;
+            /// As `Peek1`, for 8.
+            Peek8 { object: In, layout: Layout, otherwise: Jump, fields: [Out; 8] } => data::peek;
             /// As `Peek1`, and shares the fields in the set `kept`.
             Open1 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 1] } => data::open;
             /// As `Open1`, for 2.
@@ -161,6 +239,10 @@ macro_rules! for_each_instruction {
             Open5 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 5] } => data::open;
             /// As `Open1`, for 6.
             Open6 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 6] } => data::open;
+            /// As `Open1`, for 7.
+            Open7 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 7] } => data::open;
+            /// As `Open1`, for 8.
+            Open8 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 8] } => data::open;
             /// As `Open1`, and gives up the object; from its last reference the fields just move.
             Take1 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 1] } => data::take;
             /// As `Take1`, for 2.
@@ -173,12 +255,58 @@ macro_rules! for_each_instruction {
             Take5 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 5] } => data::take;
             /// As `Take1`, for 6.
             Take6 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 6] } => data::take;
+            /// As `Take1`, for 7.
+            Take7 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 7] } => data::take;
+            /// As `Take1`, for 8.
+            Take8 { object: In, layout: Layout, otherwise: Jump, kept: Small, fields: [Out; 8] } => data::take;
+            /// As `Take1`, but what would be freed goes to `cell` as a flat object, for `Remake1`. Otherwise `cell` is `()`.
+            Recycle1 { object: In, layout: Layout, otherwise: Jump, kept: Small, cell: Out, fields: [Out; 1] } => data::recycle;
+            /// As `Recycle1`, for 2.
+            Recycle2 { object: In, layout: Layout, otherwise: Jump, kept: Small, cell: Out, fields: [Out; 2] } => data::recycle;
+            /// As `Recycle1`, for 3.
+            Recycle3 { object: In, layout: Layout, otherwise: Jump, kept: Small, cell: Out, fields: [Out; 3] } => data::recycle;
+            /// As `Recycle1`, for 4.
+            Recycle4 { object: In, layout: Layout, otherwise: Jump, kept: Small, cell: Out, fields: [Out; 4] } => data::recycle;
+            /// As `Recycle1`, for 5.
+            Recycle5 { object: In, layout: Layout, otherwise: Jump, kept: Small, cell: Out, fields: [Out; 5] } => data::recycle;
+            /// As `Recycle1`, for 6.
+            Recycle6 { object: In, layout: Layout, otherwise: Jump, kept: Small, cell: Out, fields: [Out; 6] } => data::recycle;
+            /// As `Recycle1`, for 7.
+            Recycle7 { object: In, layout: Layout, otherwise: Jump, kept: Small, cell: Out, fields: [Out; 7] } => data::recycle;
+            /// As `Recycle1`, for 8.
+            Recycle8 { object: In, layout: Layout, otherwise: Jump, kept: Small, cell: Out, fields: [Out; 8] } => data::recycle;
+            /// Gives up an object whose fields have been borrowed, and owns those in the set `kept` from now on.
+            Dispose { object: In, layout: Layout, kept: Number } => data::dispose;
+            /// As `Dispose`, with a `cell` as for `Recycle1`.
+            Salvage { cell: Out, object: In, layout: Layout, kept: Number } => data::salvage;
+            /// Starts a chain with a new object, whose field `index` is filled later.
+            StartChain { result: Out, cell: In, index: Number } => chains::start;
+            /// Fills the hole of a chain with a new object, whose field `index` is the next hole. For call traces, the chain now stands for this many more `calls`.
+            Link { result: Out, chain: In, cell: In, index: Number, calls: Small } => chains::link;
+            /// Fills the hole of a chain with a value, and gives the first object.
+            FinishChain { result: Out, chain: In, value: In, index: Number } => chains::finish;
+
+            // Arrays
             /// The length of an array.
-            ArrayLength { result: Out, array: In } => data::array_length;
-            /// Shares an item, or faults.
-            ArrayGet { result: Out, array: In, index: In } => data::array_get;
+            ArrayLength { result: Out, array: In } => arrays::length;
+            /// Shares an item of any array, or faults.
+            ArrayGet { result: Out, array: In, index: In } => arrays::get;
+            /// Borrows an item that is no Float, or faults.
+            ArrayPeek { result: Out, array: In, index: In } => arrays::peek;
+            /// Reads a Float, or faults.
+            ArrayGetFloat { result: FloatOut, array: In, index: In } => arrays::get_float;
             /// Takes an array and a value, and replaces an item, in place if nothing else holds the array.
-            ArraySet { result: Out, array: In, index: In, value: In } => data::array_set;
+            ArraySet { result: Out, array: In, index: In, value: In } => arrays::set;
+            /// As `ArraySet`, where no item is an object or a Float.
+            ArraySetWord { result: Out, array: In, index: In, value: In } => arrays::set_word;
+            /// As `ArraySet`, with a raw Float.
+            ArraySetFloat { result: Out, array: In, index: In, value: FloatIn } => arrays::set_float;
+            /// Takes an array, and exchanges two items, in place if nothing else holds it.
+            ArraySwap { result: Out, array: In, indices: [In; 2] } => arrays::swap;
+            /// Takes an array and a value, and adds an item, in place if nothing else holds the array.
+            ArrayPush { result: Out, array: In, value: In } => arrays::push;
+            /// As `ArrayPush`, with a raw Float.
+            ArrayPushFloat { result: Out, array: In, value: FloatIn } => arrays::push_float;
 
             // Text
             /// The number of characters in a String.
@@ -235,6 +363,18 @@ macro_rules! for_each_instruction {
             Return { value: In } => calls::return_value;
             /// Returns an immediate value.
             ReturnSmall { word: Word } => calls::return_small;
+            /// Returns a value, and leaves the others in the first registers of this frame, for `Results2`.
+            Return2 { value: In, others: [In; 1] } => results::return_many;
+            /// As `Return2`, for 3.
+            Return3 { value: In, others: [In; 2] } => results::return_many;
+            /// As `Return2`, for 4.
+            Return4 { value: In, others: [In; 3] } => results::return_many;
+            /// Follows a call whose window starts at register `window`, and fetches the other values that it returned.
+            Results2 { window: Number, others: [Out; 1] } => results::fetch;
+            /// As `Results2`, for 3.
+            Results3 { window: Number, others: [Out; 2] } => results::fetch;
+            /// As `Results2`, for 4.
+            Results4 { window: Number, others: [Out; 3] } => results::fetch;
 
             // Effects
             /// Performs an operation.
@@ -363,6 +503,24 @@ macro_rules! declare {
 for_each_instruction!(declare);
 
 impl Opcode {
+    /// Whether the instruction may change a value in place, and so has to copy one that is shared.
+    pub const fn may_copy(self) -> bool {
+        use Opcode::*;
+        matches!(
+            self,
+            CallNative
+                | SetField
+                | Link
+                | FinishChain
+                | ArraySet
+                | ArraySetWord
+                | ArraySetFloat
+                | ArraySwap
+                | ArrayPush
+                | ArrayPushFloat
+        )
+    }
+
     /// Whether the instruction never goes on to the one after it.
     pub const fn is_final(self) -> bool {
         use Opcode::*;
@@ -370,6 +528,9 @@ impl Opcode {
             self,
             Goto | Return
                 | ReturnSmall
+                | Return2
+                | Return3
+                | Return4
                 | Answer
                 | Abandon
                 | Raise

@@ -1,8 +1,10 @@
 //! The compiled form of a program: what the compiler makes and the machine loads.
 
 mod disassemble;
+pub mod float;
 pub mod instruction;
 pub mod operand;
+mod primitive;
 pub mod shape;
 mod short_text;
 pub mod superinstructions;
@@ -10,6 +12,7 @@ mod verify;
 
 use crate::Native;
 pub use instruction::{Instruction, Opcode};
+pub use primitive::{FloatFunction, Primitive};
 pub use shape::{Shape, ShapeId};
 pub use short_text::ShortText;
 use std::sync::Arc;

@@ -8,6 +8,8 @@ pub enum Operand {
     Small(u16),
     Number(u32),
     Word(i64),
+    Bits(u64),
+    Function(u16),
     Jump(i32),
     Entry(i32),
     Slot(u32),
@@ -61,6 +63,10 @@ operands! {
     In(u16) => Register;
     /// A register that is written. An instruction reads all its inputs first.
     Out(u16) => Register;
+    /// A register that is read, and holds the bits of a Float.
+    FloatIn(u16) => Register;
+    /// A register that is written with the bits of a Float.
+    FloatOut(u16) => Register;
     /// Any register, also one beyond the reach of `In` and `Out`.
     Far(u32) => Register;
     /// A count, a flag or a set of bits.
@@ -71,6 +77,10 @@ operands! {
     Word(i32) => Word;
     /// Any machine word.
     Long(i64) => Word;
+    /// The bits of a Float.
+    Bits(u64) => Bits;
+    /// The number of a [`super::FloatFunction`].
+    Function(u16) => Function;
     /// The distance in units from the start of this instruction to another in the same function.
     Jump(i32) => Jump, Jump;
     /// The distance in units from the start of this instruction to the start of a function.
@@ -79,7 +89,7 @@ operands! {
     Slot(u32) => Slot;
     /// The number of a shape.
     Shape(u32) => Shape;
-    /// A shape with its number of fields, as [`super::shape::layout`] gives it.
+    /// A shape with its number of fields, as [`super::shape::layout`] gives it, and perhaps [`super::shape::FLAT`].
     Layout(u32) => Layout;
     /// The number of an operation.
     Operation(u32) => Operation;

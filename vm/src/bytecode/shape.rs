@@ -30,10 +30,12 @@ pub const LEAF: ShapeId = 13;
 pub const BRANCH: ShapeId = 14;
 /// A String that is a window on a buffer.
 pub const LONG_TEXT: ShapeId = 15;
+/// A value that is being built from the outside in.
+pub const CHAIN: ShapeId = 16;
 
 /// The number of the first constructor that is declared. Native functions build those below, which the compiler's
 /// table of language items ties to the prelude.
-pub const FIRST_DECLARED: ShapeId = 16;
+pub const FIRST_DECLARED: ShapeId = 17;
 pub const NIL: ShapeId = FIRST_DECLARED;
 pub const CONS: ShapeId = FIRST_DECLARED + 1;
 pub const NOTHING: ShapeId = FIRST_DECLARED + 2;
@@ -57,6 +59,10 @@ pub struct Shape {
     pub field_names: Vec<Arc<str>>,
     /// Whether it is the library's queue: a length, the front items, and the others from the last.
     pub is_queue: bool,
+    /// Whether its objects are [`FLAT`]. All its fields are then declared to be Floats.
+    pub is_flat: bool,
+    /// Those of the first 32 fields whose declared type has no objects among its values, as bits.
+    pub immediate_fields: u32,
 }
 
 /// The shapes below [`FIRST_DECLARED`].
@@ -78,6 +84,7 @@ pub fn builtin() -> Vec<Shape> {
         "leaf",
         "branch",
         "String",
+        "chain",
     ];
     names.into_iter().map(|name| Shape { name: name.into(), ..Shape::default() }).collect()
 }
@@ -86,6 +93,16 @@ pub fn builtin() -> Vec<Shape> {
 #[inline(always)]
 pub const fn layout(shape: ShapeId, field_count: usize) -> u32 {
     shape << 8 | if field_count <= MAX_SMALL_FIELDS { field_count as u32 } else { LARGE }
+}
+
+/// In a layout: the object owns nothing, since its fields, or an array's items, are the bits of Floats. This is
+/// the sign bit, so one signed comparison tells whether an object has fields to release.
+pub const FLAT: u32 = 1 << 31;
+
+/// The shape in a layout.
+#[inline(always)]
+pub const fn of_layout(layout: u32) -> ShapeId {
+    (layout & !FLAT) >> 8
 }
 
 /// An object with more fields than this has its own allocation, and keeps their number in front of it.

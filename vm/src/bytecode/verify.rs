@@ -3,7 +3,8 @@
 //! the compiler's promise, and is not checked.
 
 use super::operand::{Field, Number, Operand, ReturnPoint};
-use super::{Delimiter, Function, Instruction, Opcode, StackMap, Static, StaticField, Unit};
+use super::shape::{self, FLAT, MAX_SMALL_FIELDS};
+use super::{Delimiter, FloatFunction, Function, Instruction, Opcode, StackMap, Static, StaticField, Unit};
 
 type Checked = Result<(), String>;
 
@@ -134,7 +135,17 @@ impl Unit {
                 below(slot, self.first_static as usize + self.statics.len(), "no such slot")
             }
             Operand::Shape(shape) => below(shape, self.shapes.len(), "no such shape"),
-            Operand::Layout(layout) => below(layout >> 8, self.shapes.len(), "no such shape"),
+            Operand::Layout(layout) => {
+                let shape = self.shapes.get(shape::of_layout(layout) as usize).ok_or("no such shape")?;
+                require(
+                    shape.is_flat == (layout & FLAT != 0),
+                    "a layout and its shape disagree on being flat",
+                )?;
+                require((1..=MAX_SMALL_FIELDS).contains(&(layout as usize & 0xff)), "a layout is not small")
+            }
+            Operand::Function(number) => {
+                below(number.into(), FloatFunction::ALL.len(), "no such Float function")
+            }
             Operand::Operation(operation) => below(operation, self.operations.len(), "no such operation"),
             Operand::Native(native) => below(native, self.natives.len(), "no such native function"),
             Operand::ReturnPoint(ReturnPoint { window, map, result }) => {
@@ -144,7 +155,11 @@ impl Unit {
                 require(window % 8 == 0 && used + reserved <= window / 8, "a window covers a live register")?;
                 require(u32::from(result.0) < function.register_count, "a result is outside the frame")
             }
-            Operand::Small(_) | Operand::Number(_) | Operand::Word(_) | Operand::Jump(_) => Ok(()),
+            Operand::Small(_)
+            | Operand::Number(_)
+            | Operand::Word(_)
+            | Operand::Bits(_)
+            | Operand::Jump(_) => Ok(()),
         }
     }
 
@@ -179,7 +194,11 @@ impl Unit {
                     parameters = callee.map_or(0, |callee| callee.parameter_count);
                 }
                 Operand::Layout(layout) => {
-                    require(layout & 0xff == registers - 1, "a layout has the wrong size")?
+                    let kinds = instruction.opcode().description().operands;
+                    let has = |wanted| kinds.iter().any(|(name, _)| *name == wanted);
+                    let fields = registers - 1 - u32::from(has("cell") && has("fields"));
+                    require(!has("fields") || layout & 0xff == fields, "a layout has the wrong size")?;
+                    require(!has("kept") || layout & FLAT == 0, "the fields of a flat object are counted")?
                 }
                 _ => {}
             }
@@ -217,6 +236,10 @@ impl Unit {
                 divisor.0 > 2 && inverse == super::operand::inverse(divisor.0),
                 "a divisor has the wrong inverse",
             ),
+            Return2 { .. } | Return3 { .. } | Return4 { .. } => in_window(registers - 1),
+            Results2 { window, .. } | Results3 { window, .. } | Results4 { window, .. } => {
+                in_window(window.0.saturating_add(registers))
+            }
             Allocate { count, .. } => require(count.0 != 0, "an object is empty"),
             Force { .. } => require(parameters == 1, "a call has the wrong arity").and(in_window(1)),
             Leave {} => Err("only the machine may leave a segment".to_owned()),
@@ -276,6 +299,8 @@ mod tests {
             (vec![Goto { target: Jump(1) }], "jump misses"),
             (vec![Goto { target: Jump(3) }, Goto { target: Jump(0) }], "misses a safepoint"),
             (vec![LoadStatic { result: Out(0), slot: Slot(0) }, exit], "no such slot"),
+            (vec![Results2 { window: Number(2), others: [Out(0)] }, exit], "window is outside"),
+            (vec![Return4 { value: In(0), others: [In(1); 3] }], "window is outside"),
             (vec![TailCall1 { entry: Entry(1), arguments: [In(0)] }], "no function"),
             (vec![TailCall2 { entry: Entry(0), arguments: [In(0), In(1)] }], "arity"),
             (vec![Call1 { entry: Entry(0), arguments: [In(0)], back: back(8, 1) }, exit], "covers a live"),

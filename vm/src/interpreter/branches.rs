@@ -2,9 +2,9 @@
 
 use super::{Follow, Run, Step, slow_path};
 use crate::Borrowed;
+use crate::bytecode::Opcode;
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{In, Jump, Number, Shape, Small, Word, outcome};
-use crate::bytecode::{Opcode, shape};
 
 #[inline(always)]
 pub(super) fn goto(run: Run<impl Follow>, target: &Jump) -> Step {
@@ -59,10 +59,9 @@ pub(super) fn if_order(
         return branch(run, outcome::of(Some(left.0.cmp(&right.0))) & outcomes.0 != 0, target);
     }
     // Both have one type, but either may be a logic variable.
-    if let Some((left, right)) = left.object().zip(right.object())
-        && left.shape() == shape::FLOAT
-    {
-        return branch(run, outcome::of(left.float().partial_cmp(&right.float())) & outcomes.0 != 0, target);
+    if left.is_tagged_float() && right.is_tagged_float() {
+        let ordering = left.as_float().partial_cmp(&right.as_float());
+        return branch(run, outcome::of(ordering) & outcomes.0 != 0, target);
     }
     slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let encoded::IfOrder { left, right, outcomes, target } = ip.operands();

@@ -1,7 +1,6 @@
 //! Instructions that move values, count references, and make and open objects.
 
 use super::{Follow, Run, Step, slow_path};
-use crate::Stop;
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{Entry, Far, In, Jump, Layout, Long, Number, Out, Shape, Slot, Small, Word};
 use crate::bytecode::{Opcode, shape};
@@ -69,6 +68,33 @@ pub(super) fn store_static(run: Run<impl Follow>, slot: &Slot, value: &In) -> St
     run.release(old)
 }
 
+impl<F: Follow> Run<'_, F> {
+    /// Replaces the shared object in a register by a copy, and runs this instruction again.
+    #[inline(always)]
+    pub(super) fn unshare(self, register: &In) -> Step {
+        self.machine.pending.count = register.0.into();
+        slow_path!(self.ip, self.frame => |machine, ip, frame| {
+            let register = machine.pending.count;
+            let shared = frame.get(register).as_object();
+            match machine.resized(shared, shared.size()) {
+                Ok(copy) => {
+                    frame.set(register, copy.value());
+                    (ip, frame)
+                }
+                Err(stop) => machine.fail_at(ip, frame, stop),
+            }
+        })
+    }
+}
+
+#[inline(always)]
+fn fill<const N: usize>(run: Run<impl Follow>, result: &Out, object: Object, fields: &[In; N]) -> Step {
+    for (index, field) in fields.iter().enumerate() {
+        object.set_field(index, run.get(field));
+    }
+    run.finish(result, |_| object.value())
+}
+
 #[inline(always)]
 pub(super) fn make<const N: usize>(
     run: Run<impl Follow>,
@@ -77,9 +103,36 @@ pub(super) fn make<const N: usize>(
     fields: &[In; N],
 ) -> Step {
     let Some(object) = run.machine.heap.pop(layout.0, N) else { return run.refill(N) };
-    for (index, field) in fields.iter().enumerate() {
-        object.set_field(index, run.get(field));
-    }
+    fill(run, result, object, fields)
+}
+
+#[inline(always)]
+pub(super) fn remake<const N: usize>(
+    run: Run<impl Follow>,
+    result: &Out,
+    cell: &In,
+    layout: &Layout,
+    fields: &[In; N],
+) -> Step {
+    let object = match run.get(cell).object() {
+        Some(cell) if cell.is_unique() => {
+            debug_assert!(cell.is_flat() && cell.size() == N);
+            cell.set_layout(layout.0);
+            cell
+        }
+        shared => {
+            let Some(object) = run.machine.heap.pop(layout.0, N) else { return run.refill(N) };
+            shared.inspect(|cell| cell.set_count(cell.count() - 1));
+            object
+        }
+    };
+    fill(run, result, object, fields)
+}
+
+#[inline(always)]
+pub(super) fn begin(run: Run<impl Follow>, result: &Out, layout: &Layout) -> Step {
+    let size = layout.0 as usize & 0xff;
+    let Some(object) = run.machine.heap.pop(layout.0, size) else { return run.refill(size) };
     run.finish(result, |_| object.value())
 }
 
@@ -122,6 +175,15 @@ pub(super) fn initialise(run: Run<impl Follow>, object: &In, index: &Number, val
 }
 
 #[inline(always)]
+pub(super) fn initialise_four(run: Run<impl Follow>, object: &In, index: &Number, values: &[In; 4]) -> Step {
+    let object = run.get(object).as_object();
+    for (offset, value) in values.iter().enumerate() {
+        object.set_field(index.0 as usize + offset, run.get(value));
+    }
+    run.proceed()
+}
+
+#[inline(always)]
 pub(super) fn initialise_entry(run: Run<impl Follow>, object: &In, entry: &Entry) -> Step {
     run.get(object).as_object().set_field(0, run.ip.offset(entry.0 as isize).to_field());
     run.proceed()
@@ -135,6 +197,24 @@ pub(super) fn peek_field(run: Run<impl Follow>, result: &Out, object: &In, index
 #[inline(always)]
 pub(super) fn load_field(run: Run<impl Follow>, result: &Out, object: &In, index: &Number) -> Step {
     run.finish(result, |run| run.get(object).as_object().field(index.0 as usize).retain())
+}
+
+#[inline(always)]
+pub(super) fn set_field(
+    run: Run<impl Follow>,
+    result: &Out,
+    register: &In,
+    index: &Number,
+    value: &In,
+) -> Step {
+    let object = run.get(register).as_object();
+    if !object.is_unique() {
+        return run.unshare(register);
+    }
+    let old = object.field(index.0 as usize);
+    object.set_field(index.0 as usize, run.get(value));
+    run.set(result, object.value());
+    run.release(old)
 }
 
 #[inline(always)]
@@ -197,65 +277,87 @@ pub(super) fn take<const N: usize>(
     fields: &[Out; N],
 ) -> Step {
     let Some(object) = matching(&run, object, layout) else { return run.jump(otherwise) };
-    let kept = kept.0;
-    let drops_nothing = || (0..N).all(|index| kept >> index & 1 == 1 || !object.field(index).is_object());
-    if object.is_unique() && (kept == (1 << N) - 1 || drops_nothing()) {
+    if can_move_out::<N>(object, kept.0) {
         copy_fields(&run, object, fields);
         run.machine.heap.free_small(object, N);
         return run.proceed();
     }
-    share_fields(&run, object, kept, fields);
+    share_fields(&run, object, kept.0, fields);
     run.release(object.value())
 }
 
+/// Whether giving up an object only moves the fields in a set out of it.
 #[inline(always)]
-pub(super) fn array_length(run: Run<impl Follow>, result: &Out, array: &In) -> Step {
-    run.finish(result, |run| run.get(array).as_object().field(0))
-}
-
-/// The field of an array that has the item at an index.
-#[inline(always)]
-fn item_field(array: Object, index: Value) -> Option<usize> {
-    ((index.0 as u64) < array.field(0).0 as u64).then(|| 1 + index.as_int() as usize)
+fn can_move_out<const N: usize>(object: Object, kept: u16) -> bool {
+    let drops_nothing = || (0..N).all(|index| kept >> index & 1 == 1 || !object.field(index).is_object());
+    object.is_unique() && (kept == (1 << N) - 1 || drops_nothing())
 }
 
 #[inline(always)]
-fn out_of_bounds(run: Run<impl Follow>, array: Object, index: Value) -> Step {
-    (run.machine.pending.value, run.machine.pending.other) = (index, array.field(0));
-    slow_path!(run.ip, run.frame => |machine, ip, frame| {
-        let stop = Stop::out_of_bounds(machine.pending.value.as_int(), machine.pending.other.as_int() as usize);
-        machine.fail_at(ip, frame, stop)
+pub(super) fn recycle<const N: usize>(
+    run: Run<impl Follow>,
+    object: &In,
+    layout: &Layout,
+    otherwise: &Jump,
+    kept: &Small,
+    cell: &Out,
+    fields: &[Out; N],
+) -> Step {
+    let Some(object) = matching(&run, object, layout) else { return run.jump(otherwise) };
+    if can_move_out::<N>(object, kept.0) {
+        copy_fields(&run, object, fields);
+        object.set_layout(layout.0 | shape::FLAT);
+        return run.finish(cell, |_| object.value());
+    }
+    share_fields(&run, object, kept.0, fields);
+    run.set(cell, Value::UNIT);
+    run.release(object.value())
+}
+
+/// The members of a set of fields.
+#[inline(always)]
+fn members(mut set: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let index = (set != 0).then(|| set.trailing_zeros() as usize)?;
+        set &= set - 1;
+        Some(index)
     })
 }
 
+/// Makes the fields in `kept` the frame's own. Says whether that leaves an empty cell, or else an object to release.
 #[inline(always)]
-pub(super) fn array_get(run: Run<impl Follow>, result: &Out, array: &In, index: &In) -> Step {
-    let (array, index) = (run.get(array).as_object(), run.get(index));
-    match item_field(array, index) {
-        Some(field) => run.finish(result, |_| array.field(field).retain()),
-        None => out_of_bounds(run, array, index),
+fn move_out(object: Object, layout: &Layout, kept: u32) -> bool {
+    let dropped = !kept & ((1 << (layout.0 & 31)) - 1);
+    let is_emptied = object.is_unique() && members(dropped).all(|index| !object.field(index).is_object());
+    if !is_emptied {
+        members(kept).for_each(|index| _ = object.field(index).retain());
     }
+    is_emptied
 }
 
 #[inline(always)]
-pub(super) fn array_set(run: Run<impl Follow>, result: &Out, array: &In, index: &In, value: &In) -> Step {
-    let (array, index) = (run.get(array).as_object(), run.get(index));
-    let Some(field) = item_field(array, index) else { return out_of_bounds(run, array, index) };
-    if !array.is_unique() {
-        return slow_path!(run.ip, run.frame => |machine, ip, frame| {
-            let register = ip.operands::<encoded::ArraySet>().array.0.into();
-            let shared = frame.get(register).as_object();
-            match machine.resized(shared, shared.size()) {
-                Ok(copy) => {
-                    frame.set(register, copy.value());
-                    (ip, frame)
-                }
-                Err(stop) => machine.fail_at(ip, frame, stop),
-            }
-        });
+pub(super) fn dispose(run: Run<impl Follow>, object: &In, layout: &Layout, kept: &Number) -> Step {
+    let object = run.get(object).as_object();
+    if !move_out(object, layout, kept.0) {
+        return run.release(object.value());
     }
-    let old = array.field(field);
-    array.set_field(field, run.get(value));
-    run.set(result, array.value());
-    run.release(old)
+    run.machine.heap.free_small(object, layout.0 as usize & 0xff);
+    run.proceed()
+}
+
+#[inline(always)]
+pub(super) fn salvage(
+    run: Run<impl Follow>,
+    cell: &Out,
+    object: &In,
+    layout: &Layout,
+    kept: &Number,
+) -> Step {
+    let object = run.get(object).as_object();
+    if !move_out(object, layout, kept.0) {
+        run.set(cell, Value::UNIT);
+        return run.release(object.value());
+    }
+    object.set_layout(layout.0 | shape::FLAT);
+    run.finish(cell, |_| object.value())
 }

@@ -4,6 +4,7 @@ use super::{HALT, Position};
 use crate::bytecode::{Safepoint, StackMapId, Unit};
 use crate::raw::code::Ip;
 use crate::raw::stack::{Frame, Link};
+use crate::raw::value::Value;
 use crate::{Cause, Machine, Stop, TraceEntry};
 
 /// A long trace keeps this many entries at each end.
@@ -29,6 +30,7 @@ impl Machine {
             let unit = unit.clone();
             add_entries(&mut stop.0.trace, &unit, index, 1);
             let owners = unit.safepoint(index).map_or(0, owners);
+            unit.registers(owners, &mut |register| self.trace_chain(&mut stop.0.trace, frame.get(register)));
             unit.registers(owners, &mut |register| self.release_value(frame.get(register)));
         }
         self.fail_from(frame, stop)
@@ -44,11 +46,16 @@ impl Machine {
     /// Stops the run in a frame that holds nothing.
     #[cold]
     pub(super) fn fail_from(&mut self, frame: Frame, mut stop: Stop) -> Position {
-        self.each_call(frame, |address, repeats| {
+        let mut calls = Vec::new();
+        self.each_call(frame, |address, caller, repeats| calls.push((address, caller, repeats)));
+        for (address, caller, repeats) in calls {
             if let Some((unit, index)) = self.locate(address.offset(-1)) {
                 add_entries(&mut stop.0.trace, unit, index, repeats);
+                self.each_owner(address, |machine, register| {
+                    machine.trace_chain(&mut stop.0.trace, caller.get(register))
+                });
             }
-        });
+        }
         self.release_abandoned();
         self.unwind_segments(frame, Link::NONE);
         if stop.cause().is_limit() {
@@ -61,23 +68,37 @@ impl Machine {
         HALT
     }
 
-    /// Calls `visit` on each return address from `frame` down, with how many times in a row it occurs.
-    pub(super) fn each_call(&self, mut frame: Frame, mut visit: impl FnMut(Ip, usize)) {
+    /// Calls `visit` on each return address from `frame` down, with the frame that it returns to, and how many
+    /// times in a row it occurs.
+    pub(super) fn each_call(&self, mut frame: Frame, mut visit: impl FnMut(Ip, Frame, usize)) {
         let mut segment = self.segment;
         loop {
             while frame != segment.first_frame() {
                 let (address, mut repeats) = (frame.return_address(), 0);
+                let caller = frame.below(address.back().window as usize);
                 while frame.return_address() == address {
                     frame = frame.below(address.back().window as usize);
                     repeats += 1;
                 }
-                visit(address, repeats);
+                visit(address, caller, repeats);
             }
             segment = segment.parent.get();
             if segment == Link::NONE {
                 return;
             }
             frame = segment.top.get();
+        }
+    }
+
+    /// Adds the recursive calls that a value of the last frame stands for, if it is a chain.
+    fn trace_chain(&self, trace: &mut Vec<TraceEntry>, value: Value) {
+        let Some((start, calls)) = super::chains::calls(value) else { return };
+        let Some(call) = self.trace_entries(start.offset(1)).into_iter().next() else { return };
+        // Where the loop was inlined, the first of these calls is in the trace already.
+        match trace.iter_mut().rev().take(8).find(|entry| (entry.start, entry.end) == (call.start, call.end))
+        {
+            Some(entry) => entry.repeats += calls - 1,
+            None => trace.push(TraceEntry { repeats: calls, ..call }),
         }
     }
 

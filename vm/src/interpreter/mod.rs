@@ -4,17 +4,21 @@
 //! registers, and ends by jumping to the next handler. To stay that lean it calls nothing: whatever is rare or
 //! long is in a [`slow_path`], which it reaches by a jump as well.
 
+mod arrays;
 mod branches;
 mod calls;
+mod chains;
 mod continuations;
 mod data;
 mod delimiters;
 mod effects;
 mod failure;
+mod floats;
 mod interrupts;
 mod lookup;
 mod numbers;
 mod profile;
+mod results;
 mod searches;
 pub(crate) mod services;
 mod text;

@@ -3,7 +3,6 @@
 use super::{Follow, Run, Step, slow_path};
 use crate::Stop;
 use crate::bytecode::operand::{In, Long, Number, Out, Small, Word};
-use crate::bytecode::shape;
 use crate::raw::value::Value;
 
 #[inline(always)]
@@ -144,76 +143,45 @@ pub(super) fn xor(run: Run<impl Follow>, result: &Out, left: &In, right: &In) ->
 }
 
 #[inline(always)]
-fn float(
-    run: Run<impl Follow>,
-    result: &Out,
-    operands: [&In; 2],
-    releases: &Small,
-    operation: fn(f64, f64) -> f64,
-) -> Step {
-    let (left, right) = (run.get(operands[0]).as_object(), run.get(operands[1]).as_object());
-    let number = Value(operation(left.float(), right.float()).to_bits() as i64);
-    // The box of an operand that is given up takes the result, which saves two trips to the free list.
-    let (boxed, released) = if releases.0 & 1 != 0 && left.is_unique() {
-        (left, releases.0 & 2)
-    } else if releases.0 & 2 != 0 && right.is_unique() {
-        (right, releases.0 & 1)
-    } else if let Some(boxed) = run.machine.heap.pop(shape::layout(shape::FLOAT, 1), 1) {
-        (boxed, releases.0)
-    } else {
-        return run.refill(1);
-    };
-    boxed.set_field(0, number);
-    for (bit, operand) in [(1, left), (2, right)] {
-        if released & bit != 0
-            && let Some(unused) = operand.value().release()
-        {
-            run.machine.heap.free_small(unused, 1);
-        }
+fn negative_shift(run: Run<impl Follow>, count: Value) -> Step {
+    run.machine.pending.value = count;
+    slow_path!(run.ip, run.frame => |machine, ip, frame| {
+        let count = machine.pending.value.as_int();
+        machine.fail_at(ip, frame, Stop::fault(format!("a shift cannot be negative, and is {count}")))
+    })
+}
+
+#[inline(always)]
+pub(super) fn shift_left(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
+    let (doubled, count) = (run.get(left).0 - 1, run.get(right));
+    if count.0 < 0 {
+        return negative_shift(run, count);
     }
-    run.finish(result, |_| boxed.value())
+    let places = count.as_int().min(63);
+    let shifted = doubled << places;
+    checked(run, result, (shifted >> places == doubled).then_some(shifted | 1))
 }
 
 #[inline(always)]
-pub(super) fn float_add(
-    run: Run<impl Follow>,
-    result: &Out,
-    left: &In,
-    right: &In,
-    releases: &Small,
-) -> Step {
-    float(run, result, [left, right], releases, |left, right| left + right)
+pub(super) fn shift_right(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
+    let count = run.get(right);
+    if count.0 < 0 {
+        return negative_shift(run, count);
+    }
+    run.finish(result, |run| Value(run.get(left).0 >> count.as_int().min(63) | 1))
 }
 
 #[inline(always)]
-pub(super) fn float_subtract(
-    run: Run<impl Follow>,
-    result: &Out,
-    left: &In,
-    right: &In,
-    releases: &Small,
-) -> Step {
-    float(run, result, [left, right], releases, |left, right| left - right)
+pub(super) fn wrapping_add(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
+    run.finish(result, |run| Value((run.get(left).0 - 1).wrapping_add(run.get(right).0)))
 }
 
 #[inline(always)]
-pub(super) fn float_multiply(
-    run: Run<impl Follow>,
-    result: &Out,
-    left: &In,
-    right: &In,
-    releases: &Small,
-) -> Step {
-    float(run, result, [left, right], releases, |left, right| left * right)
+pub(super) fn wrapping_subtract(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
+    run.finish(result, |run| Value(run.get(left).0.wrapping_sub(run.get(right).0 - 1)))
 }
 
 #[inline(always)]
-pub(super) fn float_divide(
-    run: Run<impl Follow>,
-    result: &Out,
-    left: &In,
-    right: &In,
-    releases: &Small,
-) -> Step {
-    float(run, result, [left, right], releases, |left, right| left / right)
+pub(super) fn wrapping_multiply(run: Run<impl Follow>, result: &Out, left: &In, right: &In) -> Step {
+    run.finish(result, |run| Value((run.get(left).0 - 1).wrapping_mul(run.get(right).as_int()) | 1))
 }

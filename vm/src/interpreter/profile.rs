@@ -102,7 +102,7 @@ static ROLES: [Role; Opcode::ALL.len()] = {
                 Role::Performs
             }
             [(callee, _), ..] if matches!(callee.as_bytes(), b"callee") => Role::Applies,
-            _ if matches!(Opcode::ALL[index], Opcode::CallNative | Opcode::ArraySet) => Role::Updates,
+            _ if Opcode::ALL[index].may_copy() => Role::Updates,
             _ => Role::Other,
         };
         index += 1;
@@ -218,7 +218,7 @@ impl Machine {
             return;
         }
         let (mut stack, mut seen) = (vec![ip], HashSet::new());
-        self.each_call(frame, |address, _| stack.extend(seen.insert(address).then_some(address)));
+        self.each_call(frame, |address, _, _| stack.extend(seen.insert(address).then_some(address)));
         if let Some(profiler) = &mut self.profiler {
             *profiler.stacks.entry(stack).or_default() += time;
             profiler.last_sample = Instant::now();

@@ -68,7 +68,7 @@ pub struct Loop {
 
 /// Whether the name of an operand's type says that the instruction writes it.
 const fn is_written(kind: &str) -> bool {
-    matches!(kind.as_bytes(), [b'O', b'u', b't', ..] | [b'[', b'O', b'u', b't', ..])
+    matches!(kind.as_bytes(), [b'O', b'u', b't', ..] | [b'[', b'O', b'u', b't', ..] | b"FloatOut")
 }
 
 macro_rules! operands_by_use {

@@ -89,6 +89,7 @@ impl Survey {
                 self.facts[number].named.extend(named);
                 match (instruction, named) {
                     (Allocate { count, .. }, _) => allocated = Some(count.0),
+                    (Begin { layout, .. }, _) => allocated = Some(layout.0 & 0xff),
                     (Close1 { .. } | Close2 { .. } | Close3 { .. } | Close4 { .. }, Some(closed)) => {
                         self.close(closed, Captures::Always(operands.len() as u32 - 2))
                     }

@@ -22,7 +22,7 @@ use store::{Store, UNBOUND};
 /// All that goes into an array or a map is made ground first, so only tuples and constructors are looked into.
 #[inline(always)]
 fn may_hold_variables(object: Object) -> bool {
-    object.shape() == shape::TUPLE || object.shape() >= shape::FIRST_DECLARED
+    (object.shape() == shape::TUPLE || object.shape() >= shape::FIRST_DECLARED) && !object.is_flat()
 }
 
 #[inline(always)]

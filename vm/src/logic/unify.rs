@@ -45,7 +45,7 @@ impl Machine {
         };
         let clash = |(left, right): (Value, Value)| match left.object().zip(right.object()) {
             Some((left, right)) => left.shape() != right.shape(),
-            None => left != right && !left.is_variable() && !right.is_variable(),
+            None => left != right && [left, right].iter().all(|side| !side.is_variable() && !side.is_float()),
         };
         let top = (self.follow(Some(own), left.0)?, self.follow(Some(own), right.0)?);
         match top.0.object().zip(top.1.object()) {
@@ -121,6 +121,10 @@ impl<'a> Unifier<'a> {
         Ok(Meeting::Decided(match left.object().zip(right.object()) {
             None if left == right => Unification::Succeeded,
             None if left.is_variable() || right.is_variable() => self.bind_either(left, right, is_last)?,
+            // The two zeros are equal, and so are any two NaNs.
+            None if left.is_tagged_float() => {
+                Self::compare(self.machine, Borrowed::new(left), Borrowed::new(right))?
+            }
             None => Unification::Failed,
             Some((one, other)) if may_hold_variables(one) && !self.machine.is_queue(one) => {
                 if one.layout() == other.layout() {

@@ -6,7 +6,7 @@
 //! constant         | shape                       0000 0010 |   (), true, Nil()
 //! short String     | up to 7 bytes, length              1010 |
 //! logic variable   | serial, index                     110 |
-//! (unused)         |                                   100 |
+//! Float            | its bits, rotated                 100 |   others are objects: see `bytecode::float`
 //!
 //! object:  (field count, if large) | count: u32, layout: u32 | field 0 | field 1 | ...
 //!                                  ^ address
@@ -14,7 +14,7 @@
 
 use crate::Text;
 use crate::bytecode::shape::{self, LARGE, ShapeId};
-use crate::bytecode::{Immediate, MAX_IDENTITIES};
+use crate::bytecode::{Immediate, MAX_IDENTITIES, float};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
@@ -60,6 +60,37 @@ impl Value {
     #[inline(always)]
     pub fn orders_as_word_with(self, other: Self) -> bool {
         self.0 & other.0 & 1 == 1 || (self.0 & 7 == 0b010 && other.0 & 7 == 0b010)
+    }
+
+    #[inline(always)]
+    pub fn is_tagged_float(self) -> bool {
+        self.0 & 7 == float::TAG
+    }
+
+    #[inline(always)]
+    pub fn is_float(self) -> bool {
+        self.is_tagged_float() || self.object().is_some_and(|object| object.shape() == shape::FLOAT)
+    }
+
+    /// The number that a Float stands for. Any other value gives some number, which the `()` that stands in for
+    /// an item of a flat array relies on.
+    #[inline(always)]
+    pub fn as_float(self) -> f64 {
+        match self.object() {
+            Some(object) => object.float(),
+            None => float::untagged(self.0),
+        }
+    }
+
+    /// The word of a raw Float, for a register or a flat object. It is no value.
+    #[inline(always)]
+    pub fn raw(number: f64) -> Self {
+        Self(number.to_bits() as i64)
+    }
+
+    #[inline(always)]
+    pub fn as_raw(self) -> f64 {
+        f64::from_bits(self.0 as u64)
     }
 
     #[inline(always)]
@@ -159,7 +190,31 @@ impl Object {
 
     #[inline(always)]
     pub fn shape(self) -> ShapeId {
-        self.layout() >> 8
+        shape::of_layout(self.layout())
+    }
+
+    /// Changes what an object is that nothing else holds. Its size stays.
+    #[inline(always)]
+    pub fn set_layout(self, layout: u32) {
+        debug_assert!(self.is_unique() && (layout ^ self.layout()) & 0xff == 0);
+        // SAFETY: the object is live, and no reference to its header outlives a method of `Object`.
+        unsafe { (*self.0.as_ptr()).layout = layout }
+    }
+
+    #[inline(always)]
+    pub fn is_flat(self) -> bool {
+        self.layout() & shape::FLAT != 0
+    }
+
+    #[inline(always)]
+    pub fn set_flat(self, is_flat: bool) {
+        self.set_layout(self.layout() & !shape::FLAT | if is_flat { shape::FLAT } else { 0 });
+    }
+
+    /// Whether each of the object's words is a value.
+    #[inline(always)]
+    pub fn holds_values(self) -> bool {
+        self.layout() as i32 >= shape::layout(shape::CLOSURE, 0) as i32
     }
 
     #[inline(always)]
@@ -210,7 +265,25 @@ impl Object {
     #[inline(always)]
     pub fn float(self) -> f64 {
         debug_assert_eq!(self.shape(), shape::FLOAT);
-        f64::from_bits(self.field(0).0 as u64)
+        self.field(0).as_raw()
+    }
+}
+
+/// The address of a field that is still to be filled, as a word that passes for an Int.
+#[derive(Clone, Copy)]
+pub(crate) struct Hole(pub Value);
+
+impl Hole {
+    #[inline(always)]
+    pub fn new(object: Object, index: usize) -> Self {
+        debug_assert!(index < object.size() && !object.field(index).is_object());
+        Self(Value(object.slot(index) as usize as i64 + 1))
+    }
+
+    #[inline(always)]
+    pub fn fill(self, value: Value) {
+        // SAFETY: the chain that has this hole holds its object, and nothing else holds either.
+        unsafe { ((self.0.0 - 1) as usize as *mut Value).write(value) }
     }
 }
 
@@ -256,6 +329,8 @@ pub enum View<'a> {
     /// A tuple or a constructor with its fields. `()` and the Bools are among them.
     Data(ShapeId, &'a [Borrowed<'a>]),
     Array(&'a [Borrowed<'a>]),
+    /// A flat object: a constructor with its fields, or [`shape::ARRAY`] with its items, of which it has some.
+    Floats(ShapeId, &'a [f64]),
     /// A closure, a resumption, a handler, a runner or an elaboration.
     Function,
     /// A logic variable.
@@ -273,6 +348,7 @@ impl<'a> Borrowed<'a> {
         let Some(object) = self.0.object() else {
             return match self.0 {
                 value if value.is_int() => View::Int(value.as_int()),
+                value if value.is_tagged_float() => View::Float(value.as_float()),
                 value if value.is_variable() => View::Variable,
                 value if let Some(text) = value.short_text() => View::Text(Text::short(text)),
                 value => View::Data(value.shape(), &[]),
@@ -282,6 +358,15 @@ impl<'a> Borrowed<'a> {
         // meanwhile, since only the holder of the last reference changes an object, through `&mut Owned`.
         let values =
             |first, count| unsafe { std::slice::from_raw_parts(object.slot(first).cast::<Self>(), count) };
+        if object.is_flat() {
+            let (first, count) = match object.shape() {
+                shape::ARRAY => (1, object.field(0).as_int() as usize),
+                _ => (0, object.size()),
+            };
+            // SAFETY: as above, and any word is an `f64`.
+            let numbers = unsafe { std::slice::from_raw_parts(object.slot(first).cast(), count) };
+            return View::Floats(object.shape(), numbers);
+        }
         match object.shape() {
             shape::FLOAT => View::Float(object.float()),
             shape::TEXT | shape::LONG_TEXT => View::Text(Text::stored(object)),

@@ -45,7 +45,20 @@ impl Machine {
                 (View::Int(left), View::Int(right)) => Some(left.cmp(&right)),
                 (View::Text(left), View::Text(right)) => Some(self.order_texts(&left, &right)?),
                 (View::Float(left), View::Float(right)) => floats(left, right),
-                (View::Data(left, _), View::Data(right, _)) if left != right => Some(left.cmp(&right)),
+                (
+                    View::Data(left, _) | View::Floats(left, _),
+                    View::Data(right, _) | View::Floats(right, _),
+                ) if left != right => Some(left.cmp(&right)),
+                (View::Floats(_, left), View::Floats(_, right)) => {
+                    self.spend(left.len().min(right.len()) as u64)?;
+                    let mut orderings = left.iter().zip(right).map(|(&left, &right)| floats(left, right));
+                    orderings
+                        .find(|&ordering| ordering != Some(Ordering::Equal))
+                        .unwrap_or(Some(left.len().cmp(&right.len())))
+                }
+                // An array of Floats is flat unless it is empty.
+                (View::Floats(..), View::Array(_)) => Some(Ordering::Greater),
+                (View::Array(_), View::Floats(..)) => Some(Ordering::Less),
                 (View::Data(shape, [_, ..]), View::Data(..)) if self.collection(shape).is_some() => {
                     outer.push(std::mem::take(&mut remaining));
                     collections.push((outer.len(), self.contents(left)?, self.contents(right)?));

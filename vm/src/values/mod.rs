@@ -1,5 +1,6 @@
 //! What the machine does with values: making, comparing, showing and freeing them.
 
+mod arrays;
 mod characters;
 pub(crate) mod collections;
 pub(crate) mod compare;

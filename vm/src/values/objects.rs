@@ -1,5 +1,6 @@
 //! Making objects, and changing them in place where nothing else holds them.
 
+use crate::bytecode::float;
 use crate::bytecode::shape::{self, MAX_SMALL_FIELDS, ShapeId};
 use crate::raw::value::{INT_MAX, INT_MIN, Object, Value, is_constructor};
 use crate::{Borrowed, Machine, Owned, Stop, Text, View};
@@ -78,11 +79,6 @@ impl<'a> Borrowed<'a> {
         }
     }
 
-    #[inline]
-    pub fn array(self) -> Result<&'a [Self], Stop> {
-        if let View::Array(items) = self.view() { Ok(items) } else { Err(Stop::mistyped("an Array")) }
-    }
-
     /// The fields of a tuple or a constructor.
     #[inline]
     pub fn fields(self) -> Result<&'a [Self], Stop> {
@@ -154,7 +150,10 @@ impl Machine {
 
     #[inline]
     pub fn float(&self, number: f64) -> Owned {
-        self.object(shape::FLOAT, [Owned(Value(number.to_bits() as i64))])
+        match float::tagged(number) {
+            Some(word) => Owned(Value(word)),
+            None => self.object(shape::FLOAT, [Owned(Value::raw(number))]),
+        }
     }
 
     /// A tuple or a constructor with a few fields. Panics if the shape is one of the machine's own.
@@ -198,6 +197,14 @@ impl Machine {
         }
         let object = self.allocate(shape, size)?;
         (0..size).for_each(|index| object.set_field(index, fields.next().unwrap_or(Owned::UNIT).0));
+        if self
+            .units
+            .last()
+            .and_then(|unit| unit.shapes.get(shape as usize))
+            .is_some_and(|shape| shape.is_flat)
+        {
+            self.flatten(object, 0..size);
+        }
         Ok(Owned(object.value()))
     }
 
@@ -256,46 +263,11 @@ impl Machine {
         Ok(front)
     }
 
-    /// An array of `length` items, which `item` makes in order.
-    pub fn array(&self, length: usize, mut item: impl FnMut(usize) -> Owned) -> Result<Owned, Stop> {
-        self.spend(length as u64 / 8)?;
-        let object = self.allocate(shape::ARRAY, length.saturating_add(1))?;
-        object.set_field(0, Value::int(length as i64));
-        (0..length).for_each(|index| object.set_field(1 + index, item(index).0));
-        Ok(Owned(object.value()))
-    }
-
-    /// Adds an item to an array: in place if nothing else holds it, and then in amortised constant time.
-    pub fn push(&self, array: Owned, item: Owned) -> Result<Owned, Stop> {
-        let length = array.borrow().array()?.len();
-        let mut object = array.0.as_object();
-        if !object.is_unique() || 1 + length == object.size() {
-            let resized = self.resized(object, (2 * length).max(4));
-            object = resized.map_err(|stop| self.abandon(Owned(item.0), self.abandon(array, stop)))?;
-        }
-        object.set_field(1 + length, item.0);
-        object.set_field(0, Value::int(length as i64 + 1));
-        Ok(Owned(object.value()))
-    }
-
-    /// Drops the items of an array from `length` on, in place if nothing else holds it.
-    pub fn truncate(&mut self, array: Owned, length: usize) -> Result<Owned, Stop> {
-        let old_length = array.borrow().array()?.len();
-        let array = self.unshare(array)?;
-        let object = array.0.as_object();
-        object.set_field(0, Value::int(length.min(old_length) as i64));
-        for index in length..old_length {
-            self.release_value(object.field(1 + index));
-            object.set_field(1 + index, Value::UNIT);
-        }
-        Ok(array)
-    }
-
     /// An array or a constructed value that nothing else holds: this one, or a copy. See [`Owned::parts_mut`].
     #[inline]
     pub fn unshare(&self, value: Owned) -> Result<Owned, Stop> {
         match (value.0.object(), value.borrow().view()) {
-            (Some(object), View::Data(..) | View::Array(_)) if !object.is_unique() => {
+            (Some(object), View::Data(..) | View::Array(_) | View::Floats(..)) if !object.is_unique() => {
                 let copy =
                     self.resized(object, object.size()).map_err(|stop| self.abandon(Owned(value.0), stop))?;
                 Ok(Owned(copy.value()))
@@ -307,6 +279,7 @@ impl Machine {
     /// Trades a reference to an object for the only one to an object of `size` that starts with its fields.
     pub(crate) fn resized(&self, old: Object, size: usize) -> Result<Object, Stop> {
         let (kept, is_unique) = (old.size().min(size), old.is_unique());
+        let is_flat = old.is_flat();
         self.spend(kept as u64 / 8)?;
         let new = if is_unique && old.is_large() {
             self.heap.large(old.shape(), size, Some(old)).ok_or_else(|| self.out_of_memory())?
@@ -316,13 +289,17 @@ impl Machine {
                 self.note_copy(kept * 8);
             }
             for index in 0..kept {
-                new.set_field(index, if is_unique { old.field(index) } else { old.field(index).retain() });
+                new.set_field(
+                    index,
+                    if is_unique || is_flat { old.field(index) } else { old.field(index).retain() },
+                );
             }
             if let Some(unused) = old.value().release() {
                 self.heap.free(unused);
             }
             new
         };
+        new.set_flat(is_flat);
         (kept..size).for_each(|index| new.set_field(index, Value::UNIT));
         Ok(new)
     }

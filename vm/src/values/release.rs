@@ -41,7 +41,7 @@ impl Machine {
             return false;
         }
         let size = object.small_size();
-        if object.shape() >= shape::CLOSURE {
+        if object.holds_values() {
             for index in 0..size {
                 if let Some(field) = object.field(index).object() {
                     if field.value().release().is_some() {
@@ -60,7 +60,7 @@ impl Machine {
     pub(crate) fn free(&mut self, mut object: Object) {
         loop {
             let mut next = None;
-            if object.shape() >= shape::CLOSURE {
+            if object.holds_values() {
                 for index in 0..object.size() {
                     if let Some(child) = object.field(index).release()
                         && let Some(sibling) = next.replace(child)

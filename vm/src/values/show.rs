@@ -57,10 +57,7 @@ impl Machine {
                 }
                 Task::Fields { fields, index, close, .. } if index == fields.len() => text.push_str(close),
                 Task::Fields { shape, fields, index, close } => {
-                    text.push_str(if index == 0 { "" } else { ", " });
-                    if let Some(name) = self.shape(shape).field_names.get(index) {
-                        text.extend([&**name, ": "]);
-                    }
+                    self.begin_field(shape, index, &mut text);
                     tasks.extend([
                         Task::Fields { shape, fields, index: index + 1, close },
                         Task::Value(fields[index]),
@@ -114,18 +111,44 @@ impl Machine {
                 });
             }
             (View::Data(shape, fields), _) => {
-                if shape != shape::TUPLE {
-                    let names = self.shape(shape);
-                    if style == Style::Elaine && !names.type_name.is_empty() {
-                        text.extend([&*names.type_name, "::"]);
-                    }
-                    text.push_str(&names.name);
-                }
-                text.push('(');
+                self.begin_data(shape, style, text);
                 tasks.push(Task::Fields { shape, fields, index: 0, close: ")" });
+            }
+            (View::Floats(shape, numbers), _) => {
+                if shape == shape::ARRAY {
+                    text.push_str("array::from_list([");
+                } else {
+                    self.begin_data(shape, style, text);
+                }
+                for (index, number) in numbers.iter().enumerate() {
+                    self.spend(1)?;
+                    self.reserve(text.len())?;
+                    self.begin_field(shape, index, text);
+                    _ = write!(text, "{number:?}");
+                }
+                text.push_str(if shape == shape::ARRAY { "])" } else { ")" });
             }
         }
         Ok(())
+    }
+
+    /// Writes what comes before the fields of a tuple or a constructor.
+    fn begin_data(&self, shape: ShapeId, style: Style, text: &mut String) {
+        if shape != shape::TUPLE {
+            let names = self.shape(shape);
+            if style == Style::Elaine && !names.type_name.is_empty() {
+                text.extend([&*names.type_name, "::"]);
+            }
+            text.push_str(&names.name);
+        }
+        text.push('(');
+    }
+
+    fn begin_field(&self, shape: ShapeId, index: usize, text: &mut String) {
+        text.push_str(if index == 0 { "" } else { ", " });
+        if let Some(name) = self.shape(shape).field_names.get(index) {
+            text.extend([&**name, ": "]);
+        }
     }
 
     fn quote(&self, string: &str, style: Style, text: &mut String) -> Result<(), Stop> {

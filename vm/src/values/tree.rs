@@ -224,7 +224,8 @@ impl Machine {
                     continue;
                 }
                 View::Data(shape, fields) => (shape.into(), fields.is_empty()),
-                View::Array(_) => (0, false),
+                View::Array(_) | View::Floats(shape::ARRAY, _) => (0, false),
+                View::Floats(shape, _) => (shape.into(), false),
                 View::Function | View::Variable => {
                     return self.order(key, key).map(|_| (Value::int(0), false));
                 }

@@ -3,6 +3,7 @@
 use super::Translator;
 use crate::bytecode::Instruction::{self, *};
 use crate::bytecode::operand::outcome;
+use crate::bytecode::shape;
 use crate::jit::flow::bit;
 use crate::jit::ir::Condition::{self, *};
 use crate::jit::ir::{A, B, Op, Operand, Operator, Part, Shift};
@@ -43,6 +44,7 @@ impl Translator<'_> {
                 self.out.jump_unless_object(object, taken);
                 self.out.push(Op::LoadPart(Part::Half, A, layout(object).1));
                 self.out.shift(Shift::Right, A, 8);
+                self.out.compute(Operator::And, A, shape::of_layout(u32::MAX) as i32);
                 self.out.branch(A, NotEqual, shape.0 as i32, taken);
                 self.state.objects |= bit(value.0.into());
             }
@@ -53,6 +55,7 @@ impl Translator<'_> {
                 self.out.push(Op::LoadPart(Part::Half, A, layout(value).1));
                 self.out.bind(known);
                 self.out.shift(Shift::Right, A, 8);
+                self.out.compute(Operator::And, A, shape::of_layout(u32::MAX) as i32);
                 self.switch(first.0 as i32);
             }
             SwitchInt { value, first, .. } => {

@@ -81,6 +81,8 @@ impl Translator<'_> {
             Make4 { result, layout, fields } => self.make(result, layout.0, None, &fields),
             Make5 { result, layout, fields } => self.make(result, layout.0, None, &fields),
             Make6 { result, layout, fields } => self.make(result, layout.0, None, &fields),
+            Make7 { result, layout, fields } => self.make(result, layout.0, None, &fields),
+            Make8 { result, layout, fields } => self.make(result, layout.0, None, &fields),
             Close1 { result, entry, captures } => self.close(result, entry, &captures),
             Close2 { result, entry, captures } => self.close(result, entry, &captures),
             Close3 { result, entry, captures } => self.close(result, entry, &captures),
@@ -114,17 +116,26 @@ impl Translator<'_> {
                 self.out.copy(length, field(array, 0));
                 self.write_scalar(result.0.into(), length);
             }
-            ArrayGet { result, array, index } => {
-                let ((array, index), value) =
-                    (self.checked_index(array, index), self.place(result.0.into(), A));
+            ArrayGet { result, array, index } | ArrayPeek { result, array, index } => {
+                let ((array, index), is_shared) =
+                    (self.checked_index(array, index), matches!(instruction, ArrayGet { .. }));
+                if is_shared {
+                    let flat = self.slow_path();
+                    self.out.branch_on_part(layout(array), Less, 0, flat);
+                }
+                let value = self.place(result.0.into(), A);
                 self.out.push(Op::LoadIndexed(value, item(array, index)));
-                self.out.retain(value);
+                if is_shared {
+                    self.out.retain(value);
+                }
                 self.write(result.0.into(), value);
             }
-            ArraySet { result, array, index, value } => self.set_item(result, array, index, value),
+            ArraySet { result, array, index, value } | ArraySetWord { result, array, index, value } => {
+                self.set_item(result, array, index, value)
+            }
             _ => openings!(
                 Peek1 Open1 Take1, Peek2 Open2 Take2, Peek3 Open3 Take3,
-                Peek4 Open4 Take4, Peek5 Open5 Take5, Peek6 Open6 Take6
+                Peek4 Open4 Take4, Peek5 Open5 Take5, Peek6 Open6 Take6, Peek7 Open7 Take7, Peek8 Open8 Take8
             ),
         }
         true
@@ -333,6 +344,7 @@ impl Translator<'_> {
         let value = u32::from(value.0);
         let ((array, index), shared) = (self.checked_index(array, index), self.slow_path());
         self.out.jump_if_shared(array, shared);
+        self.out.branch_on_part(layout(array), Less, 0, shared);
         self.out.push(Op::LoadIndexed(C, item(array, index)));
         match self.held(value) {
             Some(home) => self.out.push(Op::StoreIndexed(item(array, index), home)),
