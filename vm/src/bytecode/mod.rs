@@ -199,8 +199,13 @@ impl ClauseKind {
 
     /// The operation and the kind in a key.
     pub const fn from_key(key: i64) -> (OperationId, Self) {
-        let kinds = [Self::Cooperation, Self::TailResumptive, Self::Abortive, Self::Capturing];
-        ((key >> 2) as OperationId, kinds[(key & 3) as usize])
+        let kind = match key & 3 {
+            0 => Self::Cooperation,
+            1 => Self::TailResumptive,
+            2 => Self::Abortive,
+            _ => Self::Capturing,
+        };
+        ((key >> 2) as OperationId, kind)
     }
 }
 

@@ -22,11 +22,11 @@ use crate::raw::code::Ip;
 use crate::raw::value::{Hole, Object, Value};
 use crate::{Machine, Stop};
 
-const FIRST: usize = 0;
-const HOLE: usize = 1;
-const CALLS: usize = 2;
-const START: usize = 3;
-const SIZE: usize = 4;
+pub const FIRST: usize = 0;
+pub const HOLE: usize = 1;
+pub const CALLS: usize = 2;
+pub const START: usize = 3;
+pub const SIZE: usize = 4;
 
 /// The instruction that started a value, and how many calls it stands for, if it is a chain.
 pub(super) fn calls(value: Value) -> Option<(Ip, usize)> {

@@ -8,7 +8,7 @@ use super::calls::{entry_of, is_oversized, return_from, share_captures};
 use crate::bytecode::operand::ReturnPoint;
 use crate::bytecode::{Delimiter, OperationId, shape};
 use crate::raw::code::Ip;
-use crate::raw::stack::{Context, Frame, Link, Segment};
+use crate::raw::stack::{Context, Found, Frame, Link, Segment};
 use crate::raw::value::{Object, Value};
 use crate::{Cause, Machine, Stop};
 
@@ -282,6 +282,10 @@ impl Machine {
         copied.table.set(context.table.get().retain());
         copied.state.set(context.state.get().retain());
         self.restamp(copied);
+        // A handler's own clauses are the same in the copy, wherever that is resumed.
+        if context.first_found.get().context == context && context.delimiter.get() == Delimiter::Handler {
+            copied.first_found.set(Found { context: copied, ..context.first_found.get() });
+        }
         copy.cancel.set(Value::UNIT);
         if role == Role::Above {
             copy.parent.set(segment.parent.get().copy.get());
@@ -299,11 +303,13 @@ impl Machine {
         // A copy is never left half made. If this is the last of the fuel, the next instruction finds that out.
         let _ = self.spend_with(|| 1 + segment.depth_of(segment.top.get()) as u64 / 64);
         copy.copy_frames_from(segment);
-        let mut frame = copy.top.get();
-        while frame != copy.first_frame() {
+        // This reads the original, so that no load has to wait for the copying.
+        let (mut frame, first) = (segment.top.get(), segment.first_frame());
+        while frame != first {
             let address = frame.return_address();
             if address.back().map & ReturnPoint::PERFORMS != 0 {
-                frame.save_context(if role == Role::Alone { copied } else { copy_of(frame.saved_context()) });
+                let saved = if role == Role::Alone { copied } else { copy_of(frame.saved_context()) };
+                copy.frame_at(segment.depth_of(frame)).save_context(saved);
             }
             frame = frame.below(address.back().window as usize);
             self.each_owner(address, |_, register| {

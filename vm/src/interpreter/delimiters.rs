@@ -48,7 +48,7 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn enter(&mut self, ip: Ip, window: Frame) -> Position {
+    pub(super) fn enter(&mut self, ip: Ip, window: Frame) -> Position {
         // `Enter` starts with the same operands.
         let encoded::TailEnter { delimiter, entry, count } = ip.operands();
         let delimiter = Delimiter::ENTERED[usize::from(delimiter.0)];

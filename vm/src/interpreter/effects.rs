@@ -2,11 +2,10 @@
 
 use super::branches::branch;
 use super::calls::{entry_of, push_frame, return_from, share_captures};
-use super::lookup::Found;
 use super::{Follow, Pending, Position, Run, Step, slow_path};
 use crate::bytecode::operand::{Entry, In, Jump, Number, Operation, Out, ReturnPoint};
 use crate::bytecode::{ClauseKind, OperationId};
-use crate::raw::stack::{Context, Frame, Link};
+use crate::raw::stack::{Context, Found, Frame, Link};
 use crate::raw::value::{Object, Value};
 use crate::{Call, Machine, Stop};
 
@@ -23,6 +22,8 @@ fn with_handler<F: Follow>(
     run.machine.pending.count = operation.0 as usize;
     slow_path!(lean run.ip, run.frame => |machine, ip, frame| {
         machine.search(machine.context, machine.pending.count as OperationId);
+        // What a run costs must not depend on what is in the cache, so starting again is free.
+        machine.fuel.update(|fuel| fuel.saturating_add(1));
         (ip, frame)
     })
 }
@@ -150,8 +151,19 @@ pub(super) fn if_not_clause(
 impl Machine {
     /// Performs an operation whose `count` arguments are in `frame`, in every case.
     #[inline(always)]
-    pub(super) fn perform(&mut self, operation: OperationId, count: usize, frame: Frame) -> Position {
+    fn perform(&mut self, operation: OperationId, count: usize, frame: Frame) -> Position {
         let found = self.find(self.context, operation);
+        self.perform_found(found, operation, count, frame)
+    }
+
+    #[inline(always)]
+    pub(super) fn perform_found(
+        &mut self,
+        found: Found,
+        operation: OperationId,
+        count: usize,
+        frame: Frame,
+    ) -> Position {
         let Some(clause) = found.clause.object() else { return self.call_host(operation, count, frame) };
         if found.kind == ClauseKind::Capturing {
             self.capture(found.context, clause, count, frame)

@@ -6,10 +6,12 @@
 //! What lies outside a context changes in one way only: a continuation is resumed somewhere else. Its
 //! contexts then get new stamps, if any search went past its bottom, and their old answers are never seen
 //! again. Copies get new stamps too.
+//!
+//! Native code also keeps the first answer that it gets from a context in the context itself, until that is stamped again.
 
 use crate::Machine;
 use crate::bytecode::{ClauseKind, Delimiter, ENVIRONMENT, MAX_IDENTITIES, OperationId};
-use crate::raw::stack::{Context, Link};
+use crate::raw::stack::{Context, Found, Link};
 use crate::raw::value::Value;
 
 pub(crate) const CACHE_SIZE: usize = 512;
@@ -17,35 +19,17 @@ pub(crate) const CACHE_SIZE: usize = 512;
 /// A stamp plus an operation is a key. The step keeps keys apart, and spreads contexts over the cache.
 const STAMP_STEP: u64 = MAX_IDENTITIES as u64 + 37;
 
-/// An operation's handler.
-#[derive(Clone, Copy)]
-#[repr(C)]
-pub(crate) struct Found {
-    /// The stamp of the context that it was looked for from, plus the operation.
-    pub key: u64,
-    /// The closure, which the handler's table keeps alive.
-    pub clause: Value,
-    /// The handler's own context, or the runner's kernel.
-    pub context: Link<Context>,
-    pub kind: ClauseKind,
-}
-
 #[repr(transparent)]
 pub(crate) struct Cache([Found; CACHE_SIZE]);
 
 impl Cache {
     pub fn new() -> Self {
-        Self([Found { key: 0, clause: Value::UNIT, context: Link::NONE, kind: ClauseKind::Host }; CACHE_SIZE])
-    }
-
-    /// How many bytes into the cache a lookup's entry is.
-    pub fn offset(from: Link<Context>, operation: OperationId) -> usize {
-        from.stamp.get().wrapping_add(operation.into()) as usize % CACHE_SIZE * size_of::<Found>()
+        Self([Found::NONE; CACHE_SIZE])
     }
 
     /// A lookup's key, and the entry where it would be.
     #[inline(always)]
-    fn entry(&self, from: Link<Context>, operation: OperationId) -> (u64, &Found) {
+    pub fn entry(&self, from: Link<Context>, operation: OperationId) -> (u64, &Found) {
         let key = from.stamp.get().wrapping_add(operation.into());
         (key, &self.0[key as usize % CACHE_SIZE])
     }
@@ -104,6 +88,7 @@ impl Machine {
         self.last_stamp = self.last_stamp.wrapping_add(STAMP_STEP);
         context.stamp.set(self.last_stamp);
         context.is_crossed.set(false);
+        context.forget_first_found();
     }
 
     #[inline(always)]
@@ -112,6 +97,16 @@ impl Machine {
             Some(&Found { key, clause, context, kind }) => Found { key, clause, context, kind },
             None => self.search(from, operation),
         }
+    }
+
+    /// Finds a handler from the running context for native code, which looks first at the answer that it got first.
+    #[inline(always)]
+    pub(super) fn find_and_keep(&mut self, operation: OperationId) -> Found {
+        let found = self.find(self.context, operation);
+        if self.context.first_found.get().key == Found::NONE.key {
+            self.context.first_found.set(Found { key: operation.into(), ..found });
+        }
+        found
     }
 
     /// Finds a handler that is not in the cache, and puts it there.

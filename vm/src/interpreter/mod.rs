@@ -7,7 +7,7 @@
 mod arrays;
 mod branches;
 mod calls;
-mod chains;
+pub(crate) mod chains;
 mod continuations;
 mod data;
 mod delimiters;
@@ -28,7 +28,7 @@ pub(crate) use calls::MAX_IDLE_BYTES;
 pub(crate) use continuations::Continuation;
 pub use interrupts::Interrupt;
 pub(crate) use interrupts::InterruptCheck;
-pub(crate) use lookup::{CACHE_SIZE, Cache, Found};
+pub(crate) use lookup::{CACHE_SIZE, Cache};
 pub(crate) use profile::Profiler;
 pub use profile::{OperationCount, Profile, ValueCopies};
 

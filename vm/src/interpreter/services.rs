@@ -11,7 +11,7 @@ use crate::bytecode::{Opcode, OperationId, superinstructions};
 use crate::raw::code::Ip;
 use crate::raw::dispatch::Table;
 use crate::raw::executable;
-use crate::raw::stack::Frame;
+use crate::raw::stack::{Found, Frame};
 use crate::raw::value::Value;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
@@ -182,14 +182,22 @@ pub(crate) extern "C" fn resume(
 }
 
 pub(crate) extern "C" fn perform(machine: &mut Machine, count: usize, frame: Frame) -> Onward {
-    machine.serve(|machine| machine.perform(frame.return_address().performed(), count, frame))
+    let operation = frame.return_address().performed();
+    machine.serve(|machine| {
+        let found = machine.find_and_keep(operation);
+        machine.perform_found(found, operation, count, frame)
+    })
 }
 
-/// Finds an operation's handler. Gives the address of the machine plus the offset of its entry in the cache.
-pub(crate) extern "C" fn search(machine: &mut Machine, operation: usize) -> usize {
-    let (context, operation) = (machine.context, operation as OperationId);
-    machine.search(context, operation);
-    std::ptr::from_mut(machine).addr() + super::Cache::offset(context, operation)
+/// Finds an operation's handler, and gives its entry in the cache.
+pub(crate) extern "C" fn search(machine: &mut Machine, operation: usize) -> &Found {
+    machine.find_and_keep(operation as OperationId);
+    machine.cache.entry(machine.context, operation as OperationId).1
+}
+
+/// Runs an `Enter` or a `TailEnter` whose window is at `frame`.
+pub(crate) extern "C" fn enter(machine: &mut Machine, ip: Ip, frame: Frame) -> Onward {
+    machine.serve(|machine| machine.enter(ip, frame))
 }
 
 pub(crate) extern "C" fn free(machine: &mut Machine, object: Value) {

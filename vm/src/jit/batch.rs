@@ -2,7 +2,6 @@
 
 use super::ir::{Builder, Label, Op, Target};
 use super::layout::Tables;
-use crate::bytecode::OperationId;
 use hashbrown::HashMap;
 
 /// Code that all the functions of a machine share. Each is made when it is first needed.
@@ -30,8 +29,8 @@ pub enum Routine {
     Perform(u32),
     /// Captures a continuation for the handler that `C` found, and calls its clause after so many arguments.
     Capture(u32),
-    /// Is called to fill the entry `C` of the cache with an operation's handler.
-    Search(OperationId),
+    /// Is called to point `C` at the handler of the operation in `A`, which is not in the cache.
+    Search,
     /// Is called to free the object in `A`, whose count has reached zero.
     Free { keeps_floats: bool },
     /// Is called to give the cell in `B` back to the system's allocator. It keeps `A`.

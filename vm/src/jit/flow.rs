@@ -5,7 +5,7 @@
 use super::survey::Survey;
 use crate::bytecode::instruction::for_each_instruction;
 use crate::bytecode::operand::{Field, Operand, ReturnPoint};
-use crate::bytecode::{Delimiter, Function, Instruction, Unit};
+use crate::bytecode::{Delimiter, Function, Instruction, Unit, shape};
 use std::ops::Range;
 
 pub type Set = u64;
@@ -51,6 +51,8 @@ pub struct Node {
     /// The position of the node that it may jump to.
     pub target: Option<usize>,
     pub back: Option<ReturnPoint>,
+    /// The layout of the object that it makes or opens.
+    pub layout: Option<u32>,
     /// The registers whose values may be wanted, before it runs.
     pub live: Set,
     /// Those of them that may be wanted as raw Floats.
@@ -66,18 +68,23 @@ pub struct Loop {
     pub has_calls: bool,
 }
 
-/// Whether the name of an operand's type says that the instruction writes it.
-const fn is_written(kind: &str) -> bool {
-    matches!(kind.as_bytes(), [b'O', b'u', b't', ..] | [b'[', b'O', b'u', b't', ..] | b"FloatOut")
+/// Which list of [`split_operands`] an operand goes in, by the name of its type.
+const fn list_for(kind: &str) -> usize {
+    match kind.as_bytes() {
+        b"Out" | [b'[', b'O', b'u', b't', ..] => 1,
+        b"FloatIn" => 2,
+        b"FloatOut" => 3,
+        _ => 0,
+    }
 }
 
 macro_rules! operands_by_use {
     ($(#[doc = $meaning:literal] $name:ident { $($field:ident: $kind:ty),* } => $handler:path;)*) => {
-        /// Appends the operands that an instruction writes to one list, and all its others to another.
-        fn split_operands(instruction: Instruction, lists: &mut [Vec<Operand>; 2]) {
+        /// Appends an instruction's operands to four lists: what it reads, what it writes, and the same for raw Floats.
+        fn split_operands(instruction: Instruction, lists: &mut [Vec<Operand>; 4]) {
             match instruction {
                 $(Instruction::$name { $($field),* } => {
-                    $($field.describe(&mut lists[const { is_written(stringify!($kind)) as usize }]);)*
+                    $($field.describe(&mut lists[const { list_for(stringify!($kind)) }]);)*
                 })*
             }
         }
@@ -104,11 +111,6 @@ pub fn window(unit: &Unit, index: usize, instruction: Instruction) -> Range<u32>
     bytes / 8..bytes / 8 + count
 }
 
-/// The operands that an instruction reads as raw Floats, and those that it writes so. This affects only speed.
-fn float_operands(_node: &Node) -> (Set, Set) {
-    (0, 0)
-}
-
 impl Node {
     /// How many of the `Goto`s after it are the rows of its table.
     pub fn rows(&self) -> usize {
@@ -128,7 +130,7 @@ impl Node {
     fn calls(&self) -> bool {
         match self.instruction {
             Instruction::Force { .. } => false,
-            Instruction::CallNative { .. } => true,
+            Instruction::CallNative { .. } | Instruction::FloatCall { .. } => true,
             _ => self.back.is_some(),
         }
     }
@@ -141,7 +143,7 @@ pub struct Flow {
 impl Flow {
     pub fn new(unit: &Unit, survey: &Survey, function: &Function) -> Self {
         let first = unit.safepoints.partition_point(|safepoint| safepoint.index < function.entry);
-        let (mut safepoints, mut lists) = (&unit.safepoints[first..], [Vec::new(), Vec::new()]);
+        let (mut safepoints, mut lists) = (&unit.safepoints[first..], [const { Vec::new() }; 4]);
         let mut nodes = Vec::new();
         for (index, instruction) in unit.instructions(function) {
             while safepoints.get(1).is_some_and(|next| next.index as usize <= index) {
@@ -158,17 +160,19 @@ impl Flow {
                 kept: 0,
                 target: None,
                 back: None,
+                layout: None,
                 live: 0,
                 floats: 0,
                 loop_end: None,
             };
             lists.iter_mut().for_each(Vec::clear);
             split_operands(instruction, &mut lists);
-            for (operands, is_written) in lists.iter().zip([false, true]) {
+            let mut sets = [0; 4];
+            for (operands, set) in lists.iter().zip(&mut sets) {
                 for &operand in operands {
                     match operand {
-                        Operand::Register(register) if is_written => node.writes |= bit(register),
-                        Operand::Register(register) => node.reads |= bit(register),
+                        Operand::Register(register) => *set |= bit(register),
+                        Operand::Layout(layout) => node.layout = Some(layout),
                         Operand::Jump(distance) => {
                             node.target = Some(index.wrapping_add_signed(distance as isize))
                         }
@@ -177,6 +181,15 @@ impl Flow {
                     }
                 }
             }
+            let is_flat = node.layout.is_some_and(|layout| layout & shape::FLAT != 0);
+            (node.reads, node.writes) = (sets[0] | sets[2], sets[1] | sets[3]);
+            (node.float_reads, node.float_writes) = match lists[0].first() {
+                // The fields of a flat object are raw Floats. An object or a cell that is read comes before the layout.
+                _ if is_flat && node.target.is_some() => (0, node.writes),
+                Some(&Operand::Register(cell)) if is_flat => (node.reads & !bit(cell), 0),
+                _ if is_flat => (node.reads, 0),
+                _ => (sets[2], sets[3]),
+            };
             if let Instruction::MoveFar { result, source } = instruction {
                 (node.reads, node.writes) = (bit(source.0), bit(result.0));
             }
@@ -192,7 +205,6 @@ impl Flow {
             if safepoints[0].index as usize == index || !cannot_fault(instruction) {
                 node.owners = survey.owners(safepoints[0].before);
             }
-            (node.float_reads, node.float_writes) = float_operands(&node);
             nodes.push(node);
         }
         let mut flow = Self { nodes };
@@ -207,7 +219,8 @@ impl Flow {
             let Some(index) = self.nodes[position].target else { continue };
             let target = self.nodes.partition_point(|node| node.index < index);
             // An instruction that opens an object names itself as the other way when there is none.
-            let is_certain = target == position && self.nodes[position].writes != 0;
+            let operands = self.nodes[position].instruction.opcode().description().operands;
+            let is_certain = target == position && operands.iter().any(|operand| operand.0 == "otherwise");
             self.nodes[position].target = Some(target).filter(|_| !is_certain);
             if target <= position && !is_certain {
                 self.nodes[target].loop_end = Some(position);
@@ -226,7 +239,6 @@ impl Flow {
                 for next in &self.nodes[position + 1..][..count] {
                     live |= next.live & !node.writes;
                     floats |= next.floats & !node.writes;
-                    floats |= copied_from(node.instruction, next.floats);
                 }
                 if let Some(target) = node.target {
                     live |= self.nodes[target].live;
@@ -258,18 +270,16 @@ impl Flow {
     /// How much each register is used as a word, and as a raw Float. A use inside a loop counts for more.
     pub fn weights(&self) -> [[u64; 64]; 2] {
         let (mut weights, mut ends) = ([[0; 64]; 2], vec![0_u32; self.nodes.len()]);
+        let ever_floats = self.nodes.iter().fold(0, |all, node| all | node.float_reads | node.float_writes);
         let mut depth = 0;
         for (position, node) in self.nodes.iter().enumerate() {
             if let Some(end) = node.loop_end {
                 ends[end] += 1;
                 depth += 1;
             }
-            let floats = match node.instruction {
-                Instruction::Move { .. } | Instruction::Move2 { .. } => {
-                    node.reads & node.floats | node.writes & self.nodes[position + 1].floats
-                }
-                _ => node.float_reads | node.float_writes,
-            };
+            // A call or a return takes a Float from wherever it is.
+            let is_neutral = node.back.is_some() || node.is_final();
+            let floats = if is_neutral { ever_floats } else { node.float_reads | node.float_writes };
             for register in members(node.reads | node.writes) {
                 weights[usize::from(floats & bit(register) != 0)][register as usize] +=
                     1 << (3 * depth.min(12));
@@ -283,18 +293,8 @@ impl Flow {
 /// Whether an instruction is among those that the compiler puts between safepoints, since they cannot fault.
 fn cannot_fault(instruction: Instruction) -> bool {
     use Instruction::*;
-    matches!(instruction, Move { .. } | Move2 { .. } | Load { .. } | Goto { .. } | Catch { .. })
-}
-
-/// The registers that a move copies into any of a set.
-fn copied_from(instruction: Instruction, set: Set) -> Set {
-    let source_of =
-        |result: u16, source: u16| if set & bit(result.into()) != 0 { bit(source.into()) } else { 0 };
-    match instruction {
-        Instruction::Move { result, source } => source_of(result.0, source.0),
-        Instruction::Move2 { results, sources } => {
-            source_of(results[0].0, sources[0].0) | source_of(results[1].0, sources[1].0)
-        }
-        _ => 0,
-    }
+    matches!(
+        instruction,
+        Move { .. } | Move2 { .. } | FloatMove { .. } | Load { .. } | Goto { .. } | Catch { .. }
+    )
 }

@@ -145,6 +145,9 @@ pub enum FloatOperator {
     Divide,
     /// Of the second operand.
     SquareRoot,
+    /// These two work on the bits, and only on registers.
+    And,
+    Xor,
 }
 
 #[derive(Clone, Debug)]
@@ -160,6 +163,8 @@ pub enum Op {
     Move(Register, Operand),
     Store(Address, Register),
     StoreConstant(Address, i32),
+    /// Stores 32 bits.
+    StoreHalf(Address, u32),
     Constant(Register, i64),
     /// Fills the rest of the register with zeros.
     LoadPart(Part, Register, Address),
@@ -200,6 +205,8 @@ pub enum Op {
     FloatFromBits(FloatRegister, Register),
     FloatToBits(Register, FloatRegister),
     FloatFromInteger(FloatRegister, Register),
+    /// Rounds to zero. A Float that does not fit gives the least number.
+    FloatToInteger(Register, FloatRegister),
     FloatArithmetic(FloatOperator, FloatRegister, FloatOperand),
     FloatCompare(FloatRegister, FloatOperand),
 
@@ -223,6 +230,8 @@ pub enum Op {
     CallRust(usize),
     /// As `CallRust`, from a routine that was itself called. It keeps all the homes, and with `true` the float homes.
     CallRustKeeping(usize, bool),
+    /// Calls a Rust function with [`X`] and [`Y`]. Its result is in [`X`].
+    CallFloat(usize),
     /// Starts a function that Rust can call with the machine, the address to jump to, and a frame.
     EnterFromRust,
     /// Returns from that function.

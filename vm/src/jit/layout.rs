@@ -2,9 +2,9 @@
 
 use super::ir::{Address, FRAME, MACHINE, Part, Register};
 use crate::bytecode::shape;
-use crate::interpreter::Found;
 use crate::raw::heap::Heap;
-use crate::raw::stack::{Context, Segment};
+use crate::raw::stack::{Context, Found, Segment};
+use crate::raw::value::Value;
 use crate::{Machine, Statistics};
 use std::mem::offset_of;
 
@@ -15,6 +15,7 @@ const fn in_machine(offset: usize) -> Address {
 pub const LIMIT: Address = in_machine(offset_of!(Machine, limit));
 pub const CONTEXT: Address = in_machine(offset_of!(Machine, context));
 pub const SEGMENT: Address = in_machine(offset_of!(Machine, segment));
+pub const CACHE: Address = in_machine(offset_of!(Machine, cache));
 pub const FUEL: Address = in_machine(offset_of!(Machine, fuel));
 pub const STATICS: Address = in_machine(offset_of!(Machine, statics_address));
 pub const CAPTURED: Address =
@@ -35,6 +36,8 @@ pub const SAVED_CONTEXT: Address = Address(FRAME, -16);
 
 /// A value is an object if none of these bits is set.
 pub const TAG: u8 = 7;
+/// What those bits are in a constant and in a short text.
+pub const CONSTANT_TAG: i64 = Value::UNIT.0 & TAG as i64;
 
 pub const fn header(object: Register) -> Address {
     Address(object, 0)
@@ -54,8 +57,12 @@ pub const fn layout(object: Register) -> (Part, Address) {
 }
 
 /// The number of fields of a small object. A large one has more here than any small one.
-pub const fn small_size(object: Register) -> (Part, Address) {
-    (Part::Byte, Address(object, 4))
+pub const fn small_size(object: Register) -> Address {
+    Address(object, 4)
+}
+
+pub const fn large_size(object: Register) -> Address {
+    Address(object, -8)
 }
 
 pub const fn field(object: Register, index: usize) -> Address {
@@ -64,20 +71,19 @@ pub const fn field(object: Register, index: usize) -> Address {
 
 pub const CONTINUATION: u32 = shape::layout(shape::CONTINUATION, 2);
 
-/// Declares a function for each field of a type, which gives its address from a pointer to the type plus `$base`.
+/// Declares a function for each field of a type, which gives its address from a pointer to the type.
 macro_rules! fields {
-    ($type:ty, $base:expr; $($name:ident: $field:ident),*) => {$(
+    ($type:ty; $($name:ident: $field:ident),*) => {$(
         pub const fn $name(pointer: Register) -> Address {
-            Address(pointer, ($base + offset_of!($type, $field)) as i32)
+            Address(pointer, offset_of!($type, $field) as i32)
         }
     )*};
 }
 
 // A segment starts with the context of its body, so one pointer does for both.
-fields!(Context, 0; stamp: stamp, outer: outer, table: table, state: state, delimiter: delimiter, is_crossed: is_crossed);
-fields!(Segment, 0; parent: parent, top: top, base: base, limit: limit, outer_stamp: outer_stamp);
-// The pointer is the machine's, plus the entry's offset in the cache.
-fields!(Found, offset_of!(Machine, cache); found_key: key, found_clause: clause, found_context: context, found_kind: kind);
+fields!(Context; stamp: stamp, outer: outer, state: state, is_crossed: is_crossed, first_found: first_found);
+fields!(Segment; parent: parent, top: top, base: base, limit: limit, outer_stamp: outer_stamp);
+fields!(Found; found_key: key, found_clause: clause, found_context: context, found_kind: kind);
 
 /// The tables that lie beside a machine's copy of the bytecode, so that a constant added to the address of an
 /// instruction leads to native code. Frames and closures can then hold the same addresses as in the interpreter.

@@ -128,6 +128,7 @@ fn describe(op: &Op, target: &impl Fn(Target) -> String) -> String {
         Op::Move(result, source) => format!("{} = {}", name(result), operand(source)),
         Op::Store(address, source) => format!("{} = {}", memory(address), name(source)),
         Op::StoreConstant(address, value) => format!("{} = {value}", memory(address)),
+        Op::StoreHalf(address, value) => format!("Half {} = {value:#x}", memory(address)),
         Op::Constant(result, value) => format!("{} = {value:#x}", name(result)),
         Op::LoadPart(part, result, source) => format!("{} = {part:?} {}", name(result), memory(source)),
         Op::LoadIndexed(result, source) => format!("{} = {}", name(result), indexed(source)),
@@ -154,6 +155,7 @@ fn describe(op: &Op, target: &impl Fn(Target) -> String) -> String {
         Op::FloatFromBits(result, source) => format!("xmm{} = {}", result.0, name(source)),
         Op::FloatToBits(result, source) => format!("{} = xmm{}", name(result), source.0),
         Op::FloatFromInteger(result, source) => format!("Convert xmm{}, {}", result.0, name(source)),
+        Op::FloatToInteger(result, source) => format!("Convert {}, xmm{}", name(result), source.0),
         Op::FloatArithmetic(operator, left, right) => format!("{operator:?} xmm{}, {}", left.0, float(right)),
         Op::FloatCompare(left, right) => format!("Compare xmm{}, {}", left.0, float(right)),
         Op::Jump(to) => format!("Jump {}", target(to)),
@@ -169,7 +171,7 @@ fn describe(op: &Op, target: &impl Fn(Target) -> String) -> String {
         Op::Call(to) => format!("Call {}", target(to)),
         Op::CallTo(to) => format!("Call {}", memory(to)),
         Op::ReturnTo(to) => format!("Return to {}", memory(to)),
-        Op::CallRust(_) | Op::CallRustKeeping(..) => "Call Rust".to_owned(),
+        Op::CallRust(_) | Op::CallFloat(_) | Op::CallRustKeeping(..) => "Call Rust".to_owned(),
         _ => format!("{op:?}"),
     }
 }

@@ -9,14 +9,12 @@
 
 mod batch;
 mod flow;
-#[allow(dead_code)]
 mod ir;
 mod layout;
 mod listing;
 mod routines;
 mod sequences;
 mod survey;
-#[allow(dead_code)]
 mod translate;
 mod x64;
 

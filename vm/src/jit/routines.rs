@@ -5,16 +5,19 @@
 
 use super::batch::{Batch, Routine};
 use super::ir::Condition::*;
-use super::ir::{A, Address, B, C, FRAME, HOMES, Op, Operator, Part, Register, Shift, home};
+use super::ir::{A, Address, B, C, FRAME, HOMES, Indexed, Op, Operator, Part, Register, Shift, home};
 use super::layout::*;
-use crate::bytecode::{Delimiter, OperationId};
+use crate::bytecode::shape;
 use crate::interpreter::{MAX_IDLE_BYTES, services};
+use crate::raw::heap::USES_FREE_LISTS;
 use crate::raw::stack::{Link, Segment};
+use crate::raw::value::Value;
 
 /// How many arguments an operation can have for its continuation to be captured without Rust.
 pub const MAX_CAPTURE_ARGUMENTS: u32 = 4;
-/// How many of the innermost handler's clauses are looked at without Rust.
-const SEARCHED_CLAUSES: usize = 3;
+
+/// How many fields an object can have to be freed without Rust.
+const FREED_FIELDS: usize = 6;
 
 /// The homes that are free while a continuation is captured or resumed.
 const SPARE: [Register; 5] = [home(5), home(6), home(7), home(8), home(9)];
@@ -49,12 +52,12 @@ impl Batch {
                 self.go_on_by(services::perform as *const () as usize);
             }
             Routine::Capture(count) => self.capture(count),
-            Routine::Search(operation) => self.search(operation),
-            Routine::Free { keeps_floats } => {
-                self.push(Op::CountUp(A));
-                self.push(Op::CallRustKeeping(services::free as *const () as usize, keeps_floats));
+            Routine::Search => {
+                self.push(Op::CallRustKeeping(services::search as *const () as usize, true));
+                self.copy(C, A);
                 self.push(Op::Return);
             }
+            Routine::Free { keeps_floats } => self.free(keeps_floats),
             Routine::FreeCell => {
                 self.push(Op::CallRustKeeping(services::free_cell as *const () as usize, true));
                 self.push(Op::Return);
@@ -72,40 +75,37 @@ impl Batch {
         self.bind(done);
     }
 
-    /// Most lookups that miss the cache are the first from a new context, whose own handler has the operation.
-    fn search(&mut self, operation: OperationId) {
-        let (found, outside) = (self.label(), self.label());
-        let clauses: [_; SEARCHED_CLAUSES] = std::array::from_fn(|index| (1 + 2 * index, self.label()));
-        self.branch_on_part((Part::Byte, delimiter(A)), NotEqual, Delimiter::Handler as i32, outside);
-        self.copy(B, table(A));
-        for (key, label) in clauses {
-            self.branch_on_part(small_size(B), NotAbove, key as i32, outside);
-            // A key is an Int that has the kind of its clause in the two bits below the operation.
-            self.copy(A, field(B, key));
-            self.compute(Operator::Subtract, A, (operation << 3) as i32);
-            self.branch(A, Below, 8, label);
-        }
-        self.bind(outside);
-        self.copy(A, operation as i32);
-        self.push(Op::CallRustKeeping(services::search as *const () as usize, true));
-        self.copy(C, A);
-        self.push(Op::Return);
-        for (key, label) in clauses.into_iter().rev() {
-            self.bind(label);
-            self.copy(B, field(B, key + 1));
-            if key != 1 {
-                self.jump(found);
+    /// Most objects that are freed are small, and take nothing with them. Of any other, the fields that have been released
+    /// here are cleared before Rust sees it.
+    fn free(&mut self, keeps_floats: bool) {
+        let (in_rust, has_values, is_empty) = (self.label(), self.label(), self.label());
+        if USES_FREE_LISTS {
+            self.push(Op::LoadPart(Part::Byte, C, small_size(A)));
+            self.branch_on_part(layout(A), NotLess, shape::layout(shape::CLOSURE, 0) as i32, has_values);
+            self.branch(C, Above, shape::MAX_SMALL_FIELDS as i32, in_rust);
+            self.branch_on_part(layout(A), Equal, CONTINUATION as i32, in_rust);
+            self.bind(is_empty);
+            self.push(Op::LoadIndexed(B, Indexed(free_list(0), C, 8)));
+            self.store(field(A, 0), B);
+            self.push(Op::StoreIndexed(Indexed(free_list(0), C, 8), A));
+            self.push(Op::Return);
+
+            self.bind(has_values);
+            self.branch(C, Above, FREED_FIELDS as i32, in_rust);
+            for index in 0..FREED_FIELDS {
+                let next = self.label();
+                self.copy(B, field(A, index));
+                self.jump_unless_object(B, next);
+                self.branch_on_part(count(B), Equal, 1, in_rust);
+                self.push(Op::CountDown(B));
+                self.push(Op::StoreConstant(field(A, index), Value::UNIT.0 as i32));
+                self.bind(next);
+                self.branch(C, Equal, index as i32 + 1, is_empty);
             }
         }
-        self.bind(found);
-        self.store(found_clause(C), B);
-        self.shift(Shift::Right, A, 1);
-        self.store(found_kind(C), A);
-        self.copy(A, CONTEXT);
-        self.store(found_context(C), A);
-        self.copy(B, stamp(A));
-        self.compute(Operator::Add, B, operation as i32);
-        self.store(found_key(C), B);
+        self.bind(in_rust);
+        self.push(Op::CountUp(A));
+        self.push(Op::CallRustKeeping(services::free as *const () as usize, keeps_floats));
         self.push(Op::Return);
     }
 
@@ -113,7 +113,8 @@ impl Batch {
         let ([bottom, below, frame, running, scratch], continuation) = (SPARE, home(count as usize));
         let (in_rust, roomy, fits) = (self.routine(Routine::Perform(count)), self.label(), self.label());
         self.copy(A, found_clause(C));
-        self.copy(bottom, found_context(C));
+        // A handler is most often the innermost, and then its context has the `Found` at its start.
+        self.load_likely(bottom, found_context(C), C);
         self.copy(below, parent(bottom));
         self.copy(frame, top(below));
         // The size of a function's frame stands just before its entry.
@@ -121,7 +122,7 @@ impl Batch {
         self.push(Op::LoadPart(Part::Half, B, Address(B, -5)));
         self.compute(Operator::Add, B, frame);
         self.branch(B, Above, limit(below), in_rust);
-        self.copy(running, SEGMENT);
+        self.load_likely(running, SEGMENT, bottom);
         self.push(Op::Offset(B, Address(FRAME, MAX_IDLE_BYTES as i32)));
         self.branch(B, Below, LIMIT, roomy);
         self.bind(fits);
@@ -170,7 +171,7 @@ impl Batch {
             self.copy(FRAME, top(resumed));
             self.copy(B, limit(resumed));
             self.store(LIMIT, B);
-            self.copy(B, SAVED_CONTEXT);
+            self.load_likely(B, SAVED_CONTEXT, resumed);
             self.store(CONTEXT, B);
             self.copy(A, value);
             self.return_value(false);

@@ -20,6 +20,20 @@ impl Batch {
         self.branch_on_part(layout::count(object), Condition::NotEqual, 1, target);
     }
 
+    /// Loads a word that is most often in the register `likely`. The processor predicts that, and does not wait for it.
+    pub fn load_likely(&mut self, register: Register, address: Address, likely: Register) {
+        let (differs, done) = (self.label(), self.label());
+        self.branch(likely, Condition::NotEqual, address, differs);
+        self.copy(register, likely);
+        self.bind(done);
+        let suspended = self.suspend();
+        self.bind(differs);
+        self.copy(register, address);
+        self.jump(done);
+        let ops = self.resume(suspended);
+        self.add_cold(ops);
+    }
+
     /// Counts one more reference.
     pub fn retain(&mut self, value: Register) {
         let done = self.label();

@@ -1,5 +1,8 @@
 //! Encodes operations as x86-64, for the System V calling convention.
 
+// The macros of dynasm convert every register number, whatever its type.
+#![allow(clippy::useless_conversion)]
+
 use super::ir::{
     self, Address, Condition, FloatOperand, FloatOperator, FloatRegister, Indexed, Label, Op, Operand,
     Operator, Part, Register, Shift, Target,
@@ -65,7 +68,8 @@ fn longest(op: &Op) -> usize {
         | Op::TestBits(..)
         | Op::Shift(..) => 6,
         Op::Move(..) | Op::Store(..) | Op::Offset(..) | Op::Near(..) => 8,
-        Op::Align | Op::CallRust(_) => ALIGNMENT,
+        Op::Align | Op::CallFloat(_) => ALIGNMENT,
+        Op::CallRust(_) => 128,
         Op::Switch(_) | Op::CallRustKeeping(..) | Op::EnterFromRust | Op::ReturnToRust => 128,
         _ => 15,
     }
@@ -301,6 +305,13 @@ impl Encoder {
             FloatOperator::Multiply => float!(self, mulsd, left, right),
             FloatOperator::Divide => float!(self, divsd, left, right),
             FloatOperator::SquareRoot => float!(self, sqrtsd, left, right),
+            FloatOperator::And | FloatOperator::Xor => match right {
+                FloatOperand::Register(right) if operator == FloatOperator::And => {
+                    x64!(self, andps Rx(left.0), Rx(right.0))
+                }
+                FloatOperand::Register(right) => x64!(self, xorps Rx(left.0), Rx(right.0)),
+                FloatOperand::Memory(_) => unreachable!("a mask is in a register"),
+            },
         }
     }
 
@@ -318,6 +329,11 @@ impl Encoder {
     /// The stack is aligned for a call everywhere but in a routine that was called.
     fn call_rust(&mut self, function: usize) {
         x64!(self, mov rdi, rbx; mov rsi, rax; mov rdx, rbp; mov rax, QWORD function as i64; call rax);
+        if cfg!(debug_assertions) {
+            // Rust seldom uses all the registers that it may, which would hide code that relies on one.
+            (ir::PRESERVED_HOMES..ir::HOMES).for_each(|index| self.constant(ir::home(index), -8));
+            (0..ir::FLOAT_HOMES as u8).for_each(|float| x64!(self, pcmpeqd Rx(float), Rx(float)));
+        }
     }
 
     fn call_rust_keeping(&mut self, function: usize, keeps_floats: bool) {
@@ -347,6 +363,7 @@ impl Encoder {
             Op::Constant(result, value) => self.constant(result, value),
             Op::Store(address, source) => memory!(self, [mov] address [, Rq(number(source))]),
             Op::StoreConstant(address, value) => memory!(self, [mov QWORD] address [, value]),
+            Op::StoreHalf(address, value) => memory!(self, [mov DWORD] address [, value as i32]),
             Op::LoadPart(Part::Byte, result, source) => {
                 memory!(self, [movzx Rd(number(result)), BYTE] source [])
             }
@@ -404,6 +421,7 @@ impl Encoder {
             Op::FloatFromInteger(result, source) => {
                 x64!(self, xorps Rx(result.0), Rx(result.0); cvtsi2sd Rx(result.0), Rq(number(source)))
             }
+            Op::FloatToInteger(result, source) => x64!(self, cvttsd2si Rq(number(result)), Rx(source.0)),
             Op::FloatArithmetic(operator, left, right) => self.float_arithmetic(operator, left, right),
             Op::FloatCompare(left, right) => float!(self, ucomisd, left, right),
 
@@ -430,6 +448,9 @@ impl Encoder {
             }
             Op::CallRust(function) => self.call_rust(function),
             Op::CallRustKeeping(function, keeps_floats) => self.call_rust_keeping(function, keeps_floats),
+            Op::CallFloat(function) => {
+                x64!(self, movaps xmm0, xmm14; movaps xmm1, xmm15; mov rax, QWORD function as i64; call rax; movaps xmm14, xmm0)
+            }
             Op::EnterFromRust => {
                 x64!(self, push rbp; push rbx; push r12; push r13; push r14; push r15; push rax);
                 x64!(self, mov rbx, rdi; mov rbp, rdx; jmp rsi);

@@ -22,7 +22,7 @@
 use super::code::Ip;
 use super::heap::{Heap, POISON};
 use super::value::{Object, Value};
-use crate::bytecode::Delimiter;
+use crate::bytecode::{ClauseKind, Delimiter};
 use std::cell::Cell;
 use std::ops::Deref;
 use std::ptr::NonNull;
@@ -170,11 +170,32 @@ impl<T> Link<T> {
     }
 }
 
+/// An operation's handler.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(crate) struct Found {
+    /// In the cache: the stamp of the context that it was looked for from, plus the operation. In a context: the operation.
+    pub key: u64,
+    /// The closure, which the handler's table keeps alive.
+    pub clause: Value,
+    /// The handler's own context, or the runner's kernel.
+    pub context: Link<Context>,
+    pub kind: ClauseKind,
+}
+
+impl Found {
+    pub const NONE: Self =
+        Self { key: u64::MAX, clause: Value::UNIT, context: Link::NONE, kind: ClauseKind::Host };
+}
+
 /// A place to start looking for a handler.
+#[repr(C)]
 pub(crate) struct Context {
+    /// The first handler that native code found from here, which it tries before the cache.
+    pub first_found: Cell<Found>,
+    pub outer: Cell<Link<Context>>,
     /// Differs for every context, and changes when what lies outside it may have. Lookups are cached by it.
     pub stamp: Cell<u64>,
-    pub outer: Cell<Link<Context>>,
     /// The delimiter's first operand. A runner's kernels borrow theirs from the runner's.
     pub table: Cell<Value>,
     /// The delimiter's second operand, or a kernel's state, or a search's bindings.
@@ -187,8 +208,14 @@ pub(crate) struct Context {
 }
 
 impl Context {
+    #[inline(always)]
+    pub fn forget_first_found(&self) {
+        self.first_found.update(|found| Found { key: Found::NONE.key, ..found });
+    }
+
     fn new(delimiter: Delimiter, segment: Link<Segment>) -> Self {
         Self {
+            first_found: Cell::new(Found::NONE),
             stamp: Cell::new(0),
             outer: Cell::new(Link::NONE),
             table: Cell::new(Value::UNIT),
@@ -308,8 +335,17 @@ impl Link<Segment> {
     pub fn copy_frames_from(self, original: Self) {
         let depth = original.depth_of(original.top.get());
         debug_assert!(depth <= self.capacity());
+        let (from, to, words) = (original.base.get().0, self.base.get().0, depth / 8);
         // SAFETY: both blocks are at least that deep, and they are different blocks.
-        unsafe { self.base.get().0.copy_from_nonoverlapping(original.base.get().0, depth / 8) };
+        let copy = |first, count| unsafe { to.add(first).copy_from_nonoverlapping(from.add(first), count) };
+        // A few words go in parts that may overlap. That is quicker than a call, and they can be read back at once.
+        match words {
+            2..=4 => [0, words - 2].into_iter().for_each(|first| copy(first, 2)),
+            5..=8 => [0, words - 4].into_iter().for_each(|first| copy(first, 4)),
+            9..=16 => [0, words - 8].into_iter().for_each(|first| copy(first, 8)),
+            17..=32 => [0, 8, words - 16, words - 8].into_iter().for_each(|first| copy(first, 8)),
+            _ => copy(0, words),
+        }
         self.top.set(self.frame_at(depth));
     }
 }

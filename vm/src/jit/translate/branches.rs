@@ -6,8 +6,8 @@ use crate::bytecode::operand::outcome;
 use crate::bytecode::shape;
 use crate::jit::flow::bit;
 use crate::jit::ir::Condition::{self, *};
-use crate::jit::ir::{A, B, Op, Operand, Operator, Part, Shift};
-use crate::jit::layout::layout;
+use crate::jit::ir::{A, Address, B, C, Op, Operand, Operator, Part, Shift};
+use crate::jit::layout::{CONSTANT_TAG, TAG, layout};
 
 /// The condition on two words for a set of outcomes, unless it has all of them or none.
 fn condition_for(outcomes: u16) -> Option<Condition> {
@@ -81,15 +81,31 @@ impl Translator<'_> {
         self.take_if(Op::Compare(left, right.into()), condition);
     }
 
-    /// Ints compare as words.
+    /// Two Ints compare as words, and so do two constants or short texts.
     fn order(&mut self, left: u32, condition: Condition, right: u32) {
-        let (left, right) = (self.read(left, A), self.read(right, B));
-        let (taken, other) = (self.taken(), self.slow_path());
-        for side in [left, right] {
-            self.out.push(Op::TestBits(side, 1));
-            self.out.jump_if(Equal, other);
+        let known = [left, right].map(|side| self.state.constant_in(side).map(|word| word & i64::from(TAG)));
+        let sides = [self.read(left, A), self.read(right, B)];
+        let (taken, other, words) = (self.taken(), self.slow_path(), self.out.label());
+        let check_constants = |this: &mut Self| {
+            for (side, _) in sides.into_iter().zip(known).filter(|side| side.1 != Some(CONSTANT_TAG)) {
+                this.out.push(Op::Offset(C, Address(side, -CONSTANT_TAG as i32)));
+                this.out.jump_unless_object(C, other);
+            }
+        };
+        if known.contains(&Some(CONSTANT_TAG)) {
+            check_constants(self);
+        } else {
+            let no_ints = self.cold(|this| {
+                check_constants(this);
+                this.out.jump(words);
+            });
+            self.out.copy(C, sides[0]);
+            self.out.compute(Operator::And, C, sides[1]);
+            self.out.push(Op::TestBits(C, 1));
+            self.out.jump_if(Equal, no_ints);
         }
-        self.out.branch(left, condition, right, taken);
+        self.out.bind(words);
+        self.out.branch(sides[0], condition, sides[1], taken);
     }
 
     /// Goes where a row of the table goes, by the distance of the number in [`A`] from `first`.

@@ -6,12 +6,12 @@
 use super::Translator;
 use super::registers::State;
 use crate::bytecode::Instruction::{self, *};
-use crate::bytecode::operand::{Entry, In};
+use crate::bytecode::operand::{Entry, In, Out};
 use crate::bytecode::shape::MAX_SMALL_FIELDS;
 use crate::jit::batch::{Export, Routine};
 use crate::jit::flow::{Set, below, bit, window};
 use crate::jit::ir::Condition::*;
-use crate::jit::ir::{A, Address, B, C, FRAME, HOMES, Op, Operator, Register, Target, home};
+use crate::jit::ir::{A, Address, B, C, FRAME, HOMES, Op, Operator, Register, Target, X, home};
 use crate::jit::layout::{CONTINUATION, LIMIT, RETURN_ADDRESS, field, layout, slot};
 use crate::jit::survey::{Captures, function_around};
 
@@ -49,6 +49,12 @@ impl Translator<'_> {
                 self.out.copy(A, word.0);
                 self.out.return_value(self.uses_return_stack);
             }
+            Return2 { value, others } => self.return_several(value, &others),
+            Return3 { value, others } => self.return_several(value, &others),
+            Return4 { value, others } => self.return_several(value, &others),
+            Results2 { window, others } => self.fetch_results(window.0, &others),
+            Results3 { window, others } => self.fetch_results(window.0, &others),
+            Results4 { window, others } => self.fetch_results(window.0, &others),
             Catch { .. } => {}
             _ => return false,
         }
@@ -173,12 +179,17 @@ impl Translator<'_> {
         let (first, rest) = arguments.split_at(arguments.len().min(HOMES));
         self.spill(self.preserved() | rest.iter().map(|&register| bit(register)).sum::<Set>());
         self.pass(first);
-        if let Some(back) = node.back {
+        self.move_to_window();
+        arguments.len() as u32
+    }
+
+    /// Unless the call at hand is a tail call, points [`FRAME`] at its window, which gets the return address.
+    pub(super) fn move_to_window(&mut self) {
+        if let Some(back) = self.node().back {
             self.out.push(Op::Near(B, self.address(self.flow.nodes[self.position + 1].index)));
             self.out.compute(Operator::Add, FRAME, back.window as i32);
             self.out.store(RETURN_ADDRESS, B);
         }
-        arguments.len() as u32
     }
 
     /// Moves registers to the first homes, as if all at once.
@@ -218,6 +229,37 @@ impl Translator<'_> {
         self.state = State { in_word: 0, in_float: 0, unsaved: 0, ..self.state };
         self.state.keep(below(back.window / 8) & !node.writes);
         self.write(back.result.0.into(), A);
+    }
+
+    /// Returns a value, and leaves up to three others in the first registers of the frame.
+    fn return_several(&mut self, value: In, others: &[In]) {
+        let sources = (0..).zip(others.iter().map(|other| u32::from(other.0)));
+        let is_in_home =
+            |this: &Self, register| this.held(register).is_some() || this.held_float(register).is_some();
+        // Those that are in the frame are read before any of it is written.
+        let (held, stored): (Vec<_>, Vec<_>) = sources.partition(|source| is_in_home(self, source.1));
+        stored.iter().zip([A, B, C]).for_each(|(source, scratch)| self.copy_to(scratch, source.1));
+        let is_value_held = is_in_home(self, value.0.into());
+        if !is_value_held {
+            self.copy_to_float(X, value.0.into());
+        }
+        stored.iter().zip([A, B, C]).for_each(|(source, scratch)| self.out.store(slot(source.0), scratch));
+        held.into_iter().for_each(|(index, source)| self.store_to(slot(index), source, C));
+        if is_value_held {
+            self.copy_to(A, value.0.into())
+        } else {
+            self.out.push(Op::FloatToBits(A, X))
+        }
+        self.out.return_value(self.uses_return_stack);
+    }
+
+    fn fetch_results(&mut self, window: u32, others: &[Out]) {
+        let moves = (window..).zip(others.iter().map(|other| u32::from(other.0)));
+        if moves.clone().all(|(source, result)| result <= source) {
+            return moves.for_each(|(source, result)| self.load(result, slot(source), A));
+        }
+        moves.clone().zip([A, B, C]).for_each(|((source, _), scratch)| self.out.copy(scratch, slot(source)));
+        moves.zip([A, B, C]).for_each(|((_, result), scratch)| self.write(result, scratch));
     }
 
     fn call_named(&mut self, entry: Entry, arguments: &[In]) {

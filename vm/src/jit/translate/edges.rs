@@ -63,15 +63,11 @@ impl Translator<'_> {
         }
     }
 
-    /// The way out of the instruction at hand by its jump. If that jump is to itself, the interpreter takes it.
+    /// The way out of the instruction at hand by its jump.
     pub(super) fn taken(&mut self) -> Label {
-        match self.node().target {
-            Some(target) => {
-                self.approach(target);
-                self.edge(target)
-            }
-            None => self.exit(),
-        }
+        let target = self.node().target.expect("the instruction has a jump");
+        self.approach(target);
+        self.edge(target)
     }
 
     /// Compares, and takes the jump of the instruction at hand on a condition.

@@ -4,12 +4,13 @@ use super::Translator;
 use crate::bytecode::Instruction::{self, *};
 use crate::bytecode::operand::In;
 use crate::bytecode::{ClauseKind, OperationId};
-use crate::interpreter::{CACHE_SIZE, Found};
+use crate::interpreter::{CACHE_SIZE, services};
 use crate::jit::batch::Routine;
 use crate::jit::ir::Condition::*;
-use crate::jit::ir::{A, Address, B, C, MACHINE, Op, Operator, Part, Shift};
+use crate::jit::ir::{A, Address, B, C, Label, Op, Operator, Part, Shift};
 use crate::jit::layout::*;
 use crate::jit::routines::MAX_CAPTURE_ARGUMENTS;
+use crate::raw::stack::Found;
 use crate::raw::value::Value;
 
 impl Translator<'_> {
@@ -18,6 +19,13 @@ impl Translator<'_> {
             Perform0 { operation, .. } | PerformMany { operation, .. } => self.perform(operation.0, &[]),
             Perform1 { arguments, operation, .. } => self.perform(operation.0, &arguments),
             Perform2 { arguments, operation, .. } => self.perform(operation.0, &arguments),
+            Enter { .. } | TailEnter { .. } => {
+                self.spill(self.node().live);
+                self.out.push(Op::Near(A, self.address(self.node().index)));
+                self.move_to_window();
+                self.out.go_on_by(services::enter as *const () as usize);
+                self.return_point();
+            }
             Answer { value } => {
                 self.copy_to(A, value.0.into());
                 self.out.copy(B, SAVED_CONTEXT);
@@ -30,9 +38,10 @@ impl Translator<'_> {
             }
             SetState { operation, value } => {
                 self.find_context(operation.0);
-                self.out.copy(A, state(C));
-                self.store_to(state(C), value.0.into(), B);
-                self.release(A, false);
+                self.out.copy(A, C);
+                self.out.copy(C, state(A));
+                self.store_to(state(A), value.0.into(), B);
+                self.release_replaced(value.0.into());
             }
             TakeState { result, operation } => {
                 self.find_context(operation.0);
@@ -40,12 +49,12 @@ impl Translator<'_> {
                 self.out.push(Op::StoreConstant(state(C), Value::TAKEN.0 as i32));
             }
             GetCaptured { result, operation, index } => {
-                self.find_or_exit(operation.0);
+                self.find(operation.0);
                 self.out.copy(C, found_clause(C));
                 self.load_shared(result.0.into(), field(C, 1 + index.0 as usize));
             }
             IfNotClause { operation, entry, .. } => {
-                self.find_or_exit(operation.0);
+                self.find(operation.0);
                 let taken = self.taken();
                 self.out.copy(A, found_clause(C));
                 self.out.jump_unless_object(A, taken);
@@ -58,66 +67,68 @@ impl Translator<'_> {
         true
     }
 
-    /// Points [`C`] at the entry of the cache for an operation, and compares its key. [`A`] is the context.
-    fn probe(&mut self, operation: OperationId) {
-        const { assert!(CACHE_SIZE.is_power_of_two() && size_of::<Found>().is_power_of_two()) };
-        self.out.copy(A, CONTEXT);
-        self.out.copy(B, stamp(A));
-        self.out.compute(Operator::Add, B, operation as i32);
-        self.out.copy(C, B);
-        self.out.compute(Operator::And, C, CACHE_SIZE as i32 - 1);
-        self.out.shift(Shift::Left, C, size_of::<Found>().ilog2() as u8);
-        self.out.compute(Operator::Add, C, MACHINE);
-        self.out.push(Op::Compare(B.into(), found_key(C).into()));
-    }
-
-    /// Points [`C`] at an operation's handler in the cache.
+    /// Points [`C`] at an operation's handler: the first that was found from the context, or one in the cache.
     fn find(&mut self, operation: OperationId) {
-        let found = self.out.label();
-        let missed = self.cold(|this| {
-            let search = this.out.routine(Routine::Search(operation));
+        self.out.copy(C, CONTEXT);
+        self.find_or(operation, |this, found| {
+            let search = this.out.routine(Routine::Search);
+            this.out.copy(A, operation as i32);
             this.out.push(Op::Call(search));
             this.out.jump(found);
         });
-        self.probe(operation);
-        self.out.jump_if(NotEqual, missed);
-        self.out.bind(found);
     }
 
-    /// As [`Self::find`], for an instruction that the interpreter starts again after a search, which costs it fuel.
-    fn find_or_exit(&mut self, operation: OperationId) {
-        if !self.out.settings.is_metered {
-            return self.find(operation);
-        }
-        let exit = self.exit();
-        self.probe(operation);
-        self.out.jump_if(NotEqual, exit);
+    /// As [`Self::find`], from the context in [`C`]. `miss` writes what happens if Rust has to look, and is given the label to go on from.
+    fn find_or(&mut self, operation: OperationId, miss: impl FnOnce(&mut Self, Label)) {
+        const { assert!(CACHE_SIZE.is_power_of_two() && size_of::<Found>().is_power_of_two()) };
+        const { assert!(first_found(C).1 == 0) };
+        let found = self.out.label();
+        let in_cache = self.cold(|this| {
+            let missed = this.out.label();
+            this.out.branch(found_key(C), Equal, Found::NONE.key as i32, missed);
+            this.out.copy(B, stamp(C));
+            this.out.compute(Operator::Add, B, operation as i32);
+            this.out.copy(A, B);
+            this.out.compute(Operator::And, A, CACHE_SIZE as i32 - 1);
+            this.out.shift(Shift::Left, A, size_of::<Found>().ilog2() as u8);
+            this.out.push(Op::Offset(C, CACHE));
+            this.out.compute(Operator::Add, C, A);
+            this.out.branch(B, Equal, found_key(C), found);
+            this.out.bind(missed);
+            miss(this, found);
+        });
+        self.out.branch(found_key(C), NotEqual, operation as i32, in_cache);
+        self.out.bind(found);
     }
 
     /// Loads [`C`] with the context of an operation's handler.
     fn find_context(&mut self, operation: OperationId) {
-        self.find_or_exit(operation);
+        self.find(operation);
         self.out.copy(C, found_context(C));
     }
 
     fn perform(&mut self, operation: OperationId, arguments: &[In]) {
         let count = self.push_frame(arguments);
-        self.find(operation);
-        self.out.copy(A, CONTEXT);
-        self.out.store(SAVED_CONTEXT, A);
-        self.out.push(Op::LoadPart(Part::Byte, B, found_kind(C)));
+        self.out.copy(C, CONTEXT);
+        self.out.store(SAVED_CONTEXT, C);
+        self.find_or(operation, |this, _| this.out.jump_to(Routine::Perform(count)));
+        let (kind, in_place) = ((Part::Byte, found_kind(C)), self.out.label());
         if count <= MAX_CAPTURE_ARGUMENTS && !self.around.unit.operations[operation as usize].is_host {
             let capture = self.out.routine(Routine::Capture(count));
-            self.out.branch(B, Equal, ClauseKind::Capturing as i32, capture);
+            self.out.branch_on_part(kind, Equal, ClauseKind::Capturing as i32, capture);
         }
-        const { assert!(ClauseKind::Cooperation as u8 == 0 && ClauseKind::TailResumptive as u8 == 1) };
-        let in_rust = self.out.routine(Routine::Perform(count));
-        self.out.branch(B, Above, ClauseKind::TailResumptive as i32, in_rust);
-        // A co-operation runs in its kernel's context, and any other clause outside its handler.
+        // A co-operation runs in its kernel's context, and a tail-resumptive clause outside its handler.
+        let other = self.cold(|this| {
+            let in_rust = this.out.routine(Routine::Perform(count));
+            this.out.branch_on_part(kind, NotEqual, ClauseKind::Cooperation as i32, in_rust);
+            this.out.copy(C, found_context(C));
+            this.out.jump(in_place);
+        });
         self.out.copy(A, found_clause(C));
-        self.out.copy(C, found_context(C));
-        self.out.copy(B, outer(C));
-        self.out.push(Op::MoveIf(Equal, C, B));
+        self.out.branch_on_part(kind, NotEqual, ClauseKind::TailResumptive as i32, other);
+        self.out.load_likely(C, found_context(C), C);
+        self.out.copy(C, outer(C));
+        self.out.bind(in_place);
         self.out.store(CONTEXT, C);
         self.out.start_closure(count, true);
         self.return_point();

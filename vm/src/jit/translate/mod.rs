@@ -4,13 +4,17 @@
 //! and has the interpreter run, from that instruction to the next place where native code can take over. An
 //! instruction with no emitter calls its handler in the interpreter, and goes on in native code.
 
+mod arrays;
 mod branches;
 mod calls;
 mod data;
 mod edges;
 mod effects;
+mod floats;
 mod numbers;
+mod objects;
 mod registers;
+mod text;
 
 use super::batch::{Batch, Export, Routine};
 use super::flow::{Flow, Node, Set, below};
@@ -138,10 +142,14 @@ impl<'a> Translator<'a> {
 
     fn instruction(&mut self, instruction: Instruction) {
         let is_written = self.data(instruction)
+            || self.object(instruction)
+            || self.array(instruction)
             || self.number(instruction)
+            || self.float(instruction)
             || self.branch(instruction)
             || self.call(instruction)
-            || self.effect(instruction);
+            || self.effect(instruction)
+            || self.text(instruction);
         if !is_written {
             self.without_emitter();
         }

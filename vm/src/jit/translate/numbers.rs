@@ -69,6 +69,45 @@ impl Translator<'_> {
             Xor { result, left, right } => {
                 self.bitwise(Operator::Xor, result.0.into(), left.0.into(), right.0.into())
             }
+            WrappingAdd { result, left, right } | WrappingSubtract { result, left, right } => {
+                let right = self.read(right.0.into(), B);
+                self.out.push(Op::Offset(B, Address(right, -1)));
+                let operator =
+                    if let WrappingAdd { .. } = instruction { Operator::Add } else { Operator::Subtract };
+                self.update(result.0.into(), left.0.into(), |this, value| {
+                    this.out.compute(operator, value, B)
+                });
+            }
+            WrappingMultiply { result, left, right } => {
+                self.copy_to(B, right.0.into());
+                self.out.shift(Shift::RightSigned, B, 1);
+                self.update(result.0.into(), left.0.into(), |this, value| {
+                    this.out.compute(Operator::Subtract, value, 1);
+                    this.out.compute(Operator::Multiply, value, B);
+                    this.out.compute(Operator::Or, value, 1);
+                });
+            }
+            ShiftLeft { result, left, right } => {
+                let (places, exit) = (self.places(right.0.into()), self.exit());
+                self.copy_to(A, left.0.into());
+                self.out.compute(Operator::Subtract, A, 1);
+                self.shift_by(Shift::Left, A, places);
+                // Nothing was lost if shifting back gives the same.
+                self.out.copy(C, A);
+                self.shift_by(Shift::RightSigned, C, places);
+                self.out.compute(Operator::Or, C, 1);
+                self.copy_to(B, left.0.into());
+                self.out.branch(C, NotEqual, B, exit);
+                self.out.compute(Operator::Or, A, 1);
+                self.write_scalar(result.0.into(), A);
+            }
+            ShiftRight { result, left, right } => {
+                let places = self.places(right.0.into());
+                self.update(result.0.into(), left.0.into(), |this, value| {
+                    this.shift_by(Shift::RightSigned, value, places);
+                    this.out.compute(Operator::Or, value, 1);
+                });
+            }
             Absolute { result, value } => {
                 let (value, exit) = (self.read(value.0.into(), B), self.exit());
                 self.out.copy(A, 2);
@@ -88,6 +127,26 @@ impl Translator<'_> {
         self.copy_to(value, source);
         change(self, value);
         self.write_scalar(result, value);
+    }
+
+    /// The number of places to shift by, if it is known, and otherwise loads [`B`] with it. It is from 0 to 63.
+    fn places(&mut self, register: u32) -> Option<u8> {
+        let known = self
+            .state
+            .constant_in(register)
+            .and_then(|word| u8::try_from(word >> 1).ok())
+            .filter(|&places| places < 64);
+        if known.is_none() {
+            let other = self.slow_path();
+            self.copy_to(B, register);
+            self.out.shift(Shift::RightSigned, B, 1);
+            self.out.branch(B, Above, 63, other);
+        }
+        known
+    }
+
+    fn shift_by(&mut self, shift: Shift, value: Register, places: Option<u8>) {
+        self.out.push(places.map_or(Op::ShiftBy(shift, value), |places| Op::Shift(shift, value, places)));
     }
 
     fn bitwise(&mut self, operator: Operator, result: u32, left: u32, right: u32) {

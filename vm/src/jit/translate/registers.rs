@@ -174,11 +174,14 @@ impl Translator<'_> {
     /// Gives a register the value in a general register.
     pub(super) fn write(&mut self, register: u32, value: Register) {
         self.state.forget(bit(register));
-        self.state.constant = self.state.constant.filter(|constant| constant.0 != register);
         if let Some(home) = self.homes.word(register) {
             self.out.copy(home, value);
             self.state.in_word |= bit(register);
             self.state.unsaved |= bit(register);
+        } else if self.is_wanted_as_float(register) {
+            let home = self.float_place(register);
+            self.out.push(Op::FloatFromBits(home, value));
+            self.write_float(register, home);
         } else if self.is_wanted(register) {
             self.out.store(slot(register), value);
         }
