@@ -29,6 +29,9 @@ impl Function {
                 );
             }
         }
+        if postorder.iter().copied().eq(self.blocks.ids().rev()) {
+            return;
+        }
         let mut numbers = Table::filled(BlockId::ENTRY, self.blocks.len());
         postorder.iter().rev().enumerate().for_each(|(number, &block)| numbers[block] = BlockId::new(number));
         self.blocks = postorder.into_iter().rev().map(|block| self.take_block(block)).collect();

@@ -4,30 +4,144 @@
 use super::splice::{self, CallSite};
 use super::summary::size;
 use super::{Optimiser, fold, inline};
-use crate::core::{Atom, Block, BlockId, CatchId, Computation, Exit, Function, FunctionId, Statement};
+use crate::core::{
+    Arm, ArmKey, Atom, Block, BlockId, CatchId, Computation, Exit, Function, FunctionId, Immediate, Location,
+    Representation, ShapeId, Statement,
+};
+use crate::source::Span;
+use hashbrown::HashMap;
+
+/// How many calls of one body may get a `try` of their own.
+const MAX_GUARDED_CALLS: usize = 3;
 
 impl Optimiser<'_> {
-    /// Inlines the bodies that have become fit since their clauses were inlined.
+    /// Inlines the bodies that have become fit since their clauses were inlined, and those that have a `raise` in
+    /// sight beside a few calls that may raise too. Each such call gets a `try` of its own.
     pub(super) fn inline_catches(&mut self, function: &mut Function) -> bool {
-        let (mut allowance, has_logic_variables) =
-            (inline::allowance(function), function.has_logic_variables);
+        let tries =
+            function.statements().filter(|statement| matches!(statement.computation, Computation::Try(..)));
+        let mut tests: HashMap<_, _> =
+            tries.map(|statement| (Atom::Variable(statement.result), Vec::new())).collect();
+        if tests.is_empty() || function.has_logic_variables {
+            return false;
+        }
+        for block in function.blocks.values() {
+            if let Exit::Match(outcome, arms, _) = &block.exit {
+                tests
+                    .get_mut(outcome)
+                    .into_iter()
+                    .for_each(|keys| keys.extend(arms.iter().map(|arm| arm.key)));
+            }
+        }
+        let mut allowance = inline::allowance(function);
         let choose = |optimiser: &mut Self, _, statement: &Statement| {
             let Computation::Try(body, catches) = statement.computation else { return None };
-            let code = &optimiser.program.functions[body];
-            if has_logic_variables || !(1..=inline::LARGE.min(allowance)).contains(&size(code)) {
+            let (code, keys) =
+                (&optimiser.program.functions[body], &tests[&Atom::Variable(statement.result)]);
+            let size = Some(size(code)).filter(|size| (1..=inline::LARGE.min(allowance)).contains(size))?;
+            let caught = optimiser.raising_blocks(code, catches)?;
+            let calls = code.statements().filter(|statement| optimiser.may_raise(statement, catches)).count();
+            let is_tested = |&shape: &ShapeId| {
+                keys.iter().any(|&key| matches!(key, ArmKey::Object(own, _) | ArmKey::Immediate(Immediate::Constant(own)) if own == shape))
+            };
+            let may_guard = !caught.is_empty() && optimiser.program.catches[catches].iter().all(is_tested);
+            if calls > MAX_GUARDED_CALLS * usize::from(may_guard) {
                 return None;
             }
-            let caught = optimiser.caught_in(body, catches)?;
-            allowance -= size(code);
-            Some((code.clone(), caught))
+            allowance -= size;
+            Some(optimiser.guard_calls(body, catches, keys, caught))
         };
         self.replace_statements(function, choose, Self::inline_catching)
+    }
+
+    /// A body in which each call that may raise has a `try`, with the blocks that raise what is caught.
+    fn guard_calls(
+        &mut self,
+        body: FunctionId,
+        catches: CatchId,
+        keys: &[ArmKey],
+        caught: Vec<BlockId>,
+    ) -> (Function, Vec<BlockId>) {
+        let mut code = self.program.functions[body].clone();
+        // The exits of these blocks may move, so each raises from a new block.
+        let mut caught: Vec<_> = caught
+            .into_iter()
+            .map(|block| {
+                let (exit, location) = (code.blocks[block].exit.clone(), code.blocks[block].location);
+                let raising = code.add_block(Vec::new(), exit, location);
+                code.blocks[block].exit = Exit::Jump(raising, Vec::new());
+                raising
+            })
+            .collect();
+        let choose = |optimiser: &mut Self, _, statement: &Statement| {
+            optimiser.may_raise(statement, catches).then_some(())
+        };
+        self.replace_statements(&mut code, choose, |optimiser, code, site, ()| {
+            let Statement { result, ref arguments, location, .. } = site.statement;
+            let wrapper = optimiser.wrapper(body, code, &site.statement);
+            let guarded = splice::statement(
+                code,
+                Representation::Any,
+                Computation::Try(wrapper, catches),
+                arguments,
+                location,
+            );
+            let outcome = splice::append(code, site.block, guarded);
+            let [raised, returned] = [Exit::Raise(outcome), Exit::Unreachable]
+                .map(|exit| code.add_block(Vec::new(), exit, location));
+            let arms = keys.iter().map(|&key| Arm::new(key, Vec::new(), raised)).collect();
+            code.blocks[site.block].exit = Exit::Match(outcome, arms, Some(returned));
+            let value =
+                splice::statement(code, code.variables[result], Computation::Alias, &[outcome], location);
+            code.blocks[returned].exit = site.deliver(splice::append(code, returned, value));
+            caught.push(raised);
+        });
+        (code, caught)
+    }
+
+    /// A function that does one statement of `body`. Its own call does not show in a trace.
+    fn wrapper(&mut self, body: FunctionId, code: &Function, statement: &Statement) -> FunctionId {
+        let location = self.program.locations.push(Location {
+            span: Span::default(),
+            function: code.name.clone(),
+            caller: None,
+        });
+        let mut function = Function { name: code.name.clone(), ..Function::default() };
+        let parameter =
+            |&argument: &Atom| function.variables.push(self.program.representation(code, argument));
+        let parameters: Vec<_> = statement.arguments.iter().map(parameter).collect();
+        let arguments: Vec<_> = parameters.iter().copied().map(Atom::Variable).collect();
+        let entry = function.add_block(parameters, Exit::Unreachable, location);
+        let call = splice::statement(
+            &mut function,
+            code.variables[statement.result],
+            statement.computation,
+            &arguments,
+            location,
+        );
+        function.blocks[entry].exit = Exit::Return(splice::append(&mut function, entry, call));
+        let id = self.reserve(body, arguments.len());
+        (self.facts[id], self.program.functions[id]) = (Some(self.facts_of(id, &function)), function);
+        id
+    }
+
+    /// Whether one of the exceptions that are caught may come out of a statement.
+    fn may_raise(&self, statement: &Statement, catches: CatchId) -> bool {
+        let all = &self.program.catches;
+        self.summary_of(statement).raises
+            && !matches!(statement.computation, Computation::Try(_, own) if all[catches].iter().all(|shape| all[own].contains(shape)))
     }
 
     /// The blocks of a body that raise what is caught, if nothing else in it could.
     pub(super) fn caught_in(&self, body: FunctionId, catches: CatchId) -> Option<Vec<BlockId>> {
         let body = &self.program.functions[body];
-        if body.has_logic_variables || body.statements().any(|statement| self.summary_of(statement).raises) {
+        let is_in_sight = !body.statements().any(|statement| self.may_raise(statement, catches));
+        is_in_sight.then(|| self.raising_blocks(body, catches))?
+    }
+
+    /// The blocks of a body that raise what is caught, if it is plain what each block raises.
+    fn raising_blocks(&self, body: &Function, catches: CatchId) -> Option<Vec<BlockId>> {
+        if body.has_logic_variables {
             return None;
         }
         let (constructions, mut caught) = (fold::constructions(body), Vec::new());

@@ -82,13 +82,17 @@ pub fn hoist_invariants(function: &mut Function, moves_closures: bool) {
     }
     let dominators = Dominators::new(function);
     let loops = Loops::new(&dominators);
+    let mut last_in_every_turn = HashMap::new();
     let mut homes = Table::filled(BlockId::ENTRY, function.variables.len());
     for block in function.blocks.ids() {
         function.blocks[block].parameters.iter().for_each(|&parameter| homes[parameter] = block);
         // Only what runs on every turn is moved, since the rest may never run at all.
         let head = loops.around(block).next().filter(|&head| {
-            let mut turns = dominators.predecessors[head].iter().filter(|&&from| from >= head);
-            turns.all(|&from| dominators.dominates(block, from))
+            let turns = dominators.predecessors[head].iter().copied().filter(|&from| from >= head);
+            let last = last_in_every_turn
+                .entry(head)
+                .or_insert_with(|| turns.reduce(|left, right| dominators.common(left, right)));
+            last.is_some_and(|last| dominators.dominates(block, last))
         });
         for statement in std::mem::take(&mut function.blocks[block].statements) {
             let is_outside = |head| {

@@ -7,9 +7,9 @@
 //!
 //! Where nothing is known, as in a closure, there are three more ways. The program may have only one clause for
 //! the operation. A loop or a recursion that nothing can move tests for the clause as it starts, and goes on in a
-//! copy. Any other `perform` tests for the likeliest clauses each time.
+//! copy. Any other `perform`, or run of them (`runs.rs`), tests for the likeliest clauses each time.
 
-use super::clauses::Inlinable;
+use super::catalogue::Catalogue;
 use super::fold::{self, Constructions};
 use super::summary::{self, Operations};
 use super::survey::Known;
@@ -22,7 +22,6 @@ use crate::core::{
 use hashbrown::{HashMap, HashSet};
 use segue_vm::bytecode::ENVIRONMENT;
 use std::collections::VecDeque;
-use std::rc::Rc;
 
 /// How many copies one function may have, and how many operations one copy may know the handlers of.
 const MAX_COPIES: usize = 32;
@@ -38,17 +37,13 @@ struct Specialiser<'s, 'p> {
     optimiser: &'s mut Optimiser<'p>,
     /// The function that stands for an original in a context. In the empty one, that is the original.
     copies: HashMap<(FunctionId, Context), FunctionId>,
+    /// How many copies each original has.
     copy_counts: HashMap<FunctionId, usize>,
     /// The functions to write, each with its original and its context.
     pending: VecDeque<(FunctionId, FunctionId, Context)>,
+    /// The constants whose functions have been asked for.
     seen_constants: HashSet<ConstantId>,
-    clauses: HashMap<FunctionId, Option<Rc<Inlinable>>>,
-    /// For each operation, the tables whose clause for it can be inlined anywhere, the likeliest first.
-    candidates: HashMap<OperationId, Vec<(usize, FunctionId)>>,
-    /// The operations that a loop may test for as it starts.
-    testable: Vec<OperationId>,
-    /// The operations that may capture the frame that performs them, themselves or from one of their clauses.
-    moving: Operations,
+    clauses: Catalogue,
 }
 
 impl Optimiser<'_> {
@@ -58,17 +53,13 @@ impl Optimiser<'_> {
             return HashMap::new();
         }
         let mut specialiser = Specialiser {
+            clauses: Catalogue::new(self),
             optimiser: self,
             copies: HashMap::new(),
             copy_counts: HashMap::new(),
             pending: VecDeque::new(),
             seen_constants: HashSet::new(),
-            clauses: HashMap::new(),
-            candidates: HashMap::new(),
-            testable: Vec::new(),
-            moving: Operations::NONE,
         };
-        specialiser.find_candidates();
         specialiser
             .reach(specialiser.optimiser.program.exports.iter().copied().map(Item::Constant).collect());
         // The originals stay as they are until the end, since they are what gets copied and inlined.
@@ -107,41 +98,6 @@ impl Optimiser<'_> {
 }
 
 impl Specialiser<'_, '_> {
-    fn find_candidates(&mut self) {
-        let survey = &self.optimiser.survey;
-        for (index, table) in survey.tables.iter().enumerate() {
-            for &(operation, kind, id) in table {
-                let inlinable = || self.optimiser.inlinable(operation, kind, id).map(Rc::new);
-                let clause = self.clauses.entry(id).or_insert_with(inlinable);
-                if clause.as_ref().is_some_and(|clause| clause.needs == Operations::NONE) {
-                    self.candidates.entry(operation).or_default().push((index, id));
-                }
-                let captures = kind == ClauseKind::Capturing
-                    || (survey.capturing != Operations::NONE && self.optimiser.summary(id).runs_other_code());
-                if captures && kind != ClauseKind::Abortive {
-                    self.moving = self.moving | self.optimiser.bits.of(operation);
-                }
-            }
-        }
-        for (&operation, candidates) in &mut self.candidates {
-            // The code under an enclosed handler has its own copy, so it is not the code that has to test.
-            candidates.sort_by_key(|candidate| survey.enclosed.contains(&candidate.1));
-            let is_open = self.optimiser.only_clause(operation).is_none()
-                && !self.optimiser.program.operations[operation as usize].is_host;
-            self.testable.extend(is_open.then_some(operation));
-        }
-        self.testable.sort_unstable();
-        self.testable.truncate(u128::BITS as usize);
-    }
-
-    fn clause(&self, id: Option<FunctionId>) -> Option<&Rc<Inlinable>> {
-        self.clauses.get(&id?)?.as_ref()
-    }
-
-    fn needs(&self, known: &Known) -> Operations {
-        self.clause(known.clause).map_or(Operations::NONE, |clause| clause.needs)
-    }
-
     /// Makes sure that some functions, and those in some constants, are written for the empty context.
     fn reach(&mut self, mut items: Vec<Item>) {
         while let Some(item) = items.pop() {
@@ -184,11 +140,13 @@ impl Specialiser<'_, '_> {
         let mut wanted = self.optimiser.summary(function).performed;
         loop {
             let kept = context.iter().filter(|known| wanted.meets(self.optimiser.bits.of(known.operation)));
-            let more =
-                kept.clone().filter_map(|known| self.clause(known.clause)).fold(wanted, |all, clause| {
+            let more = kept.clone().filter_map(|known| self.clauses.get(known.clause)).fold(
+                wanted,
+                |all, clause| {
                     // Inlining the closure that a clause gives brings more calls into sight.
                     all | if clause.gives_code { Operations::ALL } else { clause.needs }
-                });
+                },
+            );
             if more == wanted {
                 return kept.copied().collect();
             }
@@ -221,17 +179,16 @@ impl Specialiser<'_, '_> {
         inner.extend(clauses.iter().map(|clause| Known {
             operation: clause.operation,
             kind: clause.kind,
-            clause: self.clause(Some(clause.function)).map(|_| clause.function),
+            clause: self.clauses.get(Some(clause.function)).map(|_| clause.function),
             is_watched: summary::has_cancel(statement),
             is_tested: false,
         }));
         for known in &mut inner {
-            known.clause = known.clause.filter(|_| !self.needs(known).meets(hidden));
+            known.clause = known.clause.filter(|_| !self.clauses.needs(known).meets(hidden));
         }
         inner.retain(|known| self.is_news(known));
         inner.sort_by_key(|known| known.operation);
-        inner.truncate(MAX_KNOWN);
-        inner
+        if inner.len() > MAX_KNOWN { Vec::new() } else { inner }
     }
 
     /// Whether code can make use of something that it would not know anyway.
@@ -240,15 +197,15 @@ impl Specialiser<'_, '_> {
         match known.clause {
             Some(clause) => {
                 self.optimiser.only_clause(operation).is_none()
-                    || self.needs(known) != Operations::NONE
-                    || self.clause(known.clause).is_some_and(|clause| clause.gives_code)
+                    || self.clauses.needs(known) != Operations::NONE
+                    || self.clauses.get(known.clause).is_some_and(|clause| clause.gives_code)
                     || survey.watches_clause(clause) != known.is_watched
             }
             None if known.kind == ClauseKind::Abortive => {
                 survey.handlers(operation).is_some_and(|all| !all.always_aborts)
             }
             // It saves the tests for other clauses.
-            None => self.candidates.contains_key(&operation),
+            None => self.clauses.candidates.contains_key(&operation),
         }
     }
 
@@ -257,7 +214,7 @@ impl Specialiser<'_, '_> {
         let code = &self.optimiser.program.functions[original];
         let meets_handlers = self.optimiser.summary(original).runs_other_code();
         let is_affected = |statement: &Statement| match statement.computation {
-            Computation::Perform(operation) => self.candidates.contains_key(&operation),
+            Computation::Perform(operation) => self.clauses.candidates.contains_key(&operation),
             Computation::Call(_) => false,
             computation => computation.callee().is_some(),
         };
@@ -275,16 +232,16 @@ impl Specialiser<'_, '_> {
             is_changed |= has_inlined;
             if gives_code {
                 self.optimiser.improve(original, &mut function);
-            } else if !has_inlined {
+            } else if !has_inlined || context.is_empty() {
                 break;
             }
         }
         let tested = self.test_at_entry(original, &function, context);
         if tested.is_none() {
-            is_changed |= self.inline_likely(&mut function, context);
+            is_changed |= self.inline_likely(original, &mut function, context);
         }
         if is_changed {
-            self.optimiser.improve(original, &mut function);
+            self.optimiser.clean(original, &mut function);
         }
         self.redirect_calls(&mut function, context);
         if let Some(operation) = tested {
@@ -300,7 +257,7 @@ impl Specialiser<'_, '_> {
             let Computation::Perform(operation) = statement.computation else { return None };
             let known = context.iter().find(|known| known.operation == operation);
             let id = known.map_or_else(|| Some(optimiser.only_clause(operation)?.1), |known| known.clause)?;
-            let clause = self.clauses.get(&id)?.clone()?;
+            let clause = self.clauses.get(Some(id))?;
             if optimiser.guarded.contains(&statement.location)
                 || (known.is_none() && clause.needs != Operations::NONE)
             {
@@ -312,31 +269,56 @@ impl Specialiser<'_, '_> {
         };
         let is_changed =
             self.optimiser.replace_statements(function, choose, |optimiser, function, site, plan| {
-                optimiser.inline_clause(function, (site, site.block), &plan.0, plan.1)
+                optimiser.inline_clause(function, (site, site.block), plan.0, plan.1)
             });
         (is_changed, gives_code)
     }
 
     /// Inlines the likeliest clauses, behind tests, where the handler is not known.
-    fn inline_likely(&mut self, function: &mut Function, context: &[Known]) -> bool {
+    fn inline_likely(&mut self, id: FunctionId, function: &mut Function, context: &[Known]) -> bool {
+        // A clause that passes its operation on is most likely one of a chain of its kind.
+        let own = self.clauses.operations.get(&id).copied();
+        let is_open =
+            |operation| own != Some(operation) && context.iter().all(|known| known.operation != operation);
+        let sure = self.optimiser.copy_runs(function, |optimiser, operation, all| {
+            let likeliest = self
+                .clauses
+                .candidates
+                .get(&operation)
+                .filter(|_| is_open(operation))
+                .into_iter()
+                .flatten()
+                .take(MAX_TESTS);
+            likeliest
+                .filter_map(|&(table, clause)| {
+                    self.clauses.implied(optimiser, (table, operation, clause), all)
+                })
+                .collect()
+        });
+        let is_changed = !sure.is_empty()
+            && self.optimiser.replace_statements(
+                function,
+                |_, _, statement| self.clauses.get(sure.get(&statement.result).copied()),
+                |optimiser, function, site, clause| {
+                    optimiser.inline_clause(function, (site, site.block), clause, true)
+                },
+            );
         let mut allowance = inline::allowance(function);
         let choose = |optimiser: &mut Optimiser<'_>, _, statement: &Statement| {
             let Computation::Perform(operation) = statement.computation else { return None };
-            if optimiser.guarded.contains(&statement.location)
-                || context.iter().any(|own| own.operation == operation)
-            {
+            if optimiser.guarded.contains(&statement.location) || !is_open(operation) {
                 return None;
             }
-            let likeliest = self.candidates.get(&operation)?.iter().take(MAX_TESTS);
+            let likeliest = self.clauses.candidates.get(&operation)?.iter().take(MAX_TESTS);
             let mut clauses: Vec<_> =
-                likeliest.filter_map(|&(_, id)| Some((id, &**self.clauses[&id].as_ref()?))).collect();
+                likeliest.filter_map(|&(_, id)| Some((id, self.clauses.get(Some(id))?))).collect();
             clauses.dedup_by_key(|clause| clause.0);
             allowance = allowance.checked_sub(clauses.iter().map(|clause| clause.1.size).sum())?;
             Some(clauses)
         };
         self.optimiser.replace_statements(function, choose, |optimiser, function, site, clauses| {
             optimiser.inline_behind_tests(function, site, &clauses)
-        })
+        }) || is_changed
     }
 
     /// Points each call at the copy for its context.
@@ -368,7 +350,11 @@ impl Specialiser<'_, '_> {
         context: &[Known],
     ) -> Option<OperationId> {
         let (optimiser, facts) = (&*self.optimiser, self.optimiser.facts[original]?);
-        if !(facts.has_loop || facts.is_recursive) || facts.summary.is_opaque || function.is_tail_resumptive {
+        // An update of a state is in place only if one test covers reading and replacing it.
+        if !(facts.has_loop || facts.is_recursive || facts.summary.writes)
+            || facts.summary.is_opaque
+            || function.is_tail_resumptive
+        {
             return None;
         }
         let is_open = |&operation: &OperationId| {
@@ -376,16 +362,17 @@ impl Specialiser<'_, '_> {
                 && context.iter().all(|known| known.operation != operation)
         };
         let operation =
-            self.testable.iter().copied().find(is_open).filter(|_| optimiser.survey.is_complete)?;
-        let settled =
-            context.iter().filter(|known| known.clause.is_some() && self.needs(known) == Operations::NONE);
-        let table = &optimiser.survey.tables[self.candidates[&operation][0].0];
+            self.clauses.testable.iter().copied().find(is_open).filter(|_| optimiser.survey.is_complete)?;
+        let settled = context
+            .iter()
+            .filter(|known| known.clause.is_some() && self.clauses.needs(known) == Operations::NONE);
+        let table = &optimiser.survey.tables[self.clauses.candidates[&operation][0].0];
         let tested = table
             .iter()
             .map(|entry| entry.0)
             .filter(|&own| optimiser.survey.first_of(own) == optimiser.survey.first_of(operation));
         let harmless = optimiser.bits.of_all(settled.map(|known| known.operation).chain(tested));
-        (!facts.summary.performed.without(harmless).meets(self.moving)).then_some(operation)
+        (!facts.summary.performed.without(harmless).meets(self.clauses.moving)).then_some(operation)
     }
 
     /// Starts a function with a test for each likely handler of an operation, which leads to the copy for it.
@@ -401,11 +388,21 @@ impl Specialiser<'_, '_> {
         let arguments: Vec<_> = parameters.iter().copied().map(Atom::Variable).collect();
         let (location, body, mut block) = (body.location, function.blocks.push(body), BlockId::ENTRY);
         function.blocks[block].parameters = parameters;
-        let candidates: Vec<_> = self.candidates[&operation].iter().copied().take(MAX_ENTRY_TESTS).collect();
+        let candidates: Vec<_> =
+            self.clauses.candidates[&operation].iter().copied().take(MAX_ENTRY_TESTS).collect();
+        let performed = self.optimiser.summary(original).performed;
         for (table, clause) in candidates {
-            let Some(inner) = self.tested_context(original, context, (table, operation, clause)) else {
+            let Some(mut inner) = self.clauses.implied(self.optimiser, (table, operation, clause), performed)
+            else {
                 continue;
             };
+            let outer: Vec<_> = context
+                .iter()
+                .filter(|known| inner.iter().all(|own| own.operation != known.operation))
+                .copied()
+                .collect();
+            inner.extend(outer);
+            inner.sort_by_key(|known| known.operation);
             let copy = self.copy_for(original, &inner);
             if copy == original {
                 break;
@@ -425,35 +422,5 @@ impl Specialiser<'_, '_> {
         }
         function.blocks[block].exit = Exit::Jump(body, arguments);
         function.sort_blocks();
-    }
-
-    /// What a function knows once it has found a clause of a table, if that settles all of the effect that it uses.
-    fn tested_context(
-        &self,
-        function: FunctionId,
-        context: &[Known],
-        (table, operation, clause): (usize, OperationId, FunctionId),
-    ) -> Option<Context> {
-        let (survey, performed) = (&self.optimiser.survey, self.optimiser.summary(function).performed);
-        let used = |table: usize| {
-            survey.tables[table].iter().filter(|entry| {
-                survey.first_of(entry.0) == survey.first_of(operation)
-                    && performed.meets(self.optimiser.bits.of(entry.0))
-            })
-        };
-        // Copies of one handler may share this clause and differ in another.
-        let mut sharing = self.candidates[&operation].iter().filter(|other| other.1 == clause);
-        if !sharing.all(|other| used(other.0).eq(used(table))) {
-            return None;
-        }
-        let mut inner: Context =
-            context.iter().filter(|known| used(table).all(|own| own.0 != known.operation)).copied().collect();
-        for &(operation, kind, id) in used(table) {
-            self.clause(Some(id)).filter(|clause| clause.needs == Operations::NONE)?;
-            let is_watched = survey.watches_clause(id);
-            inner.push(Known { operation, kind, clause: Some(id), is_watched, is_tested: true });
-        }
-        inner.sort_by_key(|known| known.operation);
-        Some(inner)
     }
 }

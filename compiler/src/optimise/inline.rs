@@ -2,11 +2,14 @@
 
 use super::summary::{Facts, Operations, size};
 use super::{Optimiser, fold};
-use crate::core::{Atom, BlockId, Computation, Delimiter, Function, FunctionId, OperationId, Statement};
+use crate::core::{
+    Atom, BlockId, Computation, Delimiter, Exit, Function, FunctionId, OperationId, Statement,
+};
 use crate::table::Table;
+use hashbrown::HashSet;
 
-/// Sizes, in statements and exits, up to which a function is inlined: anywhere; in a loop; where it gets a known
-/// closure; and at its only use.
+/// Sizes, in statements and exits, up to which a function is inlined: anywhere; in a loop, or where what it
+/// builds is taken apart at once; where it gets a known closure; and at its only use.
 const SMALL: usize = 12;
 const IN_LOOP: usize = 32;
 const MEDIUM: usize = 48;
@@ -39,6 +42,8 @@ impl Optimiser<'_> {
             return is_changed;
         }
         let (constructions, is_looping) = (fold::constructions(function), looping_blocks(function));
+        let matches = function.blocks.values().filter(|block| matches!(block.exit, Exit::Match(..)));
+        let subjects: HashSet<_> = matches.map(|block| block.exit.atoms()[0]).collect();
         let (mut allowance, has_logic_variables) = (allowance(function), function.has_logic_variables);
         let choose = |optimiser: &mut Self, block: BlockId, statement: &Statement| {
             let (Computation::Call(callee) | Computation::Try(callee, _)) = statement.computation else {
@@ -55,6 +60,7 @@ impl Optimiser<'_> {
             let limit = match optimiser.uses[callee] {
                 1 => LARGE,
                 _ if gets_closure || matches!(statement.computation, Computation::Try(..)) => MEDIUM,
+                _ if facts.builds_result && subjects.contains(&Atom::Variable(statement.result)) => IN_LOOP,
                 _ if is_looping[block] && !facts.has_loop => IN_LOOP,
                 _ => SMALL,
             };

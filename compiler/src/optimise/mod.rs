@@ -12,6 +12,7 @@
 //! never runs, but it is ill typed, and every pass has to leave alone what does not fit.
 
 mod cases;
+mod catalogue;
 mod catches;
 mod chains;
 mod clauses;
@@ -27,6 +28,7 @@ mod in_place;
 mod inline;
 mod joins;
 mod promote;
+mod runs;
 mod simplify;
 mod specialise;
 mod splice;
@@ -82,7 +84,7 @@ pub fn optimise(program: &mut Program, natives: &[Native], scope: Scope) {
     }
     for id in functions(&order) {
         let mut function = std::mem::take(&mut optimiser.program.functions[id]);
-        optimiser.finish(id, &mut function, contexts.get(&id).map(Vec::as_slice));
+        optimiser.finish(id, &mut function, contexts.get(&id).map_or(&[], Vec::as_slice));
         optimiser.program.functions[id] = function;
     }
 }
@@ -164,6 +166,10 @@ impl<'p> Optimiser<'p> {
 
     /// Does all that is right for a function under any handlers.
     fn improve(&mut self, id: FunctionId, function: &mut Function) {
+        // Most functions have a call to inline, and are better cleaned only after that.
+        self.simplify(function);
+        joins::make_loops(id, function);
+        self.inline_calls(function);
         self.clean(id, function);
         for _ in 0..MAX_INLINING_ROUNDS {
             // Each step is tried only once the steps before it have nothing left to do.
@@ -178,13 +184,13 @@ impl<'p> Optimiser<'p> {
         }
     }
 
-    /// The last pass. A function that `handlers.rs` has changed comes with what is known of its handlers.
-    fn finish(&mut self, id: FunctionId, function: &mut Function, context: Option<&[survey::Known]>) {
-        if context.is_some() && self.inline_catches(function) {
+    /// The last pass. `context` is what is known of the function's handlers.
+    fn finish(&mut self, id: FunctionId, function: &mut Function, context: &[survey::Known]) {
+        if self.inline_catches(function) {
             self.clean(id, function);
         }
         if !function.has_logic_variables {
-            let setting = survey::Setting { function: id, context: context.unwrap_or_default() };
+            let setting = survey::Setting { function: id, context };
             if self.promote_states(function, setting) {
                 self.clean(id, function);
             }
@@ -208,7 +214,7 @@ impl<'p> Optimiser<'p> {
             }
             is_changed |= dead::remove(function);
             if !(is_changed || cases::thread(self.program, function)) {
-                break;
+                return;
             }
         }
         function.sort_blocks();

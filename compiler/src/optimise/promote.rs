@@ -15,7 +15,8 @@
 use super::survey::Setting;
 use super::{Optimiser, splice};
 use crate::core::{
-    Atom, BlockId, Computation, Exit, Function, LocationId, OperationId, Representation, Statement, Variable,
+    Atom, BlockId, Computation, Exit, Function, LocationId, OperationId, Representation, Statement, Test,
+    Variable,
 };
 use crate::graph;
 use crate::table::Table;
@@ -100,12 +101,19 @@ impl Optimiser<'_> {
             (used.len() <= 4 * MAX_PROMOTED).then_some(())?;
         }
         let may_share = |state, other: &Computation| matches!(*other, Computation::TakeState(other) if other != state && self.survey.aliases(state).meets(self.bits.of(other)));
+        // Behind a test, the state may be of another type.
+        let is_tested = |state| {
+            blocks.iter().any(|&block| {
+matches!(function.blocks[block].exit, Exit::Branch(Test::Clause(own, _), ..) if self.survey.first_of(own) == state)
+})
+        };
         let is_fit = |source: &Computation| match *source {
             Computation::TakeState(state) => {
                 let is_known = state == ENVIRONMENT
                     || self.only_clause(state).is_some()
                     || setting.context.iter().any(|known| self.survey.first_of(known.operation) == state);
                 is_known
+                    && !is_tested(state)
                     && !self.survey.watches(state, setting)
                     && !used.iter().any(|other| may_share(state, other))
             }

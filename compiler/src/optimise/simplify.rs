@@ -38,7 +38,9 @@ impl Optimiser<'_> {
             }
         }
         let is_changed = sweep.is_changed;
-        function.sort_blocks();
+        if is_changed {
+            function.sort_blocks();
+        }
         is_changed
     }
 }

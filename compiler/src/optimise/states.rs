@@ -79,6 +79,9 @@ impl Optimiser<'_> {
                         replace(function, value);
                         return false;
                     }
+                    (Computation::SetState(_), Some((value, _))) if statement.arguments[0] == value => {
+                        return false;
+                    }
                     (Computation::GetState(_), None) => Some((Atom::Variable(result), true)),
                     (Computation::TakeState(_), Some((value, true))) => {
                         replace(function, value);
@@ -91,7 +94,9 @@ impl Optimiser<'_> {
                 };
                 true
             });
-            (function.blocks[block].statements, at_end[block]) = (statements, known);
+            // Behind a test for a clause, the state may be of another type.
+            let is_test = matches!(function.blocks[block].exit, Exit::Branch(Test::Clause(..), ..));
+            (function.blocks[block].statements, at_end[block]) = (statements, known.filter(|_| !is_test));
         }
         function.rename(|variable| replacements.get(&variable).copied());
         !replacements.is_empty()
@@ -146,10 +151,12 @@ impl Optimiser<'_> {
             }
         }
 
+        let ends: Table<BlockId, _> =
+            function.blocks.values().map(|block| at_end(&block.exit, &fates)).collect();
         let predecessors = function.predecessors();
         let mut emptied: Table<BlockId, Option<()>> = Table::filled(None, function.blocks.len());
         for id in function.blocks.ids() {
-            let (mut fate, mut ahead) = (at_end(&function.blocks[id].exit, &fates), Vec::new());
+            let (mut fate, mut ahead) = (ends[id], Vec::new());
             for statement in std::mem::take(&mut function.blocks[id].statements).into_iter().rev() {
                 let after = std::mem::replace(&mut fate, Fate::Seen);
                 fate = before(function, &statement, after);
@@ -169,11 +176,7 @@ impl Optimiser<'_> {
                     splice::append(function, id, take);
                 }
             };
-            if fate == Fate::Updated
-                && predecessors[id]
-                    .iter()
-                    .all(|&from| at_end(&function.blocks[from].exit, &fates) == Fate::Seen)
-            {
+            if fate == Fate::Updated && predecessors[id].iter().all(|&from| ends[from] == Fate::Seen) {
                 empty(function, &mut is_empty);
             }
             for (mut statement, before, after) in ahead.into_iter().rev() {

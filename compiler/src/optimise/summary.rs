@@ -3,7 +3,7 @@
 use super::Optimiser;
 use crate::core::flow::{Item, functions};
 use crate::core::{
-    Atom, Computation, Delimiter, Exit, Function, FunctionId, OperationId, Program, Statement, Test,
+    Atom, Block, Computation, Delimiter, Exit, Function, FunctionId, OperationId, Program, Statement, Test,
 };
 use crate::graph;
 use segue_vm::bytecode::{ENVIRONMENT, shape};
@@ -135,6 +135,8 @@ pub struct Facts {
     /// Whether it calls itself other than as a loop.
     pub is_recursive: bool,
     pub has_loop: bool,
+    /// Whether it may return a value that it has just built, which a caller that takes it apart can do without.
+    pub builds_result: bool,
     pub summary: Summary,
     /// The positions of the parameters that it calls or installs, or hands to a function that does.
     pub called: u64,
@@ -142,6 +144,11 @@ pub struct Facts {
 
 pub fn size(function: &Function) -> usize {
     function.blocks.values().map(|block| 1 + block.statements.len()).sum()
+}
+
+fn builds_result(block: &Block) -> bool {
+    let built = block.statements.last().filter(|last| matches!(last.computation, Computation::Construct(_)));
+    matches!(block.exit, Exit::Return(value) if built.is_some_and(|last| value == Atom::Variable(last.result)))
 }
 
 /// Whether an `Enter` has a `cancel` clause.
@@ -209,6 +216,7 @@ impl Optimiser<'_> {
                 .statements()
                 .any(|statement| statement.computation == Computation::Call(id)),
             has_loop: function.has_loop(),
+            builds_result: function.blocks.values().any(builds_result),
             summary: self.summarise(id, function),
             called: self.called_parameters(function),
         }
