@@ -140,6 +140,8 @@ items! {
     SetRemove: Function "set::remove";
     CellsGet: Function "heap::_get";
     CellsSet: Function "heap::_set";
+    /// Gives its argument at another type.
+    Cast: Function "task::_cast";
 
     /// `"\(value)"`
     AppendShown: Runtime "append_shown";

@@ -127,9 +127,11 @@ impl Optimiser<'_> {
 
     /// Whether one of the exceptions that are caught may come out of a statement.
     fn may_raise(&self, statement: &Statement, catches: CatchId) -> bool {
-        let all = &self.program.catches;
-        self.summary_of(statement).raises
-            && !matches!(statement.computation, Computation::Try(_, own) if all[catches].iter().all(|shape| all[own].contains(shape)))
+        let (all, summary) = (&self.program.catches, self.summary_of(statement));
+        // An inner `try` stops them, unless a `mask` takes them past it, and that would be opaque.
+        let stops =
+            |own: CatchId| !summary.is_opaque && all[catches].iter().all(|shape| all[own].contains(shape));
+        summary.raises && !matches!(statement.computation, Computation::Try(_, own) if stops(own))
     }
 
     /// The blocks of a body that raise what is caught, if nothing else in it could.

@@ -11,14 +11,11 @@
 //! The original keeps its other tail calls, and the copy runs only where a frame was waiting anyway, so no loop
 //! starts to use stack. The machine copies a chain that a copied continuation shares.
 
-use super::fold;
-use super::summary::has_cancel;
 use crate::core::{
-    Atom, Atoms, Block, BlockId, ClauseKind, Computation, Constant, Exit, Function, FunctionId, Program,
-    Representation, Statement, Variable,
+    Atom, Atoms, Block, BlockId, Computation, Exit, Function, FunctionId, Program, Representation, Statement,
+    Variable,
 };
 use crate::table::Table;
-use segue_vm::bytecode::shape;
 
 /// A block that ends by calling its function and putting the result in one or more cells.
 struct Site {
@@ -32,9 +29,7 @@ struct Site {
 pub fn introduce(program: &mut Program) {
     let found = program.functions.iter().filter_map(|(id, function)| Some((id, sites(id, function)?)));
     let found: Vec<_> = found.collect();
-    if found.is_empty() || drop_order_shows(program) {
-        return;
-    }
+
     for (id, sites) in found {
         let (copy_id, mut copy) = (program.functions.next_id(), program.functions[id].clone());
         copy.plain_version = None;
@@ -51,24 +46,6 @@ pub fn introduce(program: &mut Program) {
         }
         program.functions.push(copy);
     }
-}
-
-/// Whether a value may hold a resumption that has a `cancel` clause. A chain drops its cells in another order than
-/// frames would, and the order of those clauses would show that.
-fn drop_order_shows(program: &Program) -> bool {
-    let statements = || program.functions.values().flat_map(Function::statements);
-    let built =
-        statements().filter(|statement| statement.computation == Computation::Construct(shape::TABLE));
-    let constants = program.constants.values().filter_map(|constant| match constant {
-        Constant::Object(shape::TABLE, fields) => Some(&fields[..]),
-        _ => None,
-    });
-    let mut keys =
-        built.map(|table| &table.arguments[..]).chain(constants).flat_map(|table| table.iter().skip(1));
-    statements().any(has_cancel)
-        && keys.any(|&key| {
-            fold::int(key).is_some_and(|key| ClauseKind::from_key(key).1 == ClauseKind::Capturing)
-        })
 }
 
 /// The sites of a function, if it has some and calls itself nowhere else but last.

@@ -40,6 +40,7 @@ mod unbox;
 
 use crate::core::flow::{Item, functions};
 use crate::core::{Atom, Computation, Function, FunctionId, LocationId, Program, Variable};
+use crate::items;
 use crate::table::Table;
 use hashbrown::HashSet;
 use segue_vm::Native;
@@ -60,7 +61,10 @@ pub struct Scope {
 }
 
 pub fn optimise(program: &mut Program, natives: &[Native], scope: Scope) {
-    chains::introduce(program);
+    // A chain drops its cells in another order than frames would.
+    if !drops_show(program, natives, scope) {
+        chains::introduce(program);
+    }
     let order = program.reachable(|computation| match computation {
         Computation::LoadGlobal(global) => program.initialisers.get(&global).copied().into_iter().collect(),
         _ => Vec::new(),
@@ -87,6 +91,20 @@ pub fn optimise(program: &mut Program, natives: &[Native], scope: Scope) {
         optimiser.finish(id, &mut function, contexts.get(&id).map_or(&[], Vec::as_slice));
         optimiser.program.functions[id] = function;
     }
+}
+
+/// [`survey::Survey::drops_show`], for a program that has not been optimised yet.
+fn drops_show(program: &mut Program, natives: &[Native], scope: Scope) -> bool {
+    if !program.functions.values().flat_map(Function::statements).any(summary::has_cancel) {
+        return false;
+    }
+    let order = program.reachable(|_| Vec::new());
+    let mut optimiser = Optimiser::new(program, natives, &order);
+    for id in functions(&order) {
+        optimiser.facts[id] = Some(optimiser.facts_of(id, &optimiser.program.functions[id]));
+    }
+    optimiser.summarise_all(&order);
+    optimiser.take_survey(&order, scope.is_whole_program).drops_show
 }
 
 struct Optimiser<'p> {
@@ -199,6 +217,12 @@ impl<'p> Optimiser<'p> {
         }
         if self.unroll(id, function) {
             self.clean(id, function);
+        }
+        // Only now, since until here no pass may connect the types on the two sides of a cast.
+        for statement in function.blocks.values_mut().flat_map(|block| &mut block.statements) {
+            if self.natives.item(statement.computation) == Some(items::Item::Cast) {
+                statement.computation = Computation::Alias;
+            }
         }
         compact(function);
     }
