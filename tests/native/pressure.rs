@@ -19,12 +19,13 @@ const PRELUDE: &str = "
 ";
 
 /// Each type's letter and name, and a value of it.
-const TYPES: [(char, &str, &str); 8] = [
+const TYPES: [(char, &str, &str); 9] = [
     ('i', "Int", "7"),
     ('f', "Float", "1.5"),
     ('l', "List[Int]", "[3, 1, 4]"),
     ('a', "Array[Int]", "array::make(4, 2)"),
     ('v', "Array[Float]", "array::make(4, 0.5)"),
+    ('q', "Array[Point]", "array::generate(4, fn(k) { Point(float::from_int(k), 0.0, 1.0) })"),
     ('s', "String", "\"seed\""),
     ('h', "Shape", "Dot()"),
     ('p', "Point", "Point(1.0, 2.0, 3.0)"),
@@ -80,6 +81,12 @@ const TEMPLATES: &[(char, &str)] = &[
     ('h', "Line($i, $l)"),
     ('h', "Box($i, $s, $f, $l)"),
     ('h', "match $h { Line(n, rest) => Line(n + 1, rest), Dot() => Ring($f), _ => Dot() }"),
+    ('p', "array::get($q, $i % 4)"),
+    ('q', "array::set($q, $i % 4, $p)"),
+    (
+        'q',
+        "loop::fold(0, $i % 5, $q, fn(all, k) { array::set(all, k, Point(..array::get(all, 3 - k), y: $f)) })",
+    ),
     ('p', "Point($f, $f, $p.x)"),
     ('p', "Point(..$p, z: $f)"),
 ];
@@ -130,7 +137,7 @@ impl Generator {
     fn function(&mut self) -> String {
         let (number, random) = (self.functions.len(), &mut self.random);
         let letters: Vec<_> =
-            random.choice(["iiiiiifl", "iffffffvp", "iiifflavshp"]).unwrap().chars().collect();
+            random.choice(["iiiiiifl", "iffffffvpq", "iiifflavshpq"]).unwrap().chars().collect();
         self.scope = (0..random.usize(..16)).map(|_| *random.choice(&letters).unwrap()).collect();
         self.functions.push(self.scope.iter().collect());
         let name = |letter| TYPES.iter().find(|kind| kind.0 == letter).unwrap().1;

@@ -200,6 +200,12 @@ pub(crate) extern "C" fn enter(machine: &mut Machine, ip: Ip, frame: Frame) -> O
     machine.serve(|machine| machine.enter(ip, frame))
 }
 
+/// Trades a reference to a shared object for a copy. If that fails it changes nothing, and gives zero.
+pub(crate) extern "C" fn unshare(machine: &mut Machine, object: Value) -> Value {
+    let shared = object.as_object();
+    machine.resized(shared, shared.size()).map_or(Value(0), |copy| copy.value())
+}
+
 pub(crate) extern "C" fn free(machine: &mut Machine, object: Value) {
     machine.free(object.as_object());
 }

@@ -30,7 +30,9 @@ pub enum Routine {
     /// Captures a continuation for the handler that `C` found, and calls its clause after so many arguments.
     Capture(u32),
     /// Is called to point `C` at the handler of the operation in `A`, which is not in the cache.
-    Search,
+    Search { keeps_floats: bool },
+    /// Is called to trade the shared object in `A` for a copy. If that fails, `A` is zero.
+    Unshare { keeps_floats: bool },
     /// Is called to free the object in `A`, whose count has reached zero.
     Free { keeps_floats: bool },
     /// Is called to give the cell in `B` back to the system's allocator. It keeps `A`.

@@ -52,8 +52,12 @@ impl Batch {
                 self.go_on_by(services::perform as *const () as usize);
             }
             Routine::Capture(count) => self.capture(count),
-            Routine::Search => {
-                self.push(Op::CallRustKeeping(services::search as *const () as usize, true));
+            Routine::Unshare { keeps_floats } => {
+                self.push(Op::CallRustKeeping(services::unshare as *const () as usize, keeps_floats));
+                self.push(Op::Return);
+            }
+            Routine::Search { keeps_floats } => {
+                self.push(Op::CallRustKeeping(services::search as *const () as usize, keeps_floats));
                 self.copy(C, A);
                 self.push(Op::Return);
             }

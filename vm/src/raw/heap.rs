@@ -32,10 +32,28 @@ pub(crate) struct Heap {
     max_bytes: usize,
     /// With no free lists, each object past the limit waits for a [`Self::refill`], whose caller notices the limit.
     is_refilled: Cell<bool>,
+    /// How many words the next long object leaves unused in front of it.
+    padding: Cell<usize>,
 }
 
 fn layout(words: usize) -> Option<Layout> {
     Layout::array::<Value>(words).ok()
+}
+
+/// A large object's allocation has padding, and then these words before the fields: the length of the padding, the number
+/// of fields, and the header.
+const LARGE_PREFIX: usize = 3;
+/// An object gets padding once it has this many fields.
+const PADDED_FIELDS: usize = 256;
+
+/// Where a large object's allocation starts, and its words of padding.
+fn allocation_of(object: Object) -> (NonNull<Value>, usize) {
+    // SAFETY: `Heap::large` wrote the prefix, after that much padding.
+    unsafe {
+        let prefix = object.0.sub(LARGE_PREFIX - 1);
+        let padding = prefix.cast::<u64>().read() as usize;
+        (prefix.sub(padding).cast(), padding)
+    }
 }
 
 /// Memory that the caller cannot do without. It is never much, and the limit is checked soon after.
@@ -77,6 +95,7 @@ impl Heap {
             peak_bytes: Cell::new(0),
             max_bytes,
             is_refilled: Cell::new(false),
+            padding: Cell::new(0),
         }
     }
 
@@ -160,8 +179,8 @@ impl Heap {
     pub fn free(&self, object: Object) {
         if object.is_large() {
             self.cells.set(self.cells.get() - 1);
-            // SAFETY: a large object's allocation starts one word before its header.
-            self.free_words(unsafe { object.0.sub(1) }.cast(), 2 + object.size());
+            let (start, padding) = allocation_of(object);
+            self.free_words(start, padding + LARGE_PREFIX + object.size());
         } else {
             self.free_small(object, object.small_size());
         }
@@ -171,17 +190,30 @@ impl Heap {
     /// nothing else holds, lends it its memory and its fields. `None` if that would pass the limit.
     pub fn large(&self, shape: ShapeId, size: usize, old: Option<Object>) -> Option<Object> {
         debug_assert!(size > MAX_SMALL_FIELDS && shape::layout(shape, size) & 0xff == LARGE);
-        // SAFETY: as in `free`.
-        let old = old.map(|old| (unsafe { old.0.sub(1) }.cast(), 2 + old.size()));
-        let start = self.resize_words(old, size.checked_add(2)?)?;
+        let old = old.map(|old| (allocation_of(old), old.size()));
+        let (old_padding, old_size) = old.map_or((0, 0), |((_, padding), size)| (padding, size));
+        let is_padded_now = old_padding == 0 && old_size < PADDED_FIELDS && size >= PADDED_FIELDS;
+        let padding = if is_padded_now { self.next_padding() } else { old_padding };
+        let old_words = old.map(|((start, _), _)| (start, old_padding + LARGE_PREFIX + old_size));
+        let start = self.resize_words(old_words, size.checked_add(padding + LARGE_PREFIX)?)?;
         self.cells.set(self.cells.get() + usize::from(old.is_none()));
-        // SAFETY: the allocation has room for the size and the header.
+        // SAFETY: the allocation has room for the padding, the prefix and the fields. If the padding has changed, the object
+        // has grown, and its old fields were within the old allocation, whose words the new one starts with.
         unsafe {
-            start.cast::<u64>().write(size as u64);
-            let header = start.add(1).cast();
+            if is_padded_now {
+                start.add(padding + LARGE_PREFIX).copy_from(start.add(LARGE_PREFIX), old_size);
+            }
+            start.add(padding).cast::<[u64; 2]>().write([padding as u64, size as u64]);
+            let header = start.add(padding + 2).cast();
             header.write(Header { count: Cell::new(1), layout: shape::layout(shape, size) });
             Some(Object(header))
         }
+    }
+
+    /// The allocator puts blocks of one size at distances that are multiples of large powers of two. The rows of a matrix
+    /// would then compete for a few sets of the processor's cache, so each starts a different number of lines in.
+    fn next_padding(&self) -> usize {
+        self.padding.replace((self.padding.get() + 8) % 64)
     }
 
     /// Allocates, or moves an `old` allocation of a given number of words to one of another size.

@@ -1,12 +1,13 @@
-//! Arrays. An index out of bounds exits, and an array that has to be copied or to grow takes the slow path.
+//! Arrays. An index out of bounds exits, and an array that has to grow takes the slow path.
 
 use super::Translator;
 use crate::bytecode::Instruction::{self, *};
 use crate::bytecode::operand::{In, Out};
 use crate::bytecode::shape::LARGE;
+use crate::jit::flow::bit;
 use crate::jit::ir::Condition::*;
 use crate::jit::ir::{A, Address, B, C, Indexed, Label, Op, Operator, Part, Register, X, Y};
-use crate::jit::layout::{field, large_size, layout, small_size};
+use crate::jit::layout::{field, free_list, fresh_header, header, large_size, layout, small_size};
 
 /// The item of an array at an index, which is still an Int.
 fn item(array: Register, index: Register) -> Indexed {
@@ -65,12 +66,9 @@ impl Translator<'_> {
                 self.set_item(result, array, index, value.0, Items::RawFloats)
             }
             ArraySwap { result, array, indices } => {
-                let (first, second) =
-                    (self.checked_item(array, indices[0]), self.read(indices[1].0.into(), C));
-                let (array, other) = (first.0.0, self.slow_path());
-                self.out.branch(second, NotBelow, field(array, 0), other);
-                self.out.jump_if_shared(array, other);
-                let second = item(array, second);
+                self.checked_item(array, indices[1]);
+                let first = self.writable_item(array, indices[0]);
+                let (array, second) = (first.0.0, item(first.0.0, self.read(indices[1].0.into(), C)));
                 if [first.0.0, first.1, second.1].iter().all(|register| ![B, C].contains(register)) {
                     self.out.push(Op::LoadIndexed(B, first));
                     self.out.push(Op::LoadIndexed(C, second));
@@ -101,6 +99,49 @@ impl Translator<'_> {
         item(array, index)
     }
 
+    /// As [`Self::checked_item`], in an array that is copied first if it is shared.
+    fn writable_item(&mut self, array: In, index: In) -> Indexed {
+        self.checked_item(array, index);
+        self.unshare(array);
+        item(self.read(array.0.into(), A), self.read(index.0.into(), B))
+    }
+
+    /// Comes before an instruction that makes an object with no references in it. If the next one only puts that object
+    /// in an array, where it would free another like it, this writes the fields over that one's and skips both.
+    pub(super) fn overwrite_item(&mut self, made: Out, made_layout: u32, fields: &[In]) {
+        let ArraySet { result, array, index, value } = self.flow.nodes[self.position + 1].instruction else {
+            return;
+        };
+        let (after, passed) = (self.position + 2, bit(made.0.into()));
+        let is_passed_on = value.0 == made.0 && ![array.0, index.0, result.0].contains(&made.0);
+        if !is_passed_on
+            || passed & !self.flow.nodes[after].live == 0
+            || self.counted_fields(made_layout) != 0
+            || self.out.settings.is_metered
+            || self.homes.word(result.0.into()).is_none()
+        {
+            return;
+        }
+        let (array, index, usual) =
+            (self.read(array.0.into(), C), self.read(index.0.into(), B), self.out.label());
+        self.out.branch(index, NotBelow, field(array, 0), usual);
+        self.out.jump_if_shared(array, usual);
+        self.require_items(array, Items::Values, usual);
+        self.out.push(Op::LoadIndexed(A, item(array, index)));
+        self.out.jump_unless_object(A, usual);
+        self.out.push(Op::Constant(B, fresh_header(made_layout)));
+        self.out.branch(B, NotEqual, header(A), usual);
+        // With no free cell the interpreter would take more memory, and `--stats` would show that.
+        self.out.branch(free_list(fields.len()), Equal, 0, usual);
+        let before = self.state;
+        self.store_fields(A, 0, fields);
+        self.write_object(result.0.into(), array);
+        self.state.forget(passed);
+        self.jump(after);
+        self.state = before;
+        self.out.bind(usual);
+    }
+
     /// Jumps unless an array holds its items in a certain way. The sign of its layout says whether it is flat.
     fn require_items(&mut self, array: Register, items: Items, otherwise: Label) {
         match items {
@@ -124,9 +165,11 @@ impl Translator<'_> {
     }
 
     fn set_item(&mut self, result: Out, array: In, index: In, value: u16, items: Items) {
-        let (item, other) = (self.checked_item(array, index), self.slow_path());
-        self.out.jump_if_shared(item.0.0, other);
-        self.require_items(item.0.0, items, other);
+        let item = self.writable_item(array, index);
+        if items != Items::Words {
+            let other = self.slow_path();
+            self.require_items(item.0.0, items, other);
+        }
         if items == Items::Values {
             self.out.push(Op::LoadIndexed(C, item));
         }

@@ -71,7 +71,7 @@ impl Translator<'_> {
     fn find(&mut self, operation: OperationId) {
         self.out.copy(C, CONTEXT);
         self.find_or(operation, |this, found| {
-            let search = this.out.routine(Routine::Search);
+            let search = this.out.routine(Routine::Search { keeps_floats: this.state.in_float != 0 });
             this.out.copy(A, operation as i32);
             this.out.push(Op::Call(search));
             this.out.jump(found);

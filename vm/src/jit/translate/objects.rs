@@ -5,10 +5,11 @@ use crate::bytecode::Instruction::{self, *};
 use crate::bytecode::operand::{Entry, In, Out};
 use crate::bytecode::shape::{self, FLAT, MAX_SMALL_FIELDS};
 use crate::interpreter::chains;
+use crate::jit::batch::Routine;
 use crate::jit::flow::{bit, members};
 use crate::jit::ir::Condition::*;
 use crate::jit::ir::{A, Address, B, C, Op, Register};
-use crate::jit::layout::{field, layout};
+use crate::jit::layout::{field, layout, slot};
 use crate::raw::value::Value;
 
 /// What becomes of an object that an instruction opens.
@@ -66,7 +67,8 @@ impl Translator<'_> {
                 self.load_shared(result.0.into(), field(object, index.0 as usize));
             }
             SetField { result, object, index, value } => {
-                let object = self.unshared(object);
+                self.unshare(object);
+                let object = self.read(object.0.into(), A);
                 self.out.copy(C, field(object, index.0 as usize));
                 self.store_to(field(object, index.0 as usize), value.0.into(), B);
                 self.write_object(result.0.into(), object);
@@ -87,7 +89,7 @@ impl Translator<'_> {
                 self.write_object(result.0.into(), A);
             }
             Link { result, chain, cell, index, calls } => {
-                let (chain, cell) = (self.unshared(chain), self.read(cell.0.into(), C));
+                let (chain, cell) = (self.unshared_chain(chain), self.read(cell.0.into(), C));
                 self.out.copy(B, field(chain, chains::HOLE));
                 self.out.store(Address(B, -1), cell);
                 self.out.push(Op::Increase(field(chain, chains::CALLS), 2 * i32::from(calls.0)));
@@ -95,7 +97,7 @@ impl Translator<'_> {
                 self.write_object(result.0.into(), chain);
             }
             FinishChain { result, chain, value, .. } => {
-                let chain = self.unshared(chain);
+                let chain = self.unshared_chain(chain);
                 self.out.copy(B, field(chain, chains::HOLE));
                 self.store_to(Address(B, -1), value.0.into(), C);
                 self.out.copy(B, chain);
@@ -117,8 +119,40 @@ impl Translator<'_> {
         true
     }
 
-    /// The object in a register, in its home or in [`A`]. If it is shared, the slow path copies it.
-    fn unshared(&mut self, register: In) -> Register {
+    /// Replaces the object in a register by a copy if it is shared. The scratch registers are lost.
+    pub(super) fn unshare(&mut self, register: In) {
+        let register = u32::from(register.0);
+        let (object, exit) = (self.read(register, A), self.exit());
+        // The interpreter counts fuel for starting the instruction again.
+        if self.out.settings.is_metered {
+            return self.out.jump_if_shared(object, exit);
+        }
+        if object == A {
+            self.spill(bit(register));
+        }
+        self.state.unsaved |= self.state.in_word & bit(register);
+        self.state.forget_places(0, bit(register));
+        let done = self.out.label();
+        let copy = self.cold(|this| {
+            let routine = this.out.routine(Routine::Unshare { keeps_floats: this.state.in_float != 0 });
+            this.out.copy(A, object);
+            this.out.push(Op::Call(routine));
+            this.out.branch(A, Equal, 0, exit);
+            if object == A {
+                this.out.store(slot(register), A)
+            } else {
+                this.out.copy(object, A)
+            }
+            this.out.push(Op::Poll(this.out.settings.flag));
+            this.out.jump_if(Equal, done);
+            this.leave_here();
+        });
+        self.out.jump_if_shared(object, copy);
+        self.out.bind(done);
+    }
+
+    /// The chain in a register, in its home or in [`A`]. If it is shared, the slow path copies it.
+    fn unshared_chain(&mut self, register: In) -> Register {
         let (object, shared) = (self.read(register.0.into(), A), self.slow_path());
         self.out.jump_if_shared(object, shared);
         object
@@ -140,7 +174,7 @@ impl Translator<'_> {
         self.store_fields(object, first as usize, values);
     }
 
-    fn store_fields(&mut self, object: Register, first: usize, values: &[In]) {
+    pub(super) fn store_fields(&mut self, object: Register, first: usize, values: &[In]) {
         for (index, value) in (first..).zip(values) {
             self.store_to(field(object, index), value.0.into(), B);
         }
@@ -156,6 +190,9 @@ impl Translator<'_> {
     }
 
     fn make(&mut self, result: Out, layout: u32, entry: Option<Entry>, fields: &[In]) {
+        if entry.is_none() && fields.len() == layout as usize & 0xff {
+            self.overwrite_item(result, layout, fields);
+        }
         let (object, exit) = (self.building_place(result, fields), self.exit());
         self.out.allocate(object, layout, B, exit);
         entry.into_iter().for_each(|entry| self.store_entry(object, entry));
