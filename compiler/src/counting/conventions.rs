@@ -15,6 +15,8 @@ impl Conventions<'_> {
     pub fn mode(&self, computation: Computation, position: usize) -> Ownership {
         use Computation::*;
         match (computation, position) {
+            (Primitive(self::Primitive::CellSet), 0 | 2) => Ownership::Owned,
+            (Primitive(self::Primitive::CellGet | self::Primitive::CellSet), _) => Ownership::Borrowed,
             (Primitive(self::Primitive::ArrayPush), _) => Ownership::Owned,
             (Primitive(self::Primitive::ArraySwap | self::Primitive::ArraySetWord), 0) => Ownership::Owned,
             (Int(_) | Float(_) | Primitive(_) | Box, _) | (ArrayGet | ArraySet, 1) => Ownership::Scalar,

@@ -70,6 +70,14 @@ impl Writer<'_> {
             };
         }
         match primitive {
+            Primitive::CellGet => {
+                let [cells, key] = self.inputs(arguments);
+                CellGet { result: self.output(register), cells, key }
+            }
+            Primitive::CellSet => {
+                let [cells, key, value] = self.inputs(arguments);
+                CellSet { result: self.output(register), cells, key, value }
+            }
             Primitive::FloatNegate => float!(FloatNegate),
             Primitive::FloatAbsolute => float!(FloatAbsolute),
             Primitive::FloatSqrt => float!(FloatSqrt),

@@ -177,7 +177,9 @@ impl Writer<'_> {
                 Arithmetic::Divide => {
                     DivideSmall { result, left, divisor: number, inverse: inverse(number.0) }
                 }
-                Arithmetic::Remainder if is_power => AndSmall { result, left, word: Word(2 * constant - 1) },
+                Arithmetic::Remainder if is_power => {
+                    AndSmall { result, left, word: Word((constant - 1) * 2 + 1) }
+                }
                 Arithmetic::Remainder => {
                     RemainderSmall { result, left, divisor: number, inverse: inverse(number.0) }
                 }

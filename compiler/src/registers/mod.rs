@@ -7,6 +7,7 @@
 //! Within a function, each low register holds either raw Floats or values, so native code can keep it in one kind of
 //! machine register.
 
+mod counters;
 mod layout;
 mod stack_maps;
 
@@ -46,9 +47,11 @@ pub struct Point {
 /// The constant of an instruction such as `AddSmall`, if the operation has one for this right operand.
 pub fn small_operand(operation: Arithmetic, right: Atom) -> Option<i32> {
     let Atom::Immediate(Immediate::Int(number)) = right else { return None };
-    let number = i32::try_from(number).ok().filter(|number| number.unsigned_abs() < 1 << 30)?;
+    let number = i32::try_from(number).ok()?;
     match operation {
-        Arithmetic::Add | Arithmetic::Subtract | Arithmetic::And => Some(number),
+        Arithmetic::Add | Arithmetic::Subtract | Arithmetic::And => {
+            Some(number).filter(|number| number.unsigned_abs() < 1 << 30)
+        }
         Arithmetic::Multiply | Arithmetic::Divide | Arithmetic::Remainder => {
             Some(number).filter(|&number| number > 0)
         }
@@ -115,6 +118,7 @@ fn load_immediates(function: &mut Function) {
 
 /// Allocates the registers of a function that has its reference counts, and whose blocks are sorted.
 pub fn allocate(function: &mut Function, stack_maps: &mut StackMaps) -> Allocation {
+    counters::step_last(function);
     layout::arrange(function);
     load_immediates(function);
     let mut allocator = Allocator {

@@ -33,8 +33,9 @@ pub fn select(program: &Program, function: &mut Function, natives: &[Native]) {
                 statement.computation = Computation::Primitive(Primitive::FloatNegate);
                 statement.arguments.remove(0);
             }
-            (Computation::ArraySet, &[_, _, item]) => {
+            (Computation::ArraySet, &[array, _, item]) => {
                 let is_word = match item {
+                    _ if array.variable().is_some_and(|array| is_word[array]) => true,
                     Atom::Variable(variable) => is_word[variable],
                     Atom::Immediate(Immediate::Int(_) | Immediate::Constant(shape::FALSE | shape::TRUE)) => {
                         true
@@ -72,17 +73,18 @@ fn replace(statement: &mut Statement, primitive: Primitive) {
     };
 }
 
-/// The variables whose type is seen to have no objects among its values. [`Representation::Immediate`] says less:
-/// a variable that only ever holds `Nil()` has that too.
+/// The variables whose type is seen to have no objects among its values, and the arrays of such a type.
+/// [`Representation::Immediate`] says less: a variable that only ever holds `Nil()` has that too.
 fn words(function: &Function) -> Table<Variable, bool> {
     let mut is_word = Table::filled(false, function.variables.len());
     for block in function.blocks.values() {
         for statement in &block.statements {
             let (is_result_word, words) = match statement.computation {
                 Computation::Int(_) => (true, &statement.arguments[..]),
-                Computation::ArrayGet => {
-                    (function.is_immediate(Atom::Variable(statement.result)), &statement.arguments[1..])
+                Computation::ArrayGet if function.is_immediate(Atom::Variable(statement.result)) => {
+                    (true, &statement.arguments[..])
                 }
+                Computation::ArrayGet => (false, &statement.arguments[1..]),
                 Computation::ArraySet => (false, &statement.arguments[1..2]),
                 computation => (computation == Computation::ArrayLength, &[][..]),
             };

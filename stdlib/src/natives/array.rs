@@ -4,9 +4,15 @@ use super::{clamped_range, length};
 use segue_vm::bytecode::Primitive;
 use segue_vm::{Call, Native, NativeResult, Owned, View};
 
+/// An array that is being generated may never be finished, so it gets no more room than this in advance.
+const MAX_ROOM: i64 = 1023;
+
 pub const NATIVES: &[Native] = &[
     Native::new("array::make", 2, make),
-    Native::new("array::empty", 0, |call| call.array(0, |_| Owned::UNIT)),
+    Native::new("array::empty", 0, |call| call.empty_array(0)),
+    Native::new("array::_with_room", 1, |call| {
+        call.empty_array(call.argument(0).int()?.clamp(0, MAX_ROOM) as usize)
+    }),
     Native::new("array::from_list", 1, from_list),
     Native::new("array::to_list", 1, |call| {
         let array = call.argument(0);

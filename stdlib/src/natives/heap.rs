@@ -9,14 +9,15 @@
 //! A key fits only if the very same object is at its position. That tells apart the keys of different heaps, and
 //! those that two copies of one heap have made since they parted, which may stand for values of different types.
 
+use segue_vm::bytecode::Primitive;
 use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, View};
 
 pub const NATIVES: &[Native] = &[
     Native::new("heap::_cells", 0, |call| call.array(FIRST, |at| Owned::count([0, 0, FIRST_SWEEP][at]))),
     Native::new("heap::_add", 3, add).taking(&[0, 2]),
     Native::new("heap::_newest", 1, newest),
-    Native::new("heap::_get", 2, get),
-    Native::new("heap::_set", 3, set).taking(&[0, 2]),
+    Native::instruction("heap::_get", 2, Primitive::CellGet),
+    Native::instruction("heap::_set", 3, Primitive::CellSet).taking(&[0, 2]),
     Native::new("task::_cast", 1, |call| Ok(call.take(0))).taking(&[0]),
 ];
 
@@ -25,20 +26,6 @@ const FREE: usize = 1;
 const SWEEP_AT: usize = 2;
 const FIRST: usize = 3;
 const FIRST_SWEEP: usize = 2048;
-
-/// Where the value of the call's key is.
-#[inline]
-fn place(call: &Call) -> Result<usize, Stop> {
-    let key = call.argument(1).fields()?;
-    let position = key[0].int()? as usize;
-    match call.argument(0).array()?.get(position).map(|own| own.view()) {
-        Some(View::Data(_, own)) if std::ptr::eq(own, key) => Ok(position + 1),
-        _ => Err(Stop::fault(
-            "a reference, a task or a channel was used outside the `run` that made it\n\
-             if a resumption was copied, what one copy makes does not exist in the other",
-        )),
-    }
-}
 
 fn number(value: Borrowed) -> usize {
     value.int().map_or(0, |number| number as usize)
@@ -51,18 +38,6 @@ fn slots(cells: &mut Owned) -> &mut [Owned] {
 fn newest(call: &mut Call) -> NativeResult {
     let cells = call.argument(0).array()?;
     Ok(cells[number(cells[NEWEST])].share())
-}
-
-fn get(call: &mut Call) -> NativeResult {
-    Ok(call.argument(0).array()?[place(call)?].share())
-}
-
-fn set(call: &mut Call) -> NativeResult {
-    let (place, cells) = (place(call)?, call.take(0));
-    let mut cells = call.unshare(cells)?;
-    let old = std::mem::replace(&mut slots(&mut cells)[place], call.take(2));
-    call.release(old);
-    Ok(cells)
 }
 
 fn add(call: &mut Call) -> NativeResult {

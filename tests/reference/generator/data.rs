@@ -110,9 +110,9 @@ impl Generator {
         for _ in 1..count {
             let operator = self.pick(operators);
             let right = match (operand, operator) {
-                (Int, "/" | "%") if self.chance(85) => {
-                    self.pick(&[1, 2, 3, 4, 7, 8, -1, -2, -3, 1_i64 << 33]).to_string()
-                }
+                (Int, "/" | "%") if self.chance(85) => self
+                    .pick(&[1, 2, 3, 4, 7, 8, -1, -2, -3, 1 << 30, (1 << 31) - 1, 1_i64 << 33])
+                    .to_string(),
                 _ => self.expression(operand, row, size / count),
             };
             text += &format!(" {operator} {right}");

@@ -38,7 +38,9 @@ impl Unit {
                 format!("{:?}", float::untagged(word))
             }
             Operand::Word(word) if word & 1 == 1 => format!("#{}", word >> 1),
-            Operand::Word(word) if word & 0xff != 0b010 => format!("#{}.5", (word - 1) >> 1),
+            Operand::Word(word) if word & 0xff != 0b010 || word >> 8 <= shape::TEXT.into() => {
+                format!("#{}.5", (word - 1) >> 1)
+            }
             Operand::Word(word) => self.shape_name((word >> 8) as u32).to_owned(),
             Operand::Jump(distance) => {
                 format!("@{}", index as i64 + i64::from(distance) - i64::from(function.entry))

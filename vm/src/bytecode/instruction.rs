@@ -307,6 +307,10 @@ macro_rules! for_each_instruction {
             ArrayPush { result: Out, array: In, value: In } => arrays::push;
             /// As `ArrayPush`, with a raw Float.
             ArrayPushFloat { result: Out, array: In, value: FloatIn } => arrays::push_float;
+            /// Shares the value that a key has among the cells of a heap, or faults.
+            CellGet { result: Out, cells: In, key: In } => cells::get;
+            /// Takes the cells of a heap and a value, and gives a key that value, in place if nothing else holds the cells.
+            CellSet { result: Out, cells: In, key: In, value: In } => cells::set;
 
             // Text
             /// The number of characters in a String.
@@ -510,6 +514,7 @@ impl Opcode {
             self,
             CallNative
                 | SetField
+                | CellSet
                 | Link
                 | FinishChain
                 | ArraySet

@@ -3,6 +3,8 @@
 /// What the compiler emits in place of a call of a [`crate::Native`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Primitive {
+    CellGet,
+    CellSet,
     FloatNegate,
     /// `abs`, where its argument is known to be a Float.
     FloatAbsolute,

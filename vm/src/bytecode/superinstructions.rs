@@ -17,12 +17,13 @@ macro_rules! for_each_superinstruction {
                 IfEqual IfNotEqual IfLess IfNotLess IfEqualSmall IfNotEqualSmall IfLessSmall IfNotLessSmall
                 Make2 Peek2 Peek3 Take1 Take2 Take3 GetState SetState Force
                 FloatLoad FloatAdd FloatSubtract FloatMultiply ArrayPeek ArrayGetFloat Recycle2 Remake2
+                ArraySetWord ArraySwap Peek1 Make1
             ]
             [
                 Move Share Release Load LoadStatic Add Subtract Multiply AddSmall Goto IfEqual IfNotEqual IfLess
                 IfNotLess IfEqualSmall IfNotEqualSmall IfLessSmall IfNotLessSmall Make2 Make3 Peek2 Take2 Call1
                 Call2 Call3 Apply1 CallNative Return ReturnSmall Perform1 Answer GetState SetState
-                FloatAdd FloatSubtract FloatMultiply ArrayPeek ArrayGetFloat ArraySetWord Remake2
+                FloatAdd FloatSubtract FloatMultiply ArrayPeek ArrayGetFloat ArraySetWord Remake2 Recycle2 SwitchShape
             ]
         }
     };

@@ -129,12 +129,11 @@ pub(super) fn swap(run: Run<impl Follow>, result: &Out, register: &In, indices: 
     run.finish(result, |_| array.value())
 }
 
-/// Adds a word to an array, if nothing else holds that and it has room. The first item decides whether an array is
-/// flat, so an empty array is left to the slow path.
+/// Adds a word to an array, if nothing else holds that and it has room.
 #[inline(always)]
 fn push_in_place(array: Object, word: Value) -> bool {
     let length = array.field(0).as_int() as usize;
-    let has_room = array.is_unique() && length != 0 && 1 + length < array.size();
+    let has_room = array.is_unique() && 1 + length < array.size();
     if has_room {
         array.set_field(1 + length, word);
         array.set_field(0, Value::int(length as i64 + 1));
@@ -145,7 +144,9 @@ fn push_in_place(array: Object, word: Value) -> bool {
 #[inline(always)]
 pub(super) fn push(run: Run<impl Follow>, result: &Out, array: &In, value: &In) -> Step {
     let (array, value) = (run.get(array).as_object(), run.get(value));
-    if !array.is_flat() && push_in_place(array, value) {
+    // A Float that comes first makes the array flat.
+    let flattens = || array.field(0) == Value::int(0) && value.is_float();
+    if !array.is_flat() && !flattens() && push_in_place(array, value) {
         return run.finish(result, |_| array.value());
     }
     slow_path!(run.ip, run.frame => |machine, ip, frame| {

@@ -7,6 +7,7 @@
 mod arrays;
 mod branches;
 mod calls;
+mod cells;
 pub(crate) mod chains;
 mod continuations;
 mod data;

@@ -41,6 +41,13 @@ impl Machine {
         Ok(array)
     }
 
+    /// An empty array with room for some items.
+    pub fn empty_array(&self, room: usize) -> Result<Owned, Stop> {
+        let array = self.array_of_words(room, |_| Value::UNIT)?;
+        array.set_field(0, Value::int(0));
+        Ok(Owned(array.value()))
+    }
+
     /// An array of `length` items, which `item` makes in order.
     pub fn array(&self, length: usize, mut item: impl FnMut(usize) -> Owned) -> Result<Owned, Stop> {
         let array = self.array_of_words(length, |index| item(index).0)?;
