@@ -45,10 +45,13 @@ pub fn compare(source: &str, plant: Option<Plant>) -> Verdict {
     let slip = if let Some(Plant::Rule(slip)) = plant { Some(slip) } else { None };
     let verdict = checked(source, |compiler, main| {
         match evaluate((compiler.names(), &compiler.typing), main, STEPS, slip) {
-            Ok(opinion) => match run_in_every_mode(compiler, main, &opinion, plant) {
-                Ok(()) => Verdict::Agreed(opinion),
-                Err(problem) => Verdict::Wrong(problem),
-            },
+            Ok(opinion) => {
+                match run_in_every_mode(compiler, main, &opinion, plant, source.bytes().map(u64::from).sum())
+                {
+                    Ok(()) => Verdict::Agreed(opinion),
+                    Err(problem) => Verdict::Wrong(problem),
+                }
+            }
             Err(Halt::Undecided(why)) => Verdict::Undecided(why),
             Err(Halt::Stuck(why)) => {
                 Verdict::Wrong(format!("the checker accepts it, and it gets stuck: {why}"))
@@ -64,10 +67,16 @@ fn run_in_every_mode(
     main: GlobalId,
     opinion: &Opinion,
     plant: Option<Plant>,
+    hash: u64,
 ) -> Result<(), String> {
     let function = compiler.typing.globals[main].and_then(|known| compiler.typing.types.as_function(known));
     let calls = 1 + usize::from(function.is_some_and(|function| function.parameters.is_empty()));
-    for optimises in [false, true] {
+    // A long batch can take a sample: each program then runs in one mode, and one in four also runs into a limit.
+    let mut sample = std::env::var_os("SEGUE_SAMPLE").map(|_| fastrand::Rng::with_seed(hash));
+    let only = sample.as_mut().map(|random| (random.u8(..4) != 0, random.bool(), random.u8(..4) == 0));
+    for optimises in
+        [false, true].into_iter().filter(|&optimises| only.is_none_or(|only| only.0 == optimises))
+    {
         let compiled = compiler.compile_apart(&[main], Options { optimises, is_whole_program: true });
         let mut compiled = compiled.map_err(|error| format!("it does not compile: {}", error.title))?;
         if let Some(Plant::Instruction(right, wrong)) = plant {
@@ -76,6 +85,9 @@ fn run_in_every_mode(
         let (unit, slots) = (SealedUnit::new(compiled.unit), [compiled.start, compiled.exports[0]]);
         // Fuel changes how the machine dispatches, so only the first optimised run has it. That one ends a loop.
         for is_stressed in [true, false].into_iter().skip(usize::from(!optimises)) {
+            if optimises && only.is_some_and(|only| only.1 != is_stressed) {
+                continue;
+            }
             let fuel = (is_stressed || plant.is_some()).then_some(100 * STEPS as u64);
             let engine = if optimises { Engine::Native } else { Engine::PlainJumps };
             let limits =
@@ -93,7 +105,7 @@ fn run_in_every_mode(
                 opinion.ending, opinion.output
             ));
         }
-        if plant.is_none() {
+        if plant.is_none() && only.is_none_or(|only| only.2) {
             cut_off(&unit, slots, calls, opinion)?;
         }
     }

@@ -3,6 +3,7 @@
 //!
 //! ```text
 //! SEGUE_SEEDS=0..1000000 cargo test --profile quick --test reference generated
+//! SEGUE_SAMPLE=1 SEGUE_SEEDS=0..1000000 cargo test --profile quick --test reference generated   # one mode each
 //! SEGUE_SEEDS=0..100000 cargo test --profile quick --test reference mutants
 //! SEGUE_RELEASE=/usr/bin/segue cargo test --test reference
 //! SEGUE_SHRINK=target/tmp/generated-7.sg cargo test --test reference

@@ -2,8 +2,9 @@
 
 use super::Translator;
 use crate::bytecode::Instruction::{self, *};
+use crate::bytecode::float;
 use crate::bytecode::operand::{In, Out};
-use crate::bytecode::shape::LARGE;
+use crate::bytecode::shape::{self, LARGE};
 use crate::jit::flow::bit;
 use crate::jit::ir::Condition::*;
 use crate::jit::ir::{A, Address, B, C, Indexed, Label, Op, Operator, Part, Register, X, Y};
@@ -86,6 +87,21 @@ impl Translator<'_> {
             ArrayPushFloat { result, array, value } => {
                 self.push_item(result, array, value.0, Items::RawFloats)
             }
+            CellGet { result, cells, key } => {
+                self.check_key(cells, key);
+                self.load_shared(result.0.into(), Address(C, 8));
+            }
+            CellSet { result, cells, key, value } => {
+                self.check_key(cells, key);
+                self.unshare(cells);
+                let (cells, key) = (self.read(cells.0.into(), A), self.read(key.0.into(), B));
+                self.out.copy(B, field(key, 0));
+                self.out.compute(Operator::Add, B, 2);
+                self.out.push(Op::LoadIndexed(C, item(cells, B)));
+                self.store_item(item(cells, B), value.0.into());
+                self.write_object(result.0.into(), cells);
+                self.release_replaced(value.0.into());
+            }
             _ => return false,
         }
         true
@@ -97,6 +113,15 @@ impl Translator<'_> {
         let exit = self.exit();
         self.out.branch(index, NotBelow, field(array, 0), exit);
         item(array, index)
+    }
+
+    /// Points [`C`] at a key among the cells of references, and exits unless it is where it says.
+    fn check_key(&mut self, cells: In, key: In) {
+        let (cells, key, exit) = (self.read(cells.0.into(), A), self.read(key.0.into(), B), self.exit());
+        self.out.copy(C, field(key, 0));
+        self.out.branch(C, NotBelow, field(cells, 0), exit);
+        self.out.push(Op::OffsetIndexed(C, item(cells, C)));
+        self.out.branch(key, NotEqual, Address(C, 0), exit);
     }
 
     /// As [`Self::checked_item`], in an array that is copied first if it is shared.
@@ -188,9 +213,24 @@ impl Translator<'_> {
         self.out.branch(C, NotEqual, LARGE as i32, sized);
         self.out.copy(C, large_size(array));
         self.out.bind(sized);
-        // The first item decides whether the array is flat.
         self.out.copy(B, field(array, 0));
-        self.out.branch(B, Equal, 1, other);
+        if items == Items::Values {
+            // A Float that comes first makes the array flat.
+            let (no_float, checked) = (self.out.label(), self.out.label());
+            let first = self.cold(|this| {
+                this.copy_to(B, value.into());
+                this.out.compute(Operator::Subtract, B, float::TAG as i32);
+                this.out.jump_if_object(B, other);
+                this.out.compute(Operator::Add, B, float::TAG as i32);
+                this.out.jump_unless_object(B, no_float);
+                this.out.branch_on_part(layout(B), Equal, shape::layout(shape::FLOAT, 1) as i32, other);
+                this.out.bind(no_float);
+                this.out.copy(B, field(array, 0));
+                this.out.jump(checked);
+            });
+            self.out.branch(B, Equal, 1, first);
+            self.out.bind(checked);
+        }
         // There is room if the new length, as an Int, is below twice the number of fields.
         self.out.compute(Operator::Add, B, 2);
         self.out.compute(Operator::Add, C, C);
