@@ -1,7 +1,7 @@
 //! Reading source files for the compiler, which does no I/O itself.
 
 use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::names::{Files, Library};
+use segue_compiler::queries::{Files, Library, is_word_byte};
 use segue_compiler::source::{self, MAX_FILE_BYTES};
 use std::collections::HashSet;
 use std::ffi::OsStr;
@@ -31,9 +31,7 @@ impl Files for Disk {
     /// hold a source file, on a way that a path of modules could name.
     fn is_folder(&self, path: &Path) -> bool {
         let is_source = |path: &Path| path.extension().is_some_and(|end| end == "sg" || end == "elaine");
-        let is_name = |name: &OsStr| {
-            name.as_encoded_bytes().iter().all(|byte| byte.is_ascii_alphanumeric() || b"_'!".contains(byte))
-        };
+        let is_name = |name: &OsStr| name.as_encoded_bytes().iter().all(is_word_byte);
         let mut seen = HashSet::new();
         let is_new = |entry: &DirEntry| {
             !entry.file_type().is_dir()

@@ -8,6 +8,7 @@ pub mod command;
 mod embed;
 mod files;
 mod lsp;
+mod markdown;
 mod program;
 mod report;
 mod testing;

@@ -3,9 +3,8 @@
 use crate::files::{Disk, Source, library};
 use crate::trusted;
 use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::names::{EffectId, Files, GlobalId, ModuleId};
+use segue_compiler::queries::{Entry, Files, GlobalId, ModuleId};
 use segue_compiler::source::Sources;
-use segue_compiler::types::TypeId;
 use segue_compiler::{Arena, Compiler, Options, with_large_stack};
 use segue_vm::{Machine, Owned, SealedUnit, Stop, Style};
 
@@ -42,7 +41,7 @@ pub fn check_hosted<T: Send>(
     let outcome = with_large_stack(|| {
         let arena = Arena::new();
         let mut compiler = Compiler::new(&arena, files, library());
-        let module = compiler.resolver.add_root(&source.path, &source.text);
+        let module = compiler.add_file(&source.path, &source.text);
         let main = module.and_then(|module| compiler.global(module, "main"));
         let effects = effects.iter().filter_map(|name| Some((module?, name.as_str())));
         let mut diagnostics = compiler.check_hosted(main.as_slice(), effects);
@@ -52,7 +51,7 @@ pub fn check_hosted<T: Send>(
                 .map_err(|diagnostic| diagnostics.push(*diagnostic))
                 .ok()
         });
-        (result, Messages { diagnostics, sources: compiler.names().sources.clone() })
+        (result, Messages { diagnostics, sources: compiler.sources().clone() })
     });
     outcome.unwrap_or_else(|error| {
         let diagnostic = Diagnostic::error(format!("cannot start the compiler: {error}"))
@@ -63,15 +62,10 @@ pub fn check_hosted<T: Send>(
 
 pub struct Program {
     pub unit: SealedUnit,
-    /// The names of the host's effects that `main` may use when it is called.
-    pub effects: Vec<String>,
-    /// Those that may be used whatever is called: by a `main` that is a `let`, and by `cancel` clauses.
-    pub ambient_effects: Vec<String>,
+    pub entry: Entry,
     start: u32,
     exports: Vec<u32>,
     main: Option<u32>,
-    is_main_called: bool,
-    style: Style,
 }
 
 impl Checked<'_, '_> {
@@ -92,26 +86,12 @@ impl Checked<'_, '_> {
     pub fn compile_with(self, optimises: bool, exports: &[GlobalId]) -> Result<Program, Box<Diagnostic>> {
         let all: Vec<_> = exports.iter().copied().chain(self.main).collect();
         let compiled = self.compiler.compile(&all, Options { optimises, is_whole_program: true })?;
-        let (names, typing) = (self.compiler.names(), &self.compiler.typing);
-        let is_elaine = names.modules[self.module].is_elaine;
-        let function = self.main.and_then(|main| typing.types.as_function(typing.globals[main]?));
-        let called = function.filter(|function| function.parameters.is_empty() && !is_elaine);
-        let hosted = |row: Option<TypeId>, others: &[EffectId]| {
-            let labels = row.into_iter().flat_map(|row| typing.types.row(row).labels);
-            let effects = labels.map(|label| label.effect).chain(others.iter().copied());
-            let effects = effects.filter(|effect| typing.host_effects.contains(effect));
-            effects.map(|effect| names.effects[effect].name.text.to_owned()).collect()
-        };
-        let computed = self.main.and_then(|main| typing.entry_rows.get(&main).copied());
         Ok(Program {
-            effects: hosted(called.as_ref().map(|function| function.row), &[]),
-            ambient_effects: hosted(computed, &compiled.cancel_effects),
+            entry: self.compiler.entry(self.module, self.main, &compiled),
             unit: SealedUnit::new(compiled.unit),
             start: compiled.start,
             main: compiled.exports.get(exports.len()).copied(),
             exports: compiled.exports,
-            is_main_called: called.is_some(),
-            style: if is_elaine { Style::Elaine } else { Style::Segue },
         })
     }
 }
@@ -151,11 +131,12 @@ impl Program {
     pub fn run_main(&self, machine: &mut Machine) -> Result<Option<String>, Stop> {
         let Some(main) = self.main else { return Ok(None) };
         let mut value: Owned = trusted::call_slot(machine, main)?;
-        if self.is_main_called {
+        if self.entry.is_main_called {
             value = trusted::call(machine, value, Vec::new())?;
         }
-        let shown = machine.show(value.borrow(), self.style);
+        let style = if self.entry.is_elaine { Style::Elaine } else { Style::Segue };
+        let shown = machine.show(value.borrow(), style);
         machine.release(value);
-        Ok(Some(shown?).filter(|shown| shown != "()" || self.style == Style::Elaine))
+        Ok(Some(shown?).filter(|shown| shown != "()" || self.entry.is_elaine))
     }
 }

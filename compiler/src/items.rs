@@ -12,6 +12,9 @@ pub const PRELUDE: &str = "prelude";
 /// The names of [`Item::host_effects`], in their order.
 pub const HOST_EFFECTS: [&str; 5] = ["Console", "File", "Process", "Clock", "Random"];
 
+/// What the module of each of the library's collections calls the function that makes one.
+pub const FROM_LIST: &str = "from_list";
+
 /// What sort of declaration an item is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ItemKind {

@@ -4,6 +4,9 @@
 //! [`types`], `typed`, `matches`, `protocols`, `lower` (into `core`), `instrument`, `optimise`, `unboxing`,
 //! `counting`, `registers`, `emit`.
 //!
+//! The tools see none of those stages: they use [`Compiler`] and [`queries`]. The first three are public for the
+//! reference evaluator and the fuzzers.
+//!
 //! This crate is a part of the `segue` crate, which has the supported API.
 #![forbid(unsafe_code)]
 
@@ -22,6 +25,7 @@ pub mod names;
 mod optimise;
 mod pipeline;
 mod protocols;
+pub mod queries;
 mod registers;
 mod set;
 pub mod source;

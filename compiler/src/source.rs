@@ -157,8 +157,8 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
     }
     let is_wide = matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
     let (text, is_whole) = match bytes {
-        [0xff, 0xfe, rest @ ..] => decode_utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => decode_utf16(rest, u16::from_be_bytes),
+        [0xff, 0xfe, rest @ ..] => decode_utf16(rest, encoding_rs::UTF_16LE),
+        [0xfe, 0xff, rest @ ..] => decode_utf16(rest, encoding_rs::UTF_16BE),
         _ => match bytes.utf8_chunks().next() {
             Some(chunk) => (chunk.valid().to_owned(), chunk.invalid().is_empty()),
             None => (String::new(), true),
@@ -179,16 +179,12 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
 }
 
 /// Decodes as far as the bytes are valid, and says whether that was all of them.
-fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> (String, bool) {
-    let (pairs, odd) = bytes.as_chunks::<2>();
-    let mut text = String::with_capacity(pairs.len());
-    for character in char::decode_utf16(pairs.iter().copied().map(unit)) {
-        match character {
-            Ok(character) => text.push(character),
-            Err(_) => return (text, false),
-        }
-    }
-    (text, odd.is_empty())
+fn decode_utf16(bytes: &[u8], encoding: &'static encoding_rs::Encoding) -> (String, bool) {
+    let mut decoder = encoding.new_decoder_without_bom_handling();
+    let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
+    let mut text = String::with_capacity(room.unwrap_or_default());
+    let (outcome, _) = decoder.decode_to_string_without_replacement(bytes, &mut text, true);
+    (text, outcome == encoding_rs::DecoderResult::InputEmpty)
 }
 
 #[cfg(test)]

@@ -2,11 +2,10 @@
 
 use super::{REJECTED, json, paths, terminal};
 use crate::files::Source;
-use crate::program::{self, Checked, Messages};
+use crate::program::{self, Messages};
 use segue_compiler::Options;
 use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::names::GlobalKind;
-use segue_compiler::source::Span;
+use segue_compiler::queries::Definition;
 use std::collections::HashSet;
 use std::path::PathBuf;
 
@@ -23,9 +22,6 @@ pub struct Check {
     paths: Vec<PathBuf>,
 }
 
-/// A definition's name, its type, and where it is.
-type Typed = (String, String, Span);
-
 impl Check {
     pub fn execute(self) -> u8 {
         let files = self.paths.iter().flat_map(|path| match paths::sources_in(path) {
@@ -36,9 +32,9 @@ impl Check {
         let (mut diagnostics, mut all_types) = (Vec::new(), Vec::new());
         for file in files {
             let (types, mut messages) = match file.and_then(|file| Source::read(&file)) {
-                Ok(source) => {
-                    program::check(&source, |checked| Ok(if self.types { types(&checked) } else { vec![] }))
-                }
+                Ok(source) => program::check(&source, |checked| {
+                    Ok(if self.types { checked.compiler.definitions(checked.module) } else { vec![] })
+                }),
                 Err(diagnostic) => (None, Messages { diagnostics: vec![*diagnostic], ..Messages::default() }),
             };
             status = status.max(if types.is_some() { 0 } else { REJECTED });
@@ -53,14 +49,15 @@ impl Check {
             let types = types.into_iter().flatten();
             if self.json {
                 diagnostics.extend(messages.diagnostics.iter().map(|found| json::diagnostic(found, sources)));
-                all_types.extend(types.map(|(name, known, span)| {
+                all_types.extend(types.map(|Definition { name, shown_type, span }| {
                     let mut object = json::place(Some(span), sources);
-                    (object["name"], object["type"]) = (name.into(), known.into());
+                    (object["name"], object["type"]) = (name.into(), shown_type.into());
                     object
                 }));
             } else {
                 terminal::show_messages(&messages);
-                let lines: String = types.map(|(name, known, _)| format!("{name}: {known}\n")).collect();
+                let lines: String =
+                    types.map(|found| format!("{}: {}\n", found.name, found.shown_type)).collect();
                 status = status.max(terminal::print(&lines));
             }
         }
@@ -70,19 +67,6 @@ impl Check {
         }
         status
     }
-}
-
-fn types(checked: &Checked) -> Vec<Typed> {
-    let (names, typing) = (checked.compiler.names(), &checked.compiler.typing);
-    let own = names.globals.iter().filter(|(_, global)| {
-        let is_definition =
-            matches!(global.kind, GlobalKind::Function(..) | GlobalKind::Value(_) | GlobalKind::Part(..));
-        is_definition && global.name.text != "_" && names.file_module(global.module) == checked.module
-    });
-    own.filter_map(|(id, global)| {
-        Some((names.qualified_name(id), typing.show(names, typing.globals[id]?), global.name.span))
-    })
-    .collect()
 }
 
 #[derive(clap::Args)]

@@ -4,10 +4,8 @@
 //! unification: a type variable becomes what the first value at its place is, and later ones have to agree.
 
 use super::Value;
-use super::interface::{Interface, Signature, Sort, Template, TemplateId};
 use segue_compiler::diagnostic::count;
-use segue_compiler::names::DataId;
-use segue_compiler::types::Class;
+use segue_compiler::queries::signatures::{Class, DataId, Signature, Signatures, Sort, Template, TemplateId};
 use segue_vm::bytecode::{ShapeId, shape};
 use segue_vm::{Borrowed, Machine, Owned, Stop, View};
 
@@ -41,15 +39,15 @@ enum Task<'v> {
 
 pub struct Importer<'m> {
     machine: &'m Machine,
-    interface: &'m Interface,
+    signatures: &'m Signatures,
     nodes: Vec<Node>,
     links: Vec<NodeId>,
     made: Vec<Owned>,
 }
 
 impl<'m> Importer<'m> {
-    pub fn new(machine: &'m Machine, interface: &'m Interface) -> Self {
-        Self { machine, interface, nodes: Vec::new(), links: Vec::new(), made: Vec::new() }
+    pub fn new(machine: &'m Machine, signatures: &'m Signatures) -> Self {
+        Self { machine, signatures, nodes: Vec::new(), links: Vec::new(), made: Vec::new() }
     }
 
     /// Makes one value for each part of a signature. After a refusal the machine has some to release.
@@ -106,7 +104,7 @@ impl<'m> Importer<'m> {
 
     /// Checks the outermost part of a value, and leaves tasks for the rest.
     fn check<'v>(&mut self, value: &'v Value, node: NodeId, tasks: &mut Vec<Task<'v>>) -> Result<(), String> {
-        let (interface, parts) = (self.interface, value.parts());
+        let (signatures, parts) = (self.signatures, value.parts());
         self.force(node);
         let (mut shape, mut fields) = (shape::TUPLE, None);
         let data = match value {
@@ -121,7 +119,7 @@ impl<'m> Importer<'m> {
             Value::Float(_) => Some(DataId::FLOAT),
             Value::String(_) => Some(DataId::STRING),
             Value::List(_) => Some(DataId::LIST),
-            Value::Array(_) => Some(interface.array.ok_or("the program uses no arrays")?),
+            Value::Array(_) => Some(signatures.array.ok_or("the program uses no arrays")?),
             Value::Opaque(name) => return Err(format!("an opaque `{name}` cannot go into a program")),
             Value::Data(name, _) => {
                 let (data, signature);
@@ -136,7 +134,7 @@ impl<'m> Importer<'m> {
         };
         let sort = data.map_or(Sort::Tuple, Sort::Data);
         let first =
-            self.expect(node, sort, data.map_or(parts.len(), |data| interface.data(data).parameter_count))?;
+            self.expect(node, sort, data.map_or(parts.len(), |data| signatures.data(data).parameter_count))?;
         tasks.push(Task::Build(value, shape));
         for (index, part) in parts.iter().enumerate().rev() {
             let node = match fields {
@@ -150,15 +148,15 @@ impl<'m> Importer<'m> {
 
     /// The constructor of a name: the expected type's, else the one that the program's file sees, else the only one.
     fn constructor(&self, name: &str, node: NodeId) -> Result<(ShapeId, DataId, &'m Signature), String> {
-        let interface = self.interface;
-        let mut all = interface.named(name).filter_map(|(shape, found)| Some((shape, found.data?, found)));
+        let signatures = self.signatures;
+        let mut all = signatures.named(name).filter_map(|(shape, found)| Some((shape, found.data?, found)));
         let is_expected =
             |data| matches!(self.nodes[node], Node::Known { sort, .. } if sort == Sort::Data(data));
         let found = all.clone().find(|found| is_expected(found.1));
         let found = found.or_else(|| all.clone().find(|found| found.2.is_visible));
         match found.or_else(|| all.next().filter(|_| all.next().is_none())) {
-            Some((_, data, _)) if interface.data(data).is_hidden => {
-                Err(format!("the type `{}` is opaque", interface.data(data).name))
+            Some((_, data, _)) if signatures.data(data).is_hidden => {
+                Err(format!("the type `{}` is opaque", signatures.data(data).name))
             }
             Some((shape, data, found)) => Ok((shape, data, &found.fields)),
             None => Err(format!("the program's file sees no constructor `{name}`")),
@@ -190,7 +188,7 @@ impl<'m> Importer<'m> {
         match sort {
             Sort::Tuple if count == 0 => "`()`".to_owned(),
             Sort::Tuple => format!("a tuple of {count}"),
-            Sort::Data(data) => format!("`{}`", self.interface.data(data).name),
+            Sort::Data(data) => format!("`{}`", self.signatures.data(data).name),
             Sort::Function => "a function, which Rust cannot give".to_owned(),
             Sort::Rigid => "a type that the program chooses, which Rust cannot give".to_owned(),
         }
@@ -206,7 +204,7 @@ impl<'m> Importer<'m> {
     }
 
     fn instantiate(&mut self, template: TemplateId, variables: usize) -> NodeId {
-        if let Template::Variable(position) = self.interface.templates[template] {
+        if let Template::Variable(position) = self.signatures.templates[template] {
             return self.links[variables + position];
         }
         self.nodes.push(Node::Pending(template, variables));
@@ -215,7 +213,7 @@ impl<'m> Importer<'m> {
 
     fn force(&mut self, node: NodeId) {
         if let Node::Pending(template, variables) = self.nodes[node]
-            && let Template::Applied(sort, arguments) = &self.interface.templates[template]
+            && let Template::Applied(sort, arguments) = &self.signatures.templates[template]
         {
             self.nodes[node] = Node::Known { sort: *sort, first: self.links.len(), count: arguments.len() };
             for &argument in arguments {
@@ -227,7 +225,7 @@ impl<'m> Importer<'m> {
 }
 
 /// Copies a value out of a machine. The copy counts against the machine's memory limit while it is made.
-pub fn export(machine: &Machine, interface: &Interface, value: Borrowed) -> Result<Value, Stop> {
+pub fn export(machine: &Machine, signatures: &Signatures, value: Borrowed) -> Result<Value, Stop> {
     enum Step<'a> {
         Copy(Borrowed<'a>),
         /// Gathers the values from a position on.
@@ -237,16 +235,16 @@ pub fn export(machine: &Machine, interface: &Interface, value: Borrowed) -> Resu
     while let Some(step) = steps.pop() {
         machine.spend(0)?;
         let copy = match step {
-            Step::Gather(shape, first) => gathered(interface, shape, made.drain(first..).collect()),
+            Step::Gather(shape, first) => gathered(signatures, shape, made.drain(first..).collect()),
             Step::Copy(value)
                 if let View::Floats(shape, numbers) = value.view()
-                    && hidden_type(interface, shape).is_none() =>
+                    && hidden_type(signatures, shape).is_none() =>
             {
                 bytes += 2 * size_of::<Value>() * numbers.len();
                 machine.reserve(bytes)?;
-                gathered(interface, shape, numbers.iter().map(|&number| Value::Float(number)).collect())
+                gathered(signatures, shape, numbers.iter().map(|&number| Value::Float(number)).collect())
             }
-            Step::Copy(value) => match leaf(interface, value) {
+            Step::Copy(value) => match leaf(signatures, value) {
                 Ok(leaf) => leaf,
                 Err((shape, parts)) => {
                     steps.push(Step::Gather(shape, made.len()));
@@ -262,8 +260,8 @@ pub fn export(machine: &Machine, interface: &Interface, value: Borrowed) -> Resu
     Ok(made.pop().unwrap_or(Value::Unit))
 }
 
-fn gathered(interface: &Interface, shape: ShapeId, parts: super::value::Values) -> Value {
-    match interface.constructor(shape) {
+fn gathered(signatures: &Signatures, shape: ShapeId, parts: super::value::Values) -> Value {
+    match signatures.constructor(shape) {
         _ if shape == shape::ARRAY => Value::Array(parts),
         _ if shape == shape::NIL => Value::List(parts),
         Some(constructor) => Value::Data(constructor.name.clone(), parts),
@@ -272,13 +270,13 @@ fn gathered(interface: &Interface, shape: ShapeId, parts: super::value::Values) 
 }
 
 /// What stands for the values of a constructor, if its type is hidden from Rust.
-fn hidden_type(interface: &Interface, shape: ShapeId) -> Option<Value> {
-    let data = interface.data(interface.constructor(shape)?.data?);
+fn hidden_type(signatures: &Signatures, shape: ShapeId) -> Option<Value> {
+    let data = signatures.data(signatures.constructor(shape)?.data?);
     data.is_hidden.then(|| Value::Opaque(data.name.clone()))
 }
 
 /// The copy of a value that has no parts to copy; or else its shape and those parts.
-fn leaf<'a>(interface: &Interface, value: Borrowed<'a>) -> Result<Value, (ShapeId, Vec<Borrowed<'a>>)> {
+fn leaf<'a>(signatures: &Signatures, value: Borrowed<'a>) -> Result<Value, (ShapeId, Vec<Borrowed<'a>>)> {
     Ok(match value.view() {
         View::Int(number) => Value::Int(number),
         View::Float(number) => Value::Float(number),
@@ -289,7 +287,9 @@ fn leaf<'a>(interface: &Interface, value: Borrowed<'a>) -> Result<Value, (ShapeI
         View::Data(shape::MAP, _) => Value::Opaque("Map".to_owned()),
         View::Data(shape::SET, _) => Value::Opaque("Set".to_owned()),
         View::Array(items) => return Err((shape::ARRAY, items.to_vec())),
-        View::Data(shape, _) | View::Floats(shape, _) if let Some(opaque) = hidden_type(interface, shape) => {
+        View::Data(shape, _) | View::Floats(shape, _)
+            if let Some(opaque) = hidden_type(signatures, shape) =>
+        {
             opaque
         }
         View::Data(shape, fields) => return Err((shape, fields.to_vec())),

@@ -78,7 +78,7 @@ impl Instance {
         }
         let (own, slot) = (program.clone(), escaped.clone());
         machine.on_escape(Box::new(move |machine, exception| {
-            slot.set(export(machine, own.interface(), exception).ok())
+            slot.set(export(machine, own.signatures(), exception).ok())
         }));
         let instance = Self {
             program: program.clone(),
@@ -91,7 +91,7 @@ impl Instance {
             escaped,
             panic,
         };
-        instance.require(&program.0.code.ambient_effects, "the program")?;
+        instance.require(&program.0.code.entry.ambient_effects, "the program")?;
         Ok(instance)
     }
 
@@ -99,8 +99,8 @@ impl Instance {
     /// effects against what the host provides, before it runs.
     pub fn call(&mut self, name: &str, arguments: &[Value]) -> Result<Value, Error> {
         let program = self.program.clone();
-        let (code, interface) = (&program.0.code, program.interface());
-        let function = interface.functions.get(name).ok_or_else(|| {
+        let (code, signatures) = (&program.0.code, program.signatures());
+        let function = signatures.functions.get(name).ok_or_else(|| {
             let guess = nearest(name, program.functions()).map(|other| format!("; did you mean `{other}`?"));
             Error::usage(format!("the program exports no function `{name}`{}", guess.unwrap_or_default()))
         })?;
@@ -112,7 +112,7 @@ impl Instance {
             return Err(Error::usage(format!("`{name}` takes {expected}, not {}", arguments.len())));
         }
         self.start()?;
-        let imported = Importer::new(&self.machine, interface).import(arguments, &function.parameters);
+        let imported = Importer::new(&self.machine, signatures).import(arguments, &function.parameters);
         self.machine.release_abandoned();
         let outcome = match imported {
             Ok(arguments) => code.call(&mut self.machine, *index, arguments),
@@ -125,7 +125,7 @@ impl Instance {
             }
         };
         let outcome = outcome.and_then(|result| {
-            let copy = export(&self.machine, interface, result.borrow());
+            let copy = export(&self.machine, signatures, result.borrow());
             self.machine.release(result);
             // The result may have held the last reference to a resumption.
             self.machine.run_cancels().and(copy)
@@ -139,7 +139,7 @@ impl Instance {
         if !program.0.code.has_main() {
             return Err(Error::usage("the program has no `main`"));
         }
-        self.require(&program.0.code.effects, "the program")?;
+        self.require(&program.0.code.entry.effects, "the program")?;
         self.start()?;
         let shown = program.0.code.run_main(&mut self.machine);
         let outcome = shown.and_then(|shown| shown.map_or(Ok(()), |shown| self.console.print(&shown, "\n")));

@@ -4,7 +4,6 @@ mod convert;
 mod error;
 mod host;
 mod instance;
-mod interface;
 mod program;
 mod runner;
 mod value;

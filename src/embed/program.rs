@@ -1,11 +1,11 @@
 //! From source to a [`Program`].
 
-use super::interface::Interface;
 use super::{Error, ErrorKind, Message};
 use crate::files::{Disk, Source};
 use crate::program::{self, Checked};
 use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::names::{Files, NoFiles};
+use segue_compiler::queries::signatures::Signatures;
+use segue_compiler::queries::{Files, NoFiles};
 use segue_compiler::source::{self, Sources};
 use std::path::Path;
 use std::sync::Arc;
@@ -27,7 +27,7 @@ pub struct Program(pub(super) Arc<Parts>);
 pub(super) struct Parts {
     pub code: program::Program,
     pub sources: Sources,
-    interface: Interface,
+    signatures: Signatures,
     warnings: Vec<Message>,
 }
 
@@ -89,22 +89,23 @@ impl Compiler {
             if needs_main {
                 checked.main()?;
                 // The command passes no values, so it starts sooner without their types.
-                return Ok((checked.compile_with(!self.is_plain, &[])?, Interface::default()));
+                return Ok((checked.compile_with(!self.is_plain, &[])?, Signatures::default()));
             }
-            let (interface, exports) = Interface::new(&checked, self.exports.as_deref());
+            let (signatures, exports) =
+                Signatures::new(checked.compiler, checked.module, self.exports.as_deref());
             if let Some(name) =
-                self.exports.iter().flatten().find(|name| !interface.functions.contains_key(*name))
+                self.exports.iter().flatten().find(|name| !signatures.functions.contains_key(*name))
             {
                 return Err(Box::new(Diagnostic::error(format!(
                     "the program has no function `{name}` to export"
                 ))));
             }
-            Ok((checked.compile_with(!self.is_plain, &exports)?, interface))
+            Ok((checked.compile_with(!self.is_plain, &exports)?, signatures))
         };
         let (built, messages) = program::check_hosted(source, files, &self.host_effects, build);
-        let Some((code, interface)) = built else { return Err(Error::rejected(messages)) };
+        let Some((code, signatures)) = built else { return Err(Error::rejected(messages)) };
         let sources = messages.sources.clone();
-        Ok(Program(Arc::new(Parts { code, sources, interface, warnings: Message::all(messages) })))
+        Ok(Program(Arc::new(Parts { code, sources, signatures, warnings: Message::all(messages) })))
     }
 }
 
@@ -119,7 +120,7 @@ impl Program {
 
     /// The names of the functions that were compiled for [`crate::Instance::call`], in alphabetical order.
     pub fn functions(&self) -> impl Iterator<Item = &str> {
-        let exported = self.interface().functions.iter().filter(|(_, function)| function.export.is_ok());
+        let exported = self.signatures().functions.iter().filter(|(_, function)| function.export.is_ok());
         exported.map(|(name, _)| name.as_str())
     }
 
@@ -127,8 +128,8 @@ impl Program {
         &self.0.sources
     }
 
-    pub(super) fn interface(&self) -> &Interface {
-        &self.0.interface
+    pub(super) fn signatures(&self) -> &Signatures {
+        &self.0.signatures
     }
 }
 

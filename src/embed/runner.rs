@@ -1,8 +1,8 @@
 //! Runners whose co-operations are Rust closures.
 
 use super::convert::{Importer, Refusal, export};
-use super::interface::{Interface, Operation};
 use super::{Error, Program, Value};
+use segue_compiler::queries::signatures::{Operation, Signatures};
 use segue_vm::{Call, HostTable, Machine, NativeResult, Stop};
 use std::any::Any;
 use std::cell::Cell;
@@ -52,7 +52,7 @@ impl Runner {
     pub(super) fn into_table(mut self, program: &Program, panic: &Panic) -> Result<HostTable, Error> {
         let mut table = HostTable::default();
         let effect = &self.effect;
-        let declared = program.interface().effects.get(effect).ok_or_else(|| {
+        let declared = program.signatures().effects.get(effect).ok_or_else(|| {
             Error::usage(format!("`{effect}` has a runner, but `Compiler::host_effect` did not name it"))
         })?;
         if let Some(name) = self.operations.keys().find(|name| declared.iter().all(|own| own.name != **name))
@@ -65,16 +65,16 @@ impl Runner {
             })?;
             let (program, key, panic) = (program.clone(), effect.clone(), panic.clone());
             let cooperation = move |call: &mut Call| {
-                let interface = program.interface();
+                let signatures = program.signatures();
                 let arguments =
-                    (0..call.argument_count()).map(|at| export(call, interface, call.argument(at)));
+                    (0..call.argument_count()).map(|at| export(call, signatures, call.argument(at)));
                 let arguments = arguments.collect::<Result<Vec<_>, _>>()?;
                 let outcome =
                     catch_unwind(AssertUnwindSafe(|| closure(&arguments))).unwrap_or_else(|payload| {
                         panic.set(Some(payload));
                         Err(Failure::Fault("the host panicked".to_owned()))
                     });
-                answer(call, interface, &interface.effects[&key][index], outcome)
+                answer(call, signatures, &signatures.effects[&key][index], outcome)
             };
             table.provide(&format!("{effect}.{name}"), Box::new(cooperation));
         }
@@ -84,7 +84,7 @@ impl Runner {
 
 fn answer(
     machine: &Machine,
-    interface: &Interface,
+    signatures: &Signatures,
     operation: &Operation,
     outcome: Result<Value, Failure>,
 ) -> NativeResult {
@@ -92,7 +92,7 @@ fn answer(
         Stop::fault(format!("the host's `{}` {what} that does not fit: {why}", operation.name))
     };
     let import = |what, values: &[Value], signature| {
-        Importer::new(machine, interface).import(values, signature).map_err(|refusal| match refusal {
+        Importer::new(machine, signatures).import(values, signature).map_err(|refusal| match refusal {
             Refusal::Mistyped(_, why) => mistyped(what, &why),
             Refusal::Limit(stop) => stop,
         })
@@ -102,7 +102,7 @@ fn answer(
         Ok(value) => Ok(import("gave a value", &[value], &operation.result)?.swap_remove(0)),
         Err(Failure::Fault(message)) => Err(Stop::fault(message)),
         Err(Failure::Raise(Value::Data(name, fields))) => {
-            let declared = interface.named(&name).find(|(shape, found)| {
+            let declared = signatures.named(&name).find(|(shape, found)| {
                 operation.raises.contains(shape) && found.fields.parts.len() == fields.len()
             });
             let (shape, exception) = declared.ok_or_else(|| {

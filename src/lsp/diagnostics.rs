@@ -2,15 +2,19 @@
 //!
 //! Each open document is checked as a program, and again when any file that this looked for has changed.
 
-use super::document::{Document, Range};
+use super::document::Document;
 use super::workspace::{Workspace, library_module};
 use crate::files::Source;
 use crate::program;
 use lsp_server::Notification;
+use lsp_types::notification::{Notification as _, PublishDiagnostics};
+use lsp_types::{
+    Diagnostic as Report, DiagnosticRelatedInformation, DiagnosticSeverity, PublishDiagnosticsParams, Range,
+    Url,
+};
 use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::names::Files;
+use segue_compiler::queries::Files;
 use segue_compiler::source::{self, Sources};
-use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -24,7 +28,7 @@ pub struct Reports {
     /// By the document that was checked. One that is missing is due.
     checks: BTreeMap<PathBuf, Check>,
     /// The addresses for which the editor is showing something, with what that is.
-    shown: BTreeMap<String, Vec<Value>>,
+    shown: BTreeMap<Url, Vec<Report>>,
     has_dropped_checks: bool,
 }
 
@@ -33,7 +37,7 @@ struct Check {
     /// The files and folders that were looked for.
     inputs: Vec<PathBuf>,
     /// Each with the address of its file.
-    found: Vec<(String, Value)>,
+    found: Vec<(Url, Report)>,
 }
 
 impl Reports {
@@ -67,19 +71,17 @@ impl Reports {
         }
         for (checked, check) in &self.checks {
             // An open file has a check of its own.
-            let is_due = |uri: &str| workspace.document(uri).is_none_or(|open| open.path == *checked);
+            let is_due = |uri: &Url| workspace.document(uri).is_none_or(|open| open.path == *checked);
             for (uri, diagnostic) in check.found.iter().filter(|found| is_due(&found.0)) {
-                let listed: &mut Vec<Value> = all.entry(uri.clone()).or_default();
+                let listed: &mut Vec<Report> = all.entry(uri.clone()).or_default();
                 listed.extend((!listed.contains(diagnostic)).then(|| diagnostic.clone()));
             }
         }
         let changed = all.iter().filter(|&(uri, listed)| self.shown.get(uri) != Some(listed));
         let notifications = changed.map(|(uri, listed)| {
-            let mut report = json!({ "uri": uri, "diagnostics": listed });
-            if let Some(version) = workspace.document(uri).and_then(|document| document.version) {
-                report["version"] = version.into();
-            }
-            Notification::new("textDocument/publishDiagnostics".to_owned(), report)
+            let version = workspace.document(uri).and_then(|document| document.version);
+            let report = PublishDiagnosticsParams::new(uri.clone(), listed.clone(), version);
+            Notification::new(PublishDiagnostics::METHOD.to_owned(), report)
         });
         let notifications = notifications.collect();
         all.retain(|_, listed| !listed.is_empty());
@@ -135,9 +137,7 @@ fn convert(
     sources: &Sources,
     workspace: &Workspace,
     checked: &Document,
-) -> (String, Value) {
-    const ERROR: u8 = 1;
-    const WARNING: u8 = 2;
+) -> (Url, Report) {
     let primary = diagnostic.labels.iter().position(|label| !sources.is_library(label.span));
     let (mut lines, mut related) = (vec![diagnostic.title.clone()], Vec::new());
     let (mut uri, mut range) = (checked.uri.clone(), Range::default());
@@ -145,7 +145,7 @@ fn convert(
         let Some(mut location) = workspace.locate(sources, label.span) else { continue };
         if Some(index) != primary {
             let message = if label.text.is_empty() { &diagnostic.title } else { &label.text };
-            related.push(json!({ "location": location, "message": message }));
+            related.push(DiagnosticRelatedInformation { location, message: message.clone() });
             continue;
         }
         // As in a terminal, only the first line is marked.
@@ -158,12 +158,17 @@ fn convert(
     }
     lines.extend(diagnostic.notes.iter().map(|note| format!("note: {note}")));
     lines.extend(diagnostic.hint.iter().map(|hint| format!("hint: {hint}")));
-    let converted = json!({
-        "range": range,
-        "severity": if diagnostic.is_error() { ERROR } else { WARNING },
-        "source": "segue",
-        "message": lines.join("\n"),
-        "relatedInformation": related,
-    });
+    let converted = Report {
+        range,
+        severity: Some(if diagnostic.is_error() {
+            DiagnosticSeverity::ERROR
+        } else {
+            DiagnosticSeverity::WARNING
+        }),
+        source: Some("segue".to_owned()),
+        message: lines.join("\n"),
+        related_information: Some(related),
+        ..Report::default()
+    };
     (uri, converted)
 }

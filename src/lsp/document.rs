@@ -1,30 +1,16 @@
 //! A text that the editor has open, and the protocol's way of counting in it: by lines and UTF-16 units.
 
-use super::workspace::path_of;
+use lsp_types::{Position, Range, TextEdit, Url};
 use segue_compiler::format::format;
 use segue_compiler::source::SourceFile;
-use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
-#[derive(Clone, Copy, Default, Deserialize, Serialize)]
-pub struct Position {
-    line: usize,
-    character: usize,
-}
-
-#[derive(Clone, Copy, Default, Deserialize, Serialize)]
-pub struct Range {
-    pub start: Position,
-    pub end: Position,
-}
-
 pub struct Document {
-    pub uri: String,
+    pub uri: Url,
     pub path: PathBuf,
-    pub version: Option<i64>,
+    pub version: Option<i32>,
     /// As the compiler sees it: with LF line ends, and no byte-order mark.
     pub text: String,
     /// Whether the editor's text starts with the mark, which then counts as a column of the first line.
@@ -32,17 +18,26 @@ pub struct Document {
     has_returns: bool,
 }
 
-impl Position {
-    /// The position of a byte in a file, which is perhaps open as a document.
-    pub fn in_file(file: &SourceFile, document: Option<&Document>, index: usize) -> Self {
-        let line = file.line_of(index);
-        let front = &file.text[file.line_starts()[line] as usize..index];
-        Self { line, character: front.encode_utf16().count() + document.map_or(0, |open| open.margin(line)) }
-    }
+/// The path of a `file:` address. A document of any other kind gets one in a folder that does not exist.
+pub fn path_of(uri: &Url) -> PathBuf {
+    let path = (uri.scheme() == "file").then(|| uri.to_file_path().ok()).flatten();
+    let escaped = || url::form_urlencoded::byte_serialize(uri.as_str().as_bytes()).collect::<String>();
+    path.unwrap_or_else(|| Path::new("<unsaved>").join(escaped()))
+}
+
+/// The position of a byte in a file, which is perhaps open as a document.
+pub fn position_in(file: &SourceFile, document: Option<&Document>, index: usize) -> Position {
+    let line = file.line_of(index);
+    let front = &file.text[file.line_starts()[line] as usize..index];
+    position(line, front.encode_utf16().count() + document.map_or(0, |open| open.margin(line)))
+}
+
+fn position(line: usize, character: usize) -> Position {
+    Position::new(line as u32, character as u32)
 }
 
 impl Document {
-    pub fn new(uri: String, version: Option<i64>, text: &str) -> Self {
+    pub fn new(uri: Url, version: Option<i32>, text: &str) -> Self {
         let path = path_of(&uri);
         let mut document =
             Self { uri, path, version, text: String::new(), has_mark: false, has_returns: false };
@@ -70,6 +65,7 @@ impl Document {
 
     /// The byte at a position. One that lies past the end of its line, or of the text, means that end.
     pub fn index(&self, Position { line, character }: Position) -> usize {
+        let (line, character) = (line as usize, character as usize);
         let start: usize = self.text.split_inclusive('\n').take(line).map(str::len).sum();
         let mut units = self.margin(line);
         let is_reached = |(_, next): &(usize, char)| {
@@ -82,18 +78,21 @@ impl Document {
     pub fn position(&self, index: usize) -> Position {
         let before = &self.text[..index];
         let (line, front) = (before.matches('\n').count(), before.rsplit('\n').next().unwrap_or(""));
-        Position { line, character: front.encode_utf16().count() + self.margin(line) }
+        position(line, front.encode_utf16().count() + self.margin(line))
+    }
+
+    pub fn range(&self, bytes: std::ops::Range<usize>) -> Range {
+        Range::new(self.position(bytes.start), self.position(bytes.end))
     }
 
     /// The edits that format the text, if it parses. They leave alone the lines that stay, so cursors do too.
-    pub fn formatting_edits(&self) -> Option<Value> {
+    pub fn formatting_edits(&self) -> Option<Vec<TextEdit>> {
         let formatted = format(&self.text, 1).ok()?;
         let difference = similar::TextDiff::configure()
             .timeout(std::time::Duration::from_secs(1))
             .diff_lines(self.text.as_str(), formatted.as_str());
         let (line_count, end) = (difference.old_slices().len(), self.position(self.text.len()));
-        let start_of =
-            |line| if line < line_count { Position { line, character: self.margin(line) } } else { end };
+        let start_of = |line| if line < line_count { position(line, self.margin(line)) } else { end };
         let groups = difference.grouped_ops(0);
         let edits = groups.iter().filter_map(|group| {
             let (first, last) = (group.first()?, group.last()?);
@@ -101,7 +100,7 @@ impl Document {
                 Range { start: start_of(first.old_range().start), end: start_of(last.old_range().end) };
             let text = difference.new_slices()[first.new_range().start..last.new_range().end].concat();
             let text = if self.has_returns { text.replace('\n', "\r\n") } else { text };
-            Some(json!({ "range": range, "newText": text }))
+            Some(TextEdit::new(range, text))
         });
         Some(edits.collect())
     }

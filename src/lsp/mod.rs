@@ -1,19 +1,21 @@
 //! The language server. It keeps nothing but the text of the open documents: the compiler is quick enough to run
 //! afresh for every answer.
 
-mod analysis;
 mod completion;
 mod diagnostics;
 mod document;
 mod navigation;
-mod repair;
 mod workspace;
 
 use diagnostics::Reports;
-use document::{Document, Position, Range};
+use document::Document;
 use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use lsp_types::{
+    CompletionOptions, InitializeResult, OneOf, Position, PositionEncodingKind, Range, ServerCapabilities,
+    ServerInfo, TextDocumentContentChangeEvent, TextDocumentSyncKind, TextDocumentSyncOptions, Url,
+};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use std::time::Duration;
 use workspace::Workspace;
 
@@ -44,27 +46,21 @@ enum Phase {
     ShutDown,
 }
 
-/// The parameters of every method that is served. Each has only some of them.
+/// The parameters of every method that is served. Each has only some of them, and what is not used may be missing.
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 struct Parameters {
     text_document: TextDocument,
     position: Option<Position>,
     range: Option<Range>,
-    content_changes: Vec<Change>,
+    content_changes: Vec<TextDocumentContentChangeEvent>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct TextDocument {
-    uri: String,
-    version: Option<i64>,
-    text: String,
-}
-
-#[derive(Deserialize)]
-struct Change {
-    range: Option<Range>,
+    uri: Option<Url>,
+    version: Option<i32>,
     text: String,
 }
 
@@ -106,7 +102,7 @@ impl Server {
         let feature: fn(&Workspace, &Document, &Parameters) -> Option<Value> = match (self.phase, method) {
             (Phase::Starting, "initialize") => {
                 self.phase = Phase::Serving;
-                return Ok(introduction());
+                return Ok(json(introduction()).unwrap_or_default());
             }
             (Phase::Starting, _) => {
                 return Err((ErrorCode::ServerNotInitialized, "`initialize` has to come first".to_owned()));
@@ -118,25 +114,24 @@ impl Server {
                 *self = Self { phase: Phase::ShutDown, ..Self::default() };
                 return Ok(Value::Null);
             }
-            (_, "textDocument/hover") => |workspace, document, asked| {
-                navigation::hover(workspace, document, document.index(asked.position?))
-            },
+            (_, "textDocument/hover") => {
+                |workspace, document, asked| json(navigation::hover(workspace, document, asked.position?))
+            }
             (_, "textDocument/definition") => |workspace, document, asked| {
-                navigation::definition(workspace, document, document.index(asked.position?))
+                json(navigation::definition(workspace, document, asked.position?))
             },
-            (_, "textDocument/completion") => |workspace, document, asked| {
-                completion::complete(workspace, document, document.index(asked.position?))
-            },
-            (_, "textDocument/inlayHint") => |workspace, document, asked| {
-                let Range { start, end } = asked.range?;
-                navigation::hints(workspace, document, document.index(start)..=document.index(end))
-            },
-            (_, "textDocument/formatting") => |_, document, _| document.formatting_edits(),
+            (_, "textDocument/completion") => {
+                |workspace, document, asked| json(completion::complete(workspace, document, asked.position?))
+            }
+            (_, "textDocument/inlayHint") => {
+                |workspace, document, asked| json(navigation::hints(workspace, document, asked.range?))
+            }
+            (_, "textDocument/formatting") => |_, document, _| json(document.formatting_edits()),
             _ => return Err((ErrorCode::MethodNotFound, format!("`{method}` is not supported"))),
         };
         let parameters: Parameters = serde_json::from_value(parameters)
             .map_err(|error| (ErrorCode::InvalidParams, error.to_string()))?;
-        let document = self.workspace.document(&parameters.text_document.uri);
+        let document = parameters.text_document.uri.as_ref().and_then(|uri| self.workspace.document(uri));
         Ok(document.and_then(|document| feature(&self.workspace, document, &parameters)).unwrap_or_default())
     }
 
@@ -145,8 +140,12 @@ impl Server {
         else {
             return;
         };
-        let TextDocument { uri, version, text } = parameters.text_document;
-        self.reports.invalidate(&workspace::path_of(&uri));
+        // For an editor that does not watch files, saving is the way to have everything looked at again.
+        if matches!(&*method, "textDocument/didSave" | "workspace/didChangeWatchedFiles") {
+            return self.reports.invalidate_all();
+        }
+        let TextDocument { uri: Some(uri), version, text } = parameters.text_document else { return };
+        self.reports.invalidate(&document::path_of(&uri));
         match &*method {
             "textDocument/didOpen" => self.workspace.open(Document::new(uri, version, &text)),
             "textDocument/didChange" => {
@@ -159,25 +158,33 @@ impl Server {
                 self.workspace.open(document);
             }
             "textDocument/didClose" => drop(self.workspace.close(&uri)),
-            // For an editor that does not watch files, saving is the way to have everything looked at again.
-            "textDocument/didSave" | "workspace/didChangeWatchedFiles" => self.reports.invalidate_all(),
             _ => {}
         }
     }
 }
 
-fn introduction() -> Value {
-    const INCREMENTAL: u8 = 2;
-    json!({
-        "serverInfo": { "name": "segue", "version": env!("CARGO_PKG_VERSION") },
-        "capabilities": {
-            "positionEncoding": "utf-16",
-            "textDocumentSync": { "openClose": true, "change": INCREMENTAL, "save": true },
-            "hoverProvider": true,
-            "definitionProvider": true,
-            "completionProvider": { "triggerCharacters": [".", ":"] },
-            "documentFormattingProvider": true,
-            "inlayHintProvider": true,
-        },
-    })
+fn json(answer: impl Serialize) -> Option<Value> {
+    serde_json::to_value(answer).ok()
+}
+
+fn introduction() -> InitializeResult {
+    let synchronisation = TextDocumentSyncOptions {
+        open_close: Some(true),
+        change: Some(TextDocumentSyncKind::INCREMENTAL),
+        save: Some(true.into()),
+        ..TextDocumentSyncOptions::default()
+    };
+    let trigger_characters = Some(vec![".".to_owned(), ":".to_owned()]);
+    let capabilities = ServerCapabilities {
+        position_encoding: Some(PositionEncodingKind::UTF16),
+        text_document_sync: Some(synchronisation.into()),
+        hover_provider: Some(true.into()),
+        definition_provider: Some(OneOf::Left(true)),
+        completion_provider: Some(CompletionOptions { trigger_characters, ..CompletionOptions::default() }),
+        document_formatting_provider: Some(OneOf::Left(true)),
+        inlay_hint_provider: Some(OneOf::Left(true)),
+        ..ServerCapabilities::default()
+    };
+    let version = Some(env!("CARGO_PKG_VERSION").to_owned());
+    InitializeResult { capabilities, server_info: Some(ServerInfo { name: "segue".to_owned(), version }) }
 }

@@ -1,26 +1,19 @@
 //! The files as the editor has them: the open documents in front of the disk, and their addresses.
 
-use super::document::{Document, Position, Range};
-use crate::files::Disk;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
-use segue_compiler::names::Files;
+use super::document::{Document, path_of, position_in};
+use crate::files::{Disk, library};
+use lsp_types::{Location, Range, Url};
+use segue_compiler::Arena;
+use segue_compiler::queries::Files;
+use segue_compiler::queries::editor::{self, Analysis};
 use segue_compiler::source::{SourceFile, Sources, Span};
-use serde::Serialize;
 use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'.').remove(b'_').remove(b'~');
-
 #[derive(Default)]
 pub struct Workspace {
     documents: BTreeMap<PathBuf, Document>,
-}
-
-#[derive(Serialize)]
-pub struct Location {
-    pub uri: String,
-    pub range: Range,
 }
 
 impl Workspace {
@@ -28,11 +21,11 @@ impl Workspace {
         self.documents.insert(document.path.clone(), document);
     }
 
-    pub fn close(&mut self, uri: &str) -> Option<Document> {
+    pub fn close(&mut self, uri: &Url) -> Option<Document> {
         self.documents.remove(&path_of(uri))
     }
 
-    pub fn document(&self, uri: &str) -> Option<&Document> {
+    pub fn document(&self, uri: &Url) -> Option<&Document> {
         self.documents.get(&path_of(uri))
     }
 
@@ -40,13 +33,36 @@ impl Workspace {
         &self.documents
     }
 
+    /// Puts a question about a document to the compiler.
+    pub fn ask<T>(&self, document: &Document, question: impl FnOnce(editor::Document<'_>) -> T) -> T {
+        let module = library_module(&document.path);
+        let (path, text) = (&*document.path, &*document.text);
+        question(editor::Document {
+            path,
+            text,
+            library_module: module.as_deref(),
+            files: self,
+            library: library(),
+        })
+    }
+
+    /// As [`Self::ask`], once the compiler has found the document's names and types.
+    pub fn analyse<T>(
+        &self,
+        document: &Document,
+        question: impl FnOnce(&Analysis) -> Option<T>,
+    ) -> Option<T> {
+        self.ask(document, |document| question(&Analysis::new(&Arena::new(), document)?))
+    }
+
     /// Where a span is, as the editor knows places. The library is inside the binary, so its file is written out.
     pub fn locate(&self, sources: &Sources, span: Span) -> Option<Location> {
         let file = sources.file(span)?;
         let path = if file.is_library { copy_of(file)? } else { file.path.clone() };
         let (document, bytes) = (self.documents.get(&path), file.range(span));
-        let [start, end] = [bytes.start, bytes.end].map(|index| Position::in_file(file, document, index));
-        let uri = document.map_or_else(|| uri_of(&path), |document| document.uri.clone());
+        let [start, end] = [bytes.start, bytes.end].map(|index| position_in(file, document, index));
+        let uri =
+            document.map(|document| document.uri.clone()).or_else(|| Url::from_file_path(&path).ok())?;
         Some(Location { uri, range: Range { start, end } })
     }
 }
@@ -59,40 +75,6 @@ impl Files for Workspace {
     fn is_folder(&self, path: &Path) -> bool {
         Disk.is_folder(path) || self.documents.keys().any(|open| open != path && open.starts_with(path))
     }
-}
-
-/// The path of a `file:` address. A document of any other kind gets one in a folder that does not exist.
-pub fn path_of(uri: &str) -> PathBuf {
-    let Some(rest) = uri.strip_prefix("file:") else {
-        return Path::new("<unsaved>").join(percent_encode(uri.as_bytes(), ESCAPED).to_string());
-    };
-    let rest = rest.strip_prefix("//localhost/").map_or(rest, |after| &rest[rest.len() - after.len() - 1..]);
-    let rest = if rest.starts_with("///") { &rest[2..] } else { rest };
-    path_from_bytes(percent_decode_str(rest).collect())
-}
-
-#[cfg(unix)]
-fn path_from_bytes(bytes: Vec<u8>) -> PathBuf {
-    <std::ffi::OsString as std::os::unix::ffi::OsStringExt>::from_vec(bytes).into()
-}
-
-/// An address has a slash in front of the drive.
-#[cfg(not(unix))]
-fn path_from_bytes(bytes: Vec<u8>) -> PathBuf {
-    let path = if let [b'/', _, b':', ..] = bytes[..] { &bytes[1..] } else { &bytes[..] };
-    String::from_utf8_lossy(path).replace('/', std::path::MAIN_SEPARATOR_STR).into()
-}
-
-fn uri_of(path: &Path) -> String {
-    let separator = std::path::MAIN_SEPARATOR as u8;
-    let bytes = path.as_os_str().as_encoded_bytes().iter();
-    let bytes: Vec<_> = bytes.map(|&byte| if byte == separator { b'/' } else { byte }).collect();
-    let front = match bytes[..] {
-        [b'/', b'/', ..] => "",
-        [b'/', ..] => "//",
-        _ => "///",
-    };
-    format!("file:{front}{}", percent_encode(&bytes, ESCAPED))
 }
 
 /// Where the library's files are written for the editor to show.

@@ -1,13 +1,14 @@
 //! Runs the cases of one `models` test on its machine.
 
 use super::case::{Case, Operand};
-use super::plan::{Equation, Model, Suite, Test};
+use super::plan::Suite;
 use super::sample::{Form, Sample};
-use super::sort::Maker;
 use super::tolerance::Tolerance;
 use super::{Output, Settings};
 use crate::program::Program;
 use crate::trusted;
+use segue_compiler::queries::sorts::Maker;
+use segue_compiler::queries::tests::{Equation, Model, Test};
 use segue_stdlib::host;
 use segue_vm::bytecode::shape;
 use segue_vm::{Cause, HostTable, Machine, Owned, Stop, Style};

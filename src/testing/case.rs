@@ -4,9 +4,9 @@
 //! It sees the results of its steps, passes them to later steps, and skips steps because of them.
 
 use super::draw::Draw;
-use super::plan::{Equation, Model, Signature};
 use super::sample::Sample;
-use super::sort::{self, SortId, Sorts};
+use segue_compiler::queries::sorts::{self, SortId, Sorts};
+use segue_compiler::queries::tests::{Equation, Model, Signature};
 
 /// The most steps on either side of the hole.
 pub const MAX_STEPS: usize = 4;
@@ -68,7 +68,7 @@ impl Step {
             operation.parameters.iter().map(|&sort| Operand::draw(draw, &model.sorts, scope, sort));
         let operands = operands.collect::<Option<_>>()?;
 
-        let seen: Vec<_> = scope.iter().filter(|own| own.0 >= first_seen && own.1 != sort::UNIT).collect();
+        let seen: Vec<_> = scope.iter().filter(|own| own.0 >= first_seen && own.1 != sorts::UNIT).collect();
         let subject = draw.random.choice(seen).filter(|_| !operation.returns || draw.one_in(3));
         let guard = subject.and_then(|&(variable, sort)| {
             let others = scope.iter().copied().filter(|own| own.0 != variable).collect();
@@ -233,7 +233,7 @@ impl Case {
         let mut numbers = (1..).map(|number| format!("seen{number}"));
         for step in &self.steps {
             let signature = step.signature(model, equation);
-            if signature.result != sort::UNIT && (signature.returns || step.operation.is_none()) {
+            if signature.result != sorts::UNIT && (signature.returns || step.operation.is_none()) {
                 let mut name =
                     step.operation.and_then(|_| numbers.next()).unwrap_or_else(|| "result".to_owned());
                 while names.contains(&name) {

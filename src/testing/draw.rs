@@ -1,8 +1,9 @@
 //! Drawing values at random.
 
 use super::sample::{Form, Sample};
-use super::sort::{self, SortId, Sorts};
 use fastrand::Rng;
+use segue_compiler::queries::sorts::{self, SortId, Sorts};
+use segue_compiler::queries::tests::Constant;
 use segue_vm::{INT_MAX, INT_MIN};
 
 const CHARACTERS: [char; 16] =
@@ -12,7 +13,7 @@ const CHARACTERS: [char; 16] =
 pub struct Draw<'d> {
     pub random: Rng,
     sorts: &'d Sorts,
-    constants: Vec<&'d Form>,
+    constants: Vec<&'d Constant>,
     /// All that has been drawn. Laws and bugs turn on equal values, which chance alone would seldom give.
     earlier: Vec<Sample>,
     /// The largest number.
@@ -22,7 +23,7 @@ pub struct Draw<'d> {
 }
 
 impl<'d> Draw<'d> {
-    pub fn new(mut random: Rng, sorts: &'d Sorts, constants: Vec<&'d Form>, magnitude: i64) -> Self {
+    pub fn new(mut random: Rng, sorts: &'d Sorts, constants: Vec<&'d Constant>, magnitude: i64) -> Self {
         Self {
             has_only_fractions: random.u8(..3) > 0,
             random,
@@ -53,9 +54,9 @@ impl<'d> Draw<'d> {
             }
         }
         let form = self.constant(sort).unwrap_or_else(|| match sort {
-            sort::INT => Form::Int(self.int()),
-            sort::FLOAT => Form::Float(self.float()),
-            sort::TEXT => {
+            sorts::INT => Form::Int(self.int()),
+            sorts::FLOAT => Form::Float(self.float()),
+            sorts::TEXT => {
                 let length = self.random.usize(..=2 + spare / 2);
                 Form::Text((0..length).filter_map(|_| self.random.choice(CHARACTERS)).collect())
             }
@@ -71,9 +72,11 @@ impl<'d> Draw<'d> {
         let (constant, is_due) = (*self.random.choice(&self.constants)?, self.one_in(4));
         let step = self.random.choice([0, 0, 1, -1]).filter(|_| is_due)?;
         match (sort, constant) {
-            (sort::INT, Form::Int(number)) => Some(Form::Int((number + step).clamp(INT_MIN, INT_MAX))),
-            (sort::FLOAT, Form::Float(number)) => Some(Form::Float(number + step as f64 * self.random.f64())),
-            (sort::TEXT, Form::Text(_)) => Some(constant.clone()),
+            (sorts::INT, Constant::Int(number)) => Some(Form::Int((number + step).clamp(INT_MIN, INT_MAX))),
+            (sorts::FLOAT, Constant::Float(number)) => {
+                Some(Form::Float(number + step as f64 * self.random.f64()))
+            }
+            (sorts::TEXT, Constant::Text(_)) => Some(constant.into()),
             _ => None,
         }
     }
@@ -95,7 +98,7 @@ impl<'d> Draw<'d> {
         let sorts = self.sorts;
         let (variants, least) = (&sorts[sort].variants, sorts[sort].size.unwrap_or(0));
         let can_grow = |field: SortId| {
-            field == sort::TEXT || sorts[field].variants.iter().any(|own| !own.fields.is_empty())
+            field == sorts::TEXT || sorts[field].variants.iter().any(|own| !own.fields.is_empty())
         };
         let weights = variants.iter().map(|variant| match variant.size - least {
             extra if extra > spare => 0,

@@ -9,11 +9,11 @@ mod draw;
 mod excerpt;
 mod plan;
 mod sample;
-mod sort;
 mod theory;
 mod tolerance;
 
-pub use plan::{Suite, Test, plan};
+pub use plan::{Suite, plan};
+pub use segue_compiler::queries::tests::Test;
 
 use crate::{report, trusted};
 use excerpt::Excerpt;

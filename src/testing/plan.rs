@@ -1,66 +1,12 @@
-//! Compiles the tests of a file, and keeps what the compiler knows that running them needs.
+//! Compiles the tests of a file.
 
-use super::sample::Form;
-use super::sort::{SortId, Sorts, Survey};
 use crate::program::{Checked, Program};
-use segue_compiler::Compiler;
 use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::items::Item;
-use segue_compiler::names::{GlobalId, GlobalKind, Names};
-use segue_compiler::source::Span;
-use segue_compiler::syntax::ast::{Expression, ExpressionKind, Literal, Pattern, PatternKind};
-use segue_compiler::syntax::visit;
-use segue_compiler::types::TypeId;
-use std::collections::BTreeSet;
+use segue_compiler::queries::tests::{self, Plan, Test};
 
 pub struct Suite {
     pub(super) program: Program,
     pub tests: Vec<Test>,
-}
-
-pub struct Test {
-    pub span: Span,
-    pub(super) export: usize,
-    pub(super) model: Option<Model>,
-}
-
-pub struct Model {
-    pub theory: String,
-    /// The export of the function that runs a context.
-    pub driver: usize,
-    pub sorts: Sorts,
-    pub equations: Vec<Equation>,
-    pub operations: Vec<Signature>,
-    /// The constants in the code under test, where its special cases are likely to be.
-    pub constants: Vec<Form>,
-}
-
-pub struct Equation {
-    pub signature: Signature,
-    pub export: usize,
-    pub span: Span,
-    /// As they are written.
-    pub parameters: Vec<String>,
-    /// Where it is, and its constants.
-    pub condition: Option<(Span, Vec<Form>)>,
-}
-
-pub struct Signature {
-    pub name: String,
-    pub parameters: Vec<SortId>,
-    pub result: SortId,
-    pub returns: bool,
-}
-
-/// The globals to compile.
-#[derive(Default)]
-pub struct Exports(Vec<GlobalId>);
-
-impl Exports {
-    pub fn add(&mut self, global: GlobalId) -> usize {
-        self.0.push(global);
-        self.0.len() - 1
-    }
 }
 
 /// Compiles the file's own tests whose names are wanted. `None` if there is no such test.
@@ -69,118 +15,9 @@ pub fn plan(
     optimises: bool,
     is_wanted: impl Fn(&str) -> bool,
 ) -> Result<Option<Suite>, Box<Diagnostic>> {
-    let names = checked.compiler.names();
-    let own = names.globals.iter().filter(|(_, global)| {
-        matches!(global.kind, GlobalKind::Test(_)) && names.file_module(global.module) == checked.module
-    });
-    let wanted: Vec<_> = own.filter(|(_, global)| is_wanted(global.name.text)).map(|(id, _)| id).collect();
-    if wanted.is_empty() {
+    let Plan { exports, tests } = tests::plan(checked.compiler, checked.module, is_wanted)?;
+    if tests.is_empty() {
         return Ok(None);
     }
-    let mut exports = Exports::default();
-    let has_models = wanted.iter().any(|test| checked.compiler.typing.models.contains_key(test));
-    let driver = if has_models { exports.add(prepare(checked.compiler)?) } else { 0 };
-    let tests = wanted.into_iter().map(|test| {
-        let name = checked.compiler.names().globals[test].name;
-        let model = model(checked.compiler, test, driver, &mut exports);
-        Test { span: name.span, export: exports.add(test), model }
-    });
-    let tests = tests.collect();
-    Ok(Some(Suite { program: checked.compile_with(optimises, &exports.0)?, tests }))
-}
-
-/// Adds what `models` tests need of the library, and gives the function that runs a context.
-fn prepare(compiler: &mut Compiler) -> Result<GlobalId, Box<Diagnostic>> {
-    compiler.resolver.require(Item::RunContext);
-    let names = compiler.names();
-    let builders: Vec<_> = names.data.ids().filter_map(|data| super::sort::builder(names, data)).collect();
-    builders.into_iter().for_each(|builder| compiler.resolver.demand(builder));
-    if let Some(error) = compiler.check(&[]).into_iter().find(Diagnostic::is_error) {
-        return Err(Box::new(error));
-    }
-    let driver = compiler.names().global_item(Item::RunContext);
-    let driver =
-        driver.ok_or_else(|| Diagnostic::error("internal error: the library cannot run contexts"))?;
-    let observer = compiler.names().effect_item(Item::Observer);
-    compiler.typing.host_effects.extend(observer);
-    Ok(driver)
-}
-
-fn model(compiler: &Compiler, test: GlobalId, driver: usize, exports: &mut Exports) -> Option<Model> {
-    let (names, typing) = (compiler.names(), &compiler.typing);
-    let (typed, GlobalKind::Test(written)) = (typing.models.get(&test)?, names.globals[test].kind) else {
-        return None;
-    };
-    let insiders = typed.equations.iter().map(|equation| equation.0).chain([test]);
-    let mut survey = Survey::new(compiler, insiders.map(|global| names.globals[global].module));
-    let mut signature = |name: &str, known: TypeId| {
-        let function = typing.types.as_function(known)?;
-        let parameters: Vec<_> =
-            function.parameters.iter().map(|&parameter| survey.sort(parameter)).collect();
-        let returns = !survey.never_returns(known);
-        Some(Signature { name: name.to_owned(), parameters, result: survey.sort(function.result), returns })
-    };
-    let mut equations = Vec::new();
-    for &(global, known) in &typed.equations {
-        let GlobalKind::Equation(equation) = names.globals[global].kind else { return None };
-        let parameters =
-            equation.parameters.iter().map(|parameter| names.sources.text(parameter.pattern.span).to_owned());
-        equations.push(Equation {
-            signature: signature(equation.name.text, known)?,
-            export: exports.add(global),
-            span: equation.name.span,
-            parameters: parameters.collect(),
-            condition: equation.condition.map(|condition| (condition.span, constants([condition]))),
-        });
-    }
-    let operations = typed
-        .operations
-        .iter()
-        .map(|&(id, known)| signature(names.operations[id].signature.name.text, known));
-    let operations = operations.collect::<Option<_>>()?;
-    Some(Model {
-        theory: written.models?.name.text.to_owned(),
-        driver,
-        sorts: survey.finish(exports),
-        equations,
-        operations,
-        constants: constants(
-            reached(names, test).into_iter().flat_map(|global| names.globals[global].kind.bodies()),
-        ),
-    })
-}
-
-/// The globals outside the library that one leads to.
-fn reached(names: &Names, start: GlobalId) -> BTreeSet<GlobalId> {
-    let (mut seen, mut pending) = (BTreeSet::new(), vec![start]);
-    while let Some(global) = pending.pop() {
-        if !names.modules[names.globals[global].module].is_library && seen.insert(global) {
-            pending.extend(names.globals[global].references.iter().map(|reference| reference.0));
-        }
-    }
-    seen
-}
-
-fn constants<'a>(code: impl IntoIterator<Item = Expression<'a>>) -> Vec<Form> {
-    let mut literals = Vec::new();
-    let mut collect = |expression: Expression<'a>| match *expression.kind {
-        ExpressionKind::Literal(literal) => literals.push(literal),
-        ExpressionKind::Match(_, arms) => {
-            let mut collect = |pattern: Pattern<'a>| {
-                if let PatternKind::Literal(literal) = pattern.kind {
-                    literals.push(literal);
-                }
-            };
-            arms.iter().for_each(|arm| visit::patterns(arm.pattern, &mut collect));
-        }
-        _ => {}
-    };
-    code.into_iter().for_each(|body| visit::descendants(body, &mut collect));
-    let forms = literals.into_iter().filter_map(|literal| match literal {
-        Literal::Int(number) => Some(Form::Int(number)),
-        Literal::Float(number) => Some(Form::Float(number)),
-        Literal::String(text) => Some(Form::Text(text.to_owned())),
-        Literal::Bool(_) => None,
-    });
-    forms.collect()
+    Ok(Some(Suite { program: checked.compile_with(optimises, &exports)?, tests }))
 }

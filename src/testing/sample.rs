@@ -1,6 +1,7 @@
 //! Values that have been drawn, and the simpler ones that may stand in for them.
 
-use super::sort::{self, SortId, Sorts};
+use segue_compiler::queries::sorts::{self, SortId, Sorts};
+use segue_compiler::queries::tests::Constant;
 
 #[derive(Clone, PartialEq)]
 pub struct Sample {
@@ -17,15 +18,25 @@ pub enum Form {
     Variant(usize, Vec<Sample>),
 }
 
+impl From<&Constant> for Form {
+    fn from(constant: &Constant) -> Self {
+        match constant {
+            Constant::Int(number) => Self::Int(*number),
+            Constant::Float(number) => Self::Float(*number),
+            Constant::Text(text) => Self::Text(text.clone()),
+        }
+    }
+}
+
 impl Sample {
     /// The sort must have values.
     pub fn smallest(sorts: &Sorts, sort: SortId) -> Self {
         let variants = sorts[sort].variants.iter().enumerate();
         match (sort, variants.min_by_key(|(_, variant)| variant.size)) {
             (_, Some((index, _))) => Self::smallest_variant(sorts, sort, index),
-            (sort::FLOAT, _) => Self { sort, form: Form::Float(0.0) },
-            (sort::TEXT, _) => Self { sort, form: Form::Text(String::new()) },
-            _ => Self { sort: sort::INT, form: Form::Int(0) },
+            (sorts::FLOAT, _) => Self { sort, form: Form::Float(0.0) },
+            (sorts::TEXT, _) => Self { sort, form: Form::Text(String::new()) },
+            _ => Self { sort: sorts::INT, form: Form::Int(0) },
         }
     }
 

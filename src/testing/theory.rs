@@ -3,11 +3,11 @@
 use super::bench::{Bench, Outcome};
 use super::case::{Case, MAX_STEPS};
 use super::draw::Draw;
-use super::plan::Equation;
-use super::sample::{Form, Sample};
+use super::sample::Sample;
 use super::{Verdict, describe};
 use fastrand::Rng;
 use segue_compiler::diagnostic::Diagnostic;
+use segue_compiler::queries::tests::{Constant, Equation};
 use segue_compiler::source::Sources;
 use segue_vm::Stop;
 
@@ -134,7 +134,8 @@ impl<'b> Search<'_, 'b> {
         admitted: &mut Vec<Vec<Sample>>,
     ) -> Result<(Draw<'b>, Vec<Sample>), Box<Diagnostic>> {
         let (model, equation) = (self.bench.model, self.equation);
-        let is_modest = |form: &&Form| !matches!(form, Form::Int(number) if number.abs() > MAX_CONSTANT);
+        let is_modest =
+            |constant: &&Constant| !matches!(constant, Constant::Int(number) if number.abs() > MAX_CONSTANT);
         let modest: Vec<_> = model.constants.iter().filter(is_modest).collect();
         let (span, own) = equation.condition.as_ref().map_or((equation.span, &[][..]), |own| (own.0, &own.1));
         // A bug that needs several values to be close is found when they are all small at once.

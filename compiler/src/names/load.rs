@@ -3,6 +3,7 @@
 use super::{GlobalId, GlobalKind, Module, ModuleId, Resolver, Work};
 use crate::diagnostic::Diagnostic;
 use crate::graph;
+use crate::items::PRELUDE;
 use crate::source::{self, SourceFile, Span};
 use crate::syntax::ast::{DeclarationKind, Name};
 use crate::syntax::outline;
@@ -149,12 +150,12 @@ impl<'a> Resolver<'a> {
         let module = self.names.modules.push(module);
         self.loaded_library.insert(name, module);
         for piece in outline(text) {
-            match piece.function {
+            match &piece.function {
                 Some(header) => {
                     let offset = start + header.offset as u32;
                     let span = Span { start: offset, end: offset + header.name.len() as u32 };
                     let name = Name { text: header.name, span };
-                    self.declare_unparsed(module, name, (piece.text, start), header.is_public);
+                    self.declare_unparsed(module, name, (piece.text, start), piece.is_public());
                 }
                 None => {
                     let declarations = self.parse(piece.text, start);
@@ -174,6 +175,12 @@ impl<'a> Resolver<'a> {
             Some(name) => is_elaine.then_some(name),
             None => (!is_elaine).then_some(module.0),
         })
+    }
+
+    /// Whether a module of the library is for programs to name. The others serve the compiler, or are always open.
+    pub fn is_offered(&self, name: &str) -> bool {
+        let has_exports = |own: &(&str, &str)| own.0 != name || outline(own.1).any(|piece| piece.is_public());
+        name != PRELUDE && self.library.modules.iter().all(has_exports)
     }
 
     /// Makes sure that a global gets parsed and resolved.

@@ -5,4 +5,6 @@ mod parser;
 pub mod visit;
 
 pub(crate) use parser::outline::outline;
+pub(crate) use parser::scan::DECLARATION_KEYWORDS;
+pub use parser::scan::is_word_byte;
 pub use parser::{MAX_NESTING, Parser};

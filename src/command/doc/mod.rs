@@ -1,14 +1,14 @@
 //! `segue doc`.
 
-mod page;
+mod markdown;
 
 use super::{REJECTED, paths, terminal};
 use crate::files::library;
-use page::Page;
 use segue_compiler::diagnostic::{Diagnostic, enumerate, nearest};
-use segue_compiler::names::NoFiles;
+use segue_compiler::items::PRELUDE;
+use segue_compiler::queries::{self, Page};
 use segue_compiler::source::Sources;
-use segue_compiler::{Arena, Compiler, with_large_stack};
+use segue_compiler::with_large_stack;
 use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -46,33 +46,21 @@ impl Doc {
         let text = match &self.out {
             Some(folder) => return write(folder, &pages).map(|()| 0),
             None if self.topics.is_empty() => {
-                let rows: Vec<_> = pages.iter().map(|page| vec![page.name.clone(), page.summary()]).collect();
+                let rows: Vec<_> =
+                    pages.iter().map(|page| vec![page.name.clone(), markdown::summary(page)]).collect();
                 let modules = terminal::table(&rows, |_| false);
                 format!(
                     "The library's modules. `segue doc list` shows one, and `segue doc list::map` one name.\n\n{modules}"
                 )
             }
-            None => pages.iter().map(Page::markdown).collect::<Vec<_>>().join("\n"),
+            None => pages.iter().map(markdown::page).collect::<Vec<_>>().join("\n"),
         };
         Ok(terminal::print(&text))
     }
 }
 
 fn library_pages() -> Result<Vec<Page>, Refusal> {
-    let pages = with_large_stack(|| {
-        let arena = Arena::new();
-        let mut compiler = Compiler::new(&arena, &NoFiles, library());
-        let is_public = |name: &&str| !name.contains('/') && !name.starts_with('_');
-        let names = segue_stdlib::MODULES.iter().map(|module| module.0).filter(is_public);
-        let mut modules: Vec<_> =
-            names.filter_map(|name| Some((name, compiler.resolver.library_module(name)?))).collect();
-        modules.sort_by_key(|module| (module.0 != "prelude", module.0));
-        modules.iter().for_each(|module| compiler.resolver.demand_module(module.1));
-        compiler.check(&[]);
-        let pages = modules.into_iter().map(|(name, module)| Page::new(name, &compiler, module));
-        // A module with nothing public serves the compiler alone.
-        pages.filter(|page| !page.items.is_empty()).collect()
-    });
+    let pages = with_large_stack(|| queries::library_pages(library()));
     pages.map_err(|error| Some(Box::new(Diagnostic::error(format!("cannot start the compiler: {error}")))))
 }
 
@@ -102,11 +90,11 @@ fn library_topic(topic: &str) -> Result<Page, Refusal> {
         return Ok(pages.swap_remove(position));
     }
     let paths = pages.iter().flat_map(|page| {
-        let prefix = if page.name == "prelude" { String::new() } else { format!("{}::", page.name) };
+        let prefix = page.prefix();
         page.items.iter().flat_map(|item| &item.names).map(move |name| format!("{prefix}{name}"))
     });
     let known: Vec<_> = pages.iter().map(|page| page.name.clone()).chain(paths).collect();
-    let (module, name) = topic.split_once("::").unwrap_or(("prelude", topic));
+    let (module, name) = topic.split_once("::").unwrap_or((PRELUDE, topic));
     if let Some(mut page) = pages.into_iter().find(|page| page.name == module) {
         page.items.retain(|item| item.names.iter().any(|own| own == name));
         page.introduction.clear();
@@ -128,7 +116,7 @@ fn write(folder: &Path, pages: &[Page]) -> Result<(), Refusal> {
     let file_name = |page: &Page| format!("{}.md", page.name.replace("::", "."));
     let row = |page: &Page| {
         let link = file_name(page).replace(' ', "%20").replace('(', "%28").replace(')', "%29");
-        format!("| [`{}`]({link}) | {} |\n", page.name, page.summary().replace('|', "\\|"))
+        format!("| [`{}`]({link}) | {} |\n", page.name, markdown::summary(page).replace('|', "\\|"))
     };
     let index = format!(
         "# Modules\n\n| module | has |\n| --- | --- |\n{}",
@@ -137,7 +125,7 @@ fn write(folder: &Path, pages: &[Page]) -> Result<(), Refusal> {
     let mut files = BTreeMap::from([(folder.join("README.md"), index)]);
     let refuse = |title: String, hint| Some(Box::new(Diagnostic::error(title).hint(hint)));
     for page in pages {
-        if files.insert(folder.join(file_name(page)), page.markdown()).is_some() {
+        if files.insert(folder.join(file_name(page)), markdown::page(page)).is_some() {
             return Err(refuse(
                 format!("two pages would be called `{}`", file_name(page)),
                 "name the folder that holds both",

@@ -1,12 +1,12 @@
 //! The prompt at a terminal: editing, history and completion.
 
-use super::session::Scope;
 use super::{COMMANDS, lines};
 use rustyline::completion::{Completer, FilenameCompleter, Pair};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context};
+use segue_compiler::queries::Scope;
 use std::io;
 use std::path::PathBuf;
 

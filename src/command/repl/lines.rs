@@ -1,44 +1,23 @@
 //! Where one input ends, and reading inputs from a pipe or a file.
 
 use crate::command::interrupt::{self, Input};
-use segue_compiler::Arena;
 use segue_compiler::diagnostic::Diagnostic;
+use segue_compiler::queries;
 use segue_compiler::source::{self, MAX_FILE_BYTES};
-use segue_compiler::syntax::Parser;
 use segue_vm::Interrupt;
 use std::cell::RefCell;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 use std::rc::Rc;
 
-/// Whether an input goes on in the next line: it stops inside brackets or a string, or only its end is wrong.
-/// In the second case an empty line gives up.
+/// Whether an input goes on in the next line. Of the commands, only `:type` can.
 pub fn is_unfinished(input: &str) -> bool {
     let code = match input.trim_start().strip_prefix(':') {
         Some(command) if command.starts_with('t') => command.trim_start_matches(char::is_alphabetic),
         Some(_) => return false,
         None => input,
     };
-    Parser::is_unfinished(code)
-        || (!code.rsplit('\n').next().unwrap_or("").trim().is_empty() && ends_too_soon(&terminated(code)))
-}
-
-/// The input with the `;` that a declaration such as `use list` lacks.
-pub fn terminated(input: &str) -> String {
-    let closed = format!("{input}\n;");
-    if ends_too_soon(input) && first_error(&closed).is_none() { closed } else { input.to_owned() }
-}
-
-fn ends_too_soon(code: &str) -> bool {
-    // The mark is an error wherever it stands, and the parser reaches it only if all before it is right.
-    first_error(code).is_some()
-        && first_error(&format!("{code}\n$")).is_some_and(|offset| offset >= code.len())
-}
-
-fn first_error(code: &str) -> Option<usize> {
-    let (arena, mut diagnostics) = (Arena::new(), Vec::new());
-    Parser::new(&arena).entries(code, 0, &mut diagnostics);
-    Some(diagnostics.first()?.span().map_or(0, |span| span.start as usize))
+    queries::input::is_unfinished(code)
 }
 
 /// Standard input, which the REPL shares with the `read_line` of what it runs. A read gives at most one line,

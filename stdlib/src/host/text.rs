@@ -1,5 +1,6 @@
 //! Reading text as people save it: UTF-8 with a byte-order mark or without, UTF-16 with one, and any line ends.
 
+use encoding_rs::{Decoder, DecoderResult, UTF_16BE, UTF_16LE};
 use memchr::memchr2;
 use segue_vm::{Machine, Owned, Stop};
 use std::io::{self, Read};
@@ -18,12 +19,12 @@ impl From<Stop> for ReadError {
     }
 }
 
-#[derive(Clone, Copy)]
 enum Encoding {
     /// No text has been asked for.
     Unknown,
     Utf8,
-    Utf16(fn([u8; 2]) -> u16),
+    /// The decoder keeps the bytes of a character whose end has not arrived. Once the source ends, it starts afresh.
+    Utf16(Decoder),
 }
 
 pub struct TextReader<R> {
@@ -32,8 +33,6 @@ pub struct TextReader<R> {
     /// What has been read from the source, with UTF-16 as UTF-8. From `start` on it has not been given out.
     buffer: Vec<u8>,
     start: usize,
-    /// The bytes of a UTF-16 character whose end has not arrived.
-    undecoded: Vec<u8>,
     /// Whether the last line ended in a CR. Looking ahead for its LF could keep a typed line waiting.
     is_after_return: bool,
     lines: usize,
@@ -41,13 +40,11 @@ pub struct TextReader<R> {
 
 impl<R: Read> TextReader<R> {
     pub fn new(source: R) -> Self {
-        let (buffer, undecoded) = (Vec::new(), Vec::new());
         Self {
             source,
             encoding: Encoding::Unknown,
-            buffer,
+            buffer: Vec::new(),
             start: 0,
-            undecoded,
             is_after_return: false,
             lines: 0,
         }
@@ -87,29 +84,30 @@ impl<R: Read> TextReader<R> {
 
     /// Turns the UTF-16 from an offset on into UTF-8. What is invalid stays so, to fail when its line is read.
     fn transcode(&mut self, from: usize, is_at_end: bool) {
-        let Encoding::Utf16(unit) = self.encoding else { return };
-        self.undecoded.extend(self.buffer.drain(from..));
-        let mut pairs = self.undecoded.as_chunks().0;
-        if pairs.last().is_some_and(|&last| (0xd800..0xdc00).contains(&unit(last))) {
-            pairs = &pairs[..pairs.len() - 1];
-        }
-        for character in char::decode_utf16(pairs.iter().copied().map(unit)) {
-            match character {
-                Ok(character) => self.buffer.extend(character.encode_utf8(&mut [0; 4]).as_bytes()),
-                Err(_) => self.buffer.push(0xff),
+        let Encoding::Utf16(decoder) = &mut self.encoding else { return };
+        let wide = self.buffer.split_off(from);
+        let (mut rest, mut block) = (&wide[..], [0; 1 << 10]);
+        loop {
+            let (outcome, read, written) =
+                decoder.decode_to_utf8_without_replacement(rest, &mut block, is_at_end);
+            self.buffer.extend(&block[..written]);
+            rest = &rest[read..];
+            match outcome {
+                DecoderResult::InputEmpty => break,
+                DecoderResult::OutputFull => {}
+                DecoderResult::Malformed(..) => self.buffer.push(0xff),
             }
         }
-        self.undecoded.drain(..2 * pairs.len());
-        if is_at_end && !std::mem::take(&mut self.undecoded).is_empty() {
-            self.buffer.push(0xff);
+        if is_at_end {
+            *decoder = decoder.encoding().new_decoder_without_bom_handling();
         }
     }
 
     fn detect_encoding(&mut self, machine: &Machine) -> Result<(), ReadError> {
         let marks: [(&[u8], _); 3] = [
             (b"\xef\xbb\xbf", Encoding::Utf8),
-            (b"\xff\xfe", Encoding::Utf16(u16::from_le_bytes)),
-            (b"\xfe\xff", Encoding::Utf16(u16::from_be_bytes)),
+            (b"\xff\xfe", Encoding::Utf16(UTF_16LE.new_decoder_without_bom_handling())),
+            (b"\xfe\xff", Encoding::Utf16(UTF_16BE.new_decoder_without_bom_handling())),
         ];
         let may_be_mark =
             |unread: &[u8]| marks.iter().any(|mark| mark.0[..mark.0.len() - 1].starts_with(unread));

@@ -7,7 +7,7 @@ mod hints;
 mod literal;
 pub(super) mod outline;
 mod pattern;
-mod scan;
+pub(super) mod scan;
 mod types;
 
 use super::ast::{Declaration, DeclarationKind, Entry, File, Name, NodeId, Path};

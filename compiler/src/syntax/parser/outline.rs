@@ -16,7 +16,12 @@ pub struct FunctionHeader<'a> {
     pub name: &'a str,
     /// Where the name starts in the piece.
     pub offset: usize,
-    pub is_public: bool,
+}
+
+impl Piece<'_> {
+    pub fn is_public(&self) -> bool {
+        next_word(self.text, 0).0 == "pub"
+    }
 }
 
 /// The pieces of a text that is known to parse. Together they are all of it.
@@ -70,10 +75,10 @@ fn function_header(piece: &str) -> Option<FunctionHeader<'_>> {
         (!word.is_empty()).then(|| next_word(piece, start + word.len()))
     })
     .peekable();
-    let is_public = words.next_if(|word| word.0 == "pub").is_some();
+    words.next_if(|word| word.0 == "pub");
     words.next_if(|word| word.0 == "native");
     words.next_if(|word| word.0 == "fn")?;
-    words.next().map(|(name, offset)| FunctionHeader { name, offset, is_public })
+    words.next().map(|(name, offset)| FunctionHeader { name, offset })
 }
 
 /// The word after any space and comments, which may be empty, and where it starts.
@@ -100,10 +105,11 @@ mod tests {
         let text = pieces.concat();
         let found: Vec<_> = outline(&text).collect();
         assert_eq!(found.iter().map(|piece| piece.text).collect::<Vec<_>>(), pieces);
-        let headers = found.iter().filter_map(|piece| Some((piece.text, piece.function.as_ref()?)));
-        let names: Vec<_> = headers
-            .map(|(text, header)| (&text[header.offset..][..header.name.len()], header.is_public))
-            .collect();
+        let named = found.iter().filter_map(|piece| {
+            let header = piece.function.as_ref()?;
+            Some((&piece.text[header.offset..][..header.name.len()], piece.is_public()))
+        });
+        let names: Vec<_> = named.collect();
         assert_eq!(names, [("first", true), ("second", false), ("last'", true)]);
     }
 }

@@ -6,7 +6,7 @@ use crate::source::Span;
 
 /// The words that can start a declaration of a program.
 pub const DECLARATION_KEYWORDS: [&str; 12] =
-    ["pub", "fn", "let", "type", "effect", "exception", "signal", "mod", "use", "protocol", "theory", "test"];
+    ["effect", "exception", "fn", "let", "mod", "protocol", "pub", "signal", "test", "theory", "type", "use"];
 
 pub struct Scan {
     pub comments: Vec<Span>,

@@ -1,62 +1,72 @@
 //! As much as can be known about a document, which may be full of errors.
 
-use super::document::Document;
-use super::workspace::{Workspace, library_module};
-use crate::files::library;
-use segue_compiler::names::{DataId, EffectKind, GlobalKind, ModuleId, Names, Target};
-use segue_compiler::source::{SourceFile, Span};
-use segue_compiler::syntax::ast::{Expression, TypeBody};
-use segue_compiler::syntax::visit;
-use segue_compiler::types::{Head, TypeId};
-use segue_compiler::{Arena, Compiler};
+use crate::names::{DataId, EffectKind, Files, GlobalKind, Library, ModuleId, Names, Target};
+use crate::source::{SourceFile, Sources, Span};
+use crate::syntax::ast::{Expression, TypeBody};
+use crate::syntax::visit;
+use crate::types::{Head, TypeId};
+use crate::{Arena, Compiler};
+use std::path::Path;
 use std::sync::Arc;
 
+/// A text that is open in an editor, with the files around it.
+#[derive(Clone, Copy)]
+pub struct Document<'d> {
+    pub path: &'d Path,
+    pub text: &'d str,
+    /// The library's module that it is a copy of, if any.
+    pub library_module: Option<&'d str>,
+    pub files: &'d dyn Files,
+    pub library: Library,
+}
+
+/// A document's names and types. Places in it are byte indexes into its text.
 pub struct Analysis<'a> {
-    pub compiler: Compiler<'a>,
-    pub module: ModuleId,
-    pub file: Arc<SourceFile>,
+    pub(super) compiler: Compiler<'a>,
+    pub(super) module: ModuleId,
+    pub(super) file: Arc<SourceFile>,
 }
 
 impl<'a> Analysis<'a> {
-    /// Parses a text in the place of a document's own. [`Self::advance`] does the rest.
-    pub fn parse(
-        arena: &'a Arena,
-        workspace: &'a Workspace,
-        document: &Document,
-        text: &str,
-    ) -> Option<Self> {
-        let mut compiler = Compiler::new(arena, workspace, library());
-        let resolver = &mut compiler.resolver;
-        let module = match library_module(&document.path) {
-            Some(name) => resolver.library_module(&name).inspect(|&module| resolver.demand_module(module))?,
-            None => resolver.add_root(&document.path, text)?,
-        };
-        let file = compiler.names().modules[module].file.clone().filter(|file| *file.text == *text)?;
-        Some(Self { compiler, module, file })
-    }
-
-    pub fn of(arena: &'a Arena, workspace: &'a Workspace, document: &Document) -> Option<Self> {
-        let mut analysis = Self::parse(arena, workspace, document, &document.text)?;
+    pub fn new(arena: &'a Arena, document: Document<'a>) -> Option<Self> {
+        let mut analysis = Self::parse(arena, document)?;
         analysis.advance();
         Some(analysis)
     }
 
+    pub fn sources(&self) -> &Sources {
+        self.compiler.sources()
+    }
+
+    /// Only parses. [`Self::advance`] does the rest.
+    pub(super) fn parse(arena: &'a Arena, document: Document<'a>) -> Option<Self> {
+        let mut compiler = Compiler::new(arena, document.files, document.library);
+        let resolver = &mut compiler.resolver;
+        let module = match document.library_module {
+            Some(name) => resolver.library_module(name).inspect(|&module| resolver.demand_module(module))?,
+            None => resolver.add_root(document.path, document.text)?,
+        };
+        let file =
+            compiler.names().modules[module].file.clone().filter(|file| *file.text == *document.text)?;
+        Some(Self { compiler, module, file })
+    }
+
     /// Finds the names and the types of all that is new. Unlike a real check, it goes on past syntax errors.
-    pub fn advance(&mut self) {
+    pub(super) fn advance(&mut self) {
         let globals = self.compiler.resolver.finish();
         self.compiler.typing.check(&self.compiler.resolver.names, &globals, &[]);
     }
 
-    pub fn names(&self) -> &Names<'a> {
+    pub(super) fn names(&self) -> &Names<'a> {
         self.compiler.names()
     }
 
-    pub fn offset(&self, index: usize) -> u32 {
+    pub(super) fn offset(&self, index: usize) -> u32 {
         self.file.start + index as u32
     }
 
     /// The expressions around an offset, from the outside in.
-    pub fn expressions_at(&self, offset: u32) -> Vec<Expression<'a>> {
+    pub(super) fn expressions_at(&self, offset: u32) -> Vec<Expression<'a>> {
         let mut found = Vec::new();
         let bodies = self.names().globals.values().flat_map(|global| global.kind.bodies());
         for body in bodies.filter(|body| body.span.contains(offset)) {
@@ -66,17 +76,17 @@ impl<'a> Analysis<'a> {
     }
 
     /// The declared type that an expression has.
-    pub fn data_of(&self, expression: Expression<'a>) -> Option<DataId> {
+    pub(super) fn data_of(&self, expression: Expression<'a>) -> Option<DataId> {
         let typing = &self.compiler.typing;
         if let Head::Data(data) = typing.types.head(typing.of(expression.id))? { Some(data) } else { None }
     }
 
-    pub fn show(&self, known: TypeId) -> String {
+    pub(super) fn show(&self, known: TypeId) -> String {
         self.compiler.typing.show(self.names(), known)
     }
 
     /// The type of a value, with its row.
-    pub fn type_of(&self, target: Target) -> Option<String> {
+    pub(super) fn type_of(&self, target: Target) -> Option<String> {
         let typing = &self.compiler.typing;
         Some(self.show(match target {
             Target::Local(node) => typing.of(node),
@@ -88,10 +98,10 @@ impl<'a> Analysis<'a> {
     }
 
     /// A value's name and type, or else the gist of the declaration.
-    pub fn describe(&self, target: Target) -> String {
+    pub(super) fn describe(&self, target: Target) -> String {
         let (names, name) = (self.names(), self.names().name_of(target).text);
         let text = |span: Span| names.sources.text(span);
-        let header = |keyword: &str, parameters: &[segue_compiler::syntax::ast::Name]| {
+        let header = |keyword: &str, parameters: &[crate::syntax::ast::Name]| {
             let parameters: Vec<_> = parameters.iter().map(|parameter| parameter.text).collect();
             let list =
                 if parameters.is_empty() { String::new() } else { format!("[{}]", parameters.join(", ")) };
@@ -146,14 +156,14 @@ impl<'a> Analysis<'a> {
     }
 
     /// Where a target is declared. For a file, that is its start.
-    pub fn declaration(&self, target: Target) -> Option<Span> {
+    pub(super) fn declaration(&self, target: Target) -> Option<Span> {
         let names = self.names();
         let Target::Module(id) = target else { return Some(names.name_of(target).span) };
         let start = names.modules[id].file.as_ref()?.start;
         Some(names.module_name(id).map_or(Span { start, end: start }, |name| name.span))
     }
 
-    pub fn documentation(&self, target: Target) -> Option<String> {
+    pub(super) fn documentation(&self, target: Target) -> Option<String> {
         match target {
             Target::Local(_) if !self.is_declared_with_keyword(target) => None,
             Target::Module(module) if self.names().modules[module].parent.is_none() => {

@@ -1,24 +1,26 @@
-//! A module's public declarations and their `##` comments, as Markdown.
+//! A module's public declarations and their `##` comments.
 
-use segue_compiler::names::{ModuleId, Target};
-use segue_compiler::source::{SourceFile, Span};
-use segue_compiler::syntax::ast::{Declaration, DeclarationKind, Name, PatternKind, TypeBody};
-use segue_compiler::syntax::{Parser, visit};
-use segue_compiler::{Arena, Compiler};
+use crate::items::PRELUDE;
+use crate::names::{Library, ModuleId, NoFiles, Target};
+use crate::source::{SourceFile, Span};
+use crate::syntax::ast::{Declaration, DeclarationKind, Name, PatternKind, TypeBody};
+use crate::syntax::{Parser, visit};
+use crate::{Arena, Compiler};
 use std::collections::HashMap;
 
 pub struct Page {
     pub name: String,
     pub introduction: String,
-    pub items: Vec<Item>,
+    pub items: Vec<PageItem>,
 }
 
 #[derive(PartialEq)]
-pub struct Item {
+pub struct PageItem {
     /// Its own name, then those of its constructors or operations.
     pub names: Vec<String>,
-    signature: String,
-    comment: String,
+    /// The declaration, without any body.
+    pub signature: String,
+    pub comment: String,
 }
 
 impl Page {
@@ -41,29 +43,28 @@ impl Page {
         page
     }
 
-    /// The first paragraph of the introduction, in one line.
-    pub fn summary(&self) -> String {
-        self.introduction.split("\n\n").next().unwrap_or("").replace('\n', " ")
-    }
-
-    pub fn markdown(&self) -> String {
-        let parts = [format!("# `{}`", self.name), self.introduction.clone()];
-        paragraphs(parts.into_iter().chain(self.items.iter().map(Item::markdown))) + "\n"
+    /// What a program writes in front of the page's names.
+    pub fn prefix(&self) -> String {
+        if self.name == PRELUDE { String::new() } else { format!("{}::", self.name) }
     }
 }
 
-impl Item {
-    pub fn markdown(&self) -> String {
-        // A string in a theory may hold a fence of its own.
-        let longest = self.signature.split(|character| character != '`').map(str::len).max().unwrap_or(0);
-        let fence = "`".repeat(longest.max(2) + 1);
-        let code = format!("{fence}sg\n{}\n{fence}", self.signature);
-        paragraphs([format!("## `{}`", self.names[0]), code, self.comment.clone()])
-    }
-}
-
-fn paragraphs(parts: impl IntoIterator<Item = String>) -> String {
-    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
+/// The page of each module of the library that programs can use, the prelude's first.
+pub fn library_pages(library: Library) -> Vec<Page> {
+    let arena = Arena::new();
+    let mut compiler = Compiler::new(&arena, &NoFiles, library);
+    let resolver = &mut compiler.resolver;
+    let mut names: Vec<_> =
+        resolver.library_names(ModuleId::PRELUDE).filter(|name| resolver.is_offered(name)).collect();
+    names.retain(|name| !name.starts_with('_'));
+    names.sort_unstable();
+    let modules =
+        [PRELUDE].into_iter().chain(names).filter_map(|name| Some((name, resolver.library_module(name)?)));
+    let modules: Vec<_> = modules.collect();
+    modules.iter().for_each(|module| resolver.demand_module(module.1));
+    compiler.check(&[]);
+    let pages = modules.into_iter().map(|(name, module)| Page::new(name, &compiler, module));
+    pages.filter(|page| !page.items.is_empty()).collect()
 }
 
 struct Reader<'r, 'a> {
@@ -71,7 +72,7 @@ struct Reader<'r, 'a> {
     file: &'r SourceFile,
     /// The type of each global, by the span of its name.
     types: &'r HashMap<Span, String>,
-    items: Vec<Item>,
+    items: Vec<PageItem>,
     /// The modules that are being read for a `pub use`, one for the sake of another.
     opened: Vec<ModuleId>,
 }
@@ -102,7 +103,7 @@ impl Reader<'_, '_> {
         if !self.is_hidden(name) {
             let names = [name].into_iter().chain(members.iter().map(|member| member.0));
             let names = names.map(|name| format!("{prefix}{}", name.text)).collect();
-            self.items.push(Item { names, signature, comment: self.comment(name) });
+            self.items.push(PageItem { names, signature, comment: self.comment(name) });
         }
     }
 

@@ -1,15 +1,18 @@
-//! The types that a host's values have to fit, copied out of the compiler so that they outlive it.
+//! The types that a host's values have to fit, in a form that outlives the compiler.
 
-use crate::program::Checked;
-use segue_compiler::names::{
-    ConstructorId, DataId, EffectId, EffectKind, GlobalId, GlobalKind, Names, Namespace, Target,
+use crate::Compiler;
+use crate::items::Item;
+use crate::names::{
+    ConstructorId, EffectId, EffectKind, GlobalId, GlobalKind, ModuleId, Names, Namespace, Target,
 };
-use segue_compiler::syntax::ast::TypeBody;
-use segue_compiler::types::{self, Class, Head, TypeId, Typing};
+use crate::types::{self, Head, TypeId, Typing};
 use segue_vm::bytecode::{ShapeId, shape};
 use std::collections::{BTreeMap, HashMap};
 
-/// An index into [`Interface::templates`].
+pub use crate::names::DataId;
+pub use crate::types::Class;
+
+/// An index into [`Signatures::templates`].
 pub type TemplateId = usize;
 
 /// A part of a [`Signature`].
@@ -66,8 +69,9 @@ pub struct Operation {
     pub raises: Vec<ShapeId>,
 }
 
+/// All that a host needs to call a file's functions and to implement its effects.
 #[derive(Default)]
-pub struct Interface {
+pub struct Signatures {
     pub templates: Vec<Template>,
     pub data: Vec<Data>,
     pub array: Option<DataId>,
@@ -78,26 +82,26 @@ pub struct Interface {
     pub effects: HashMap<String, Vec<Operation>>,
 }
 
-impl Interface {
+impl Signatures {
     /// Also gives the globals to export: the file's functions, or those of them that are named in `only`.
-    pub fn new(checked: &Checked, only: Option<&[String]>) -> (Self, Vec<GlobalId>) {
-        let (names, typing) = (checked.compiler.names(), &checked.compiler.typing);
-        let mut copier = Copier { names, typing, interface: Self::default(), seen: HashMap::new() };
-        copier.declarations(checked);
+    pub fn new(compiler: &Compiler, module: ModuleId, only: Option<&[String]>) -> (Self, Vec<GlobalId>) {
+        let (names, typing) = (compiler.names(), &compiler.typing);
+        let mut copier = Copier { names, typing, signatures: Self::default(), seen: HashMap::new() };
+        copier.declarations(module);
         let mut exports = Vec::new();
-        for (id, global) in names.globals.iter().filter(|(_, global)| global.module == checked.module) {
+        for (id, global) in names.globals.iter().filter(|(_, global)| global.module == module) {
             let name = global.name.text;
             let is_wanted = only.is_none_or(|only| only.iter().any(|wanted| wanted == name))
                 && !matches!(global.kind, GlobalKind::Test(_) | GlobalKind::Equation(_))
-                && checked.compiler.global(checked.module, name) == Some(id);
+                && compiler.global(module, name) == Some(id);
             let function = typing.globals[id].and_then(|known| typing.types.as_function(known));
             let Some(function) = function.filter(|_| is_wanted) else { continue };
             let export = copier.needs(id, function.row).map(|effects| (effects, exports.len()));
             exports.extend(export.is_ok().then_some(id));
             let parameters = copier.signature(&[], &function.parameters, true);
-            copier.interface.functions.insert(name.to_owned(), Function { parameters, export });
+            copier.signatures.functions.insert(name.to_owned(), Function { parameters, export });
         }
-        (copier.interface, exports)
+        (copier.signatures, exports)
     }
 
     pub fn constructor(&self, shape: ShapeId) -> Option<&Constructor> {
@@ -118,23 +122,21 @@ impl Interface {
 struct Copier<'c, 'a> {
     names: &'c Names<'a>,
     typing: &'c Typing<'a>,
-    interface: Interface,
+    signatures: Signatures,
     /// The copies of the parts of the current signature.
     seen: HashMap<TypeId, TemplateId>,
 }
 
 impl Copier<'_, '_> {
-    fn declarations(&mut self, checked: &Checked) {
+    fn declarations(&mut self, module: ModuleId) {
         let (names, typing) = (self.names, self.typing);
-        for (id, data) in names.data.iter() {
+        self.signatures.array = names.type_item(Item::Array);
+        for data in names.data.values() {
             let declaration = data.declaration;
-            if matches!(declaration.body, TypeBody::Native) && declaration.name.text == "Array" {
-                self.interface.array = Some(id);
-            }
-            self.interface.data.push(Data {
+            self.signatures.data.push(Data {
                 name: declaration.name.text.to_owned(),
                 parameter_count: declaration.parameters.len(),
-                is_hidden: declaration.is_opaque && data.module != checked.module,
+                is_hidden: declaration.is_opaque && data.module != module,
             });
         }
         for (id, constructor) in names.constructors.iter() {
@@ -143,11 +145,11 @@ impl Copier<'_, '_> {
             let fields =
                 typing.types.as_function(typing.constructors[id]).map(|function| function.parameters);
             let fields = self.signature(parameters, &fields.unwrap_or_default(), false);
-            let visible = names.visible(checked.module, u32::MAX, Namespace::Value, name);
+            let visible = names.visible(module, u32::MAX, Namespace::Value, name);
             let is_visible = visible == Some(Target::Constructor(id));
             let copy = Constructor { name: name.to_owned(), data: constructor.data, fields, is_visible };
-            self.interface.constructors.push(copy);
-            self.interface.by_name.entry(name.to_owned()).or_default().push(id.shape());
+            self.signatures.constructors.push(copy);
+            self.signatures.by_name.entry(name.to_owned()).or_default().push(id.shape());
         }
         for effect in typing.host_effects.iter().map(|&effect| &names.effects[effect]) {
             let operations = effect.operations.iter().filter_map(|&id| {
@@ -161,11 +163,11 @@ impl Copier<'_, '_> {
                 })
             });
             let operations = operations.collect();
-            self.interface.effects.insert(effect.name.text.to_owned(), operations);
+            self.signatures.effects.insert(effect.name.text.to_owned(), operations);
         }
     }
 
-    fn needs(&self, global: segue_compiler::names::GlobalId, row: TypeId) -> Result<Vec<String>, String> {
+    fn needs(&self, global: GlobalId, row: TypeId) -> Result<Vec<String>, String> {
         let labels = self.typing.types.row(row).labels;
         let effects =
             labels.iter().enumerate().filter(|(_, label)| payload(self.names, label.effect).is_none());
@@ -213,9 +215,9 @@ impl Copier<'_, '_> {
     }
 
     fn add(&mut self, id: TypeId, template: Template) -> TemplateId {
-        self.seen.insert(id, self.interface.templates.len());
-        self.interface.templates.push(template);
-        self.interface.templates.len() - 1
+        self.seen.insert(id, self.signatures.templates.len());
+        self.signatures.templates.push(template);
+        self.signatures.templates.len() - 1
     }
 }
 

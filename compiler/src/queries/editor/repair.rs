@@ -1,7 +1,7 @@
 //! Makes the declaration that is being typed parse, so that the compiler can say what is in scope in it.
 
-use segue_compiler::Arena;
-use segue_compiler::syntax::Parser;
+use crate::Arena;
+use crate::syntax::{DECLARATION_KEYWORDS, Parser};
 
 /// What may be missing in front of a closing bracket, or at the end of a declaration.
 const FILLERS: [&str; 14] = [
@@ -50,7 +50,7 @@ fn line_starts(text: &str) -> impl DoubleEndedIterator<Item = usize> {
 }
 
 fn starts_declaration(line: &str) -> bool {
-    line.split_once(' ').is_some_and(|(word, _)| super::completion::DECLARATION_KEYWORDS.contains(&word))
+    line.split_once(' ').is_some_and(|(word, _)| DECLARATION_KEYWORDS.contains(&word))
 }
 
 /// Ends a text that stops in the middle of a declaration.

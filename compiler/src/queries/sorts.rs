@@ -2,10 +2,10 @@
 //!
 //! The machine trusts the values that it is given, so two types are one sort only if they are the same type.
 
-use super::plan::Exports;
-use segue_compiler::Compiler;
-use segue_compiler::names::{DataId, GlobalId, ModuleId, Names, Namespace, Target};
-use segue_compiler::types::{Head, Type, TypeId};
+use crate::Compiler;
+use crate::items::FROM_LIST;
+use crate::names::{DataId, GlobalId, ModuleId, Names, Namespace, Target};
+use crate::types::{Head, Type, TypeId};
 use segue_vm::bytecode::{ShapeId, shape};
 use std::collections::HashMap;
 
@@ -43,19 +43,25 @@ pub enum Maker {
     Call(usize),
 }
 
+/// Adds a global to those that are to be compiled, and gives its position.
+pub(super) fn export(exports: &mut Vec<GlobalId>, global: GlobalId) -> usize {
+    exports.push(global);
+    exports.len() - 1
+}
+
 /// The `from_list` that makes the values of a type whose insides the library keeps to itself.
-pub fn builder(names: &Names, data: DataId) -> Option<GlobalId> {
+pub(super) fn builder(names: &Names, data: DataId) -> Option<GlobalId> {
     let data = &names.data[data];
     let is_hidden =
         names.modules[data.module].is_library && (data.declaration.is_opaque || data.constructors.is_empty());
-    match names.declared_in(data.module, Namespace::Value, "from_list")? {
+    match names.declared_in(data.module, Namespace::Value, FROM_LIST)? {
         Target::Global(global) if is_hidden => Some(global),
         _ => None,
     }
 }
 
 /// Finds the sorts that some types lead to.
-pub struct Survey<'c, 'a> {
+pub(super) struct Survey<'c, 'a> {
     compiler: &'c Compiler<'a>,
     /// The modules whose opaque types may be made from their constructors.
     insiders: Vec<ModuleId>,
@@ -120,7 +126,7 @@ impl<'c, 'a> Survey<'c, 'a> {
         true
     }
 
-    pub fn finish(mut self, exports: &mut Exports) -> Sorts {
+    pub fn finish(mut self, exports: &mut Vec<GlobalId>) -> Sorts {
         let mut sorts = Sorts::new();
         while let Some(key) = self.keys.get(sorts.len()).cloned() {
             let makers = key.filter(|_| sorts.len() < MAX_SORTS).map(|key| self.makers(key, exports));
@@ -136,7 +142,7 @@ impl<'c, 'a> Survey<'c, 'a> {
         sorts
     }
 
-    fn makers(&mut self, (data, arguments): Key, exports: &mut Exports) -> Vec<(Maker, Vec<SortId>)> {
+    fn makers(&mut self, (data, arguments): Key, exports: &mut Vec<GlobalId>) -> Vec<(Maker, Vec<SortId>)> {
         let (names, typing) = (self.compiler.names(), &self.compiler.typing);
         let Some(id) = data else { return vec![(Maker::Shape(shape::TUPLE), arguments)] };
         let data = &names.data[id];
@@ -146,7 +152,7 @@ impl<'c, 'a> Survey<'c, 'a> {
             }
             Some(global) => typing.globals[global]
                 .iter()
-                .map(|&known| (Maker::Call(exports.add(global)), known))
+                .map(|&known| (Maker::Call(export(exports, global)), known))
                 .collect(),
             // Its constructors could make values that its module never would.
             None if data.declaration.is_opaque && !self.insiders.contains(&data.module) => Vec::new(),
