@@ -40,10 +40,15 @@ impl Checker<'_, '_> {
                 check(checker);
             }
         };
+        self.attempt.strategy = self.first_strategy;
         check(self);
         let is_accepted = !has_failed(self);
         let Attempt { has_deferred, may_act_otherwise, may_be_less_general, .. } = self.attempt;
-        if !is_accepted {
+        if self.first_strategy == Strategy::Eager {
+            if !is_accepted {
+                retry(self, Strategy::Widening);
+            }
+        } else if !is_accepted {
             if has_deferred {
                 retry(self, Strategy::Eager);
             }

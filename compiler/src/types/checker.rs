@@ -189,6 +189,8 @@ pub struct Checker<'c, 'a> {
     /// The type variables that annotations have named, the innermost last.
     pub variables: Vec<(&'a str, TypeId, Kind)>,
     pub unknown_variables: Unknown,
+    /// The strategy of the first attempt at each group.
+    pub first_strategy: Strategy,
     pub attempt: Attempt,
     /// The `Attempt::wanted_labels` of earlier attempts, which this one grants.
     pub granted_labels: HashMap<Span, Vec<EffectId>>,
@@ -230,7 +232,7 @@ pub struct Checker<'c, 'a> {
 }
 
 impl<'c, 'a> Checker<'c, 'a> {
-    pub fn new(names: &'c Names<'a>, typing: &'c mut Typing<'a>) -> Self {
+    pub fn new(names: &'c Names<'a>, typing: &'c mut Typing<'a>, first_strategy: Strategy) -> Self {
         let elaborations = typing.interfaces.values().flat_map(|own| &own.elaborations).copied().collect();
         Self {
             names,
@@ -246,6 +248,7 @@ impl<'c, 'a> Checker<'c, 'a> {
             component: Vec::new(),
             variables: Vec::new(),
             unknown_variables: Unknown::Rejected,
+            first_strategy,
             attempt: Attempt::default(),
             granted_labels: HashMap::new(),
             inferring: HashMap::new(),

@@ -18,6 +18,8 @@ pub enum Fact {
     MakesCells,
     /// A clause puts a value of its operation's own type variable in a reference, a channel or a logic variable.
     StoresInClause,
+    /// A `let` is generalised although it runs a handler that it is given, which is sound unless that `StoresInClause`.
+    TrustsClauses,
     /// It makes a logic variable whose type may be `Never`.
     MakesNever,
     /// It names a function that is still being checked at this level, so more facts may turn up. No finished

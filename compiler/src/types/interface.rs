@@ -60,6 +60,7 @@ impl Interface {
                 Fact::TwiceInCancel(twice) => format!("has {} twice in a cancel", effect(twice)),
                 Fact::MakesCells => "makes references".to_owned(),
                 Fact::StoresInClause => "stores in a clause".to_owned(),
+                Fact::TrustsClauses => "trusts clauses not to store".to_owned(),
                 Fact::MakesNever => "may make a Never".to_owned(),
                 Fact::Unfinished(_) => "unfinished".to_owned(),
             }));

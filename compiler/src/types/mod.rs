@@ -51,7 +51,7 @@ pub use typing::{Kind, Model, Parameters, Typing};
 use crate::diagnostic::Diagnostic;
 use crate::names::{GlobalId, GlobalKind, ModuleId, Names};
 use crate::source::Span;
-use checker::Checker;
+use checker::{Checker, Strategy};
 
 impl<'a> Typing<'a> {
     /// Checks the globals that [`crate::names::Resolver::finish`] gave, and the declarations that came with them.
@@ -62,11 +62,33 @@ impl<'a> Typing<'a> {
         globals: &[GlobalId],
         entries: &[GlobalId],
     ) -> Vec<Diagnostic> {
+        let mut second = self.clone();
+        let diagnostics = self.check_from(Strategy::Deferring, names, globals, entries);
+        // A definition may have two types, of which its users need the one that it did not get. So before a program
+        // is refused, it is checked with the types that plain unification gives. That can only accept more.
+        if diagnostics.iter().any(Diagnostic::is_error) && !self.types.is_too_large {
+            let others = second.check_from(Strategy::Eager, names, globals, entries);
+            if !others.iter().any(Diagnostic::is_error) && second.first_untyped.is_none() {
+                *self = second;
+                return others;
+            }
+        }
+        diagnostics
+    }
+
+    /// Checks some globals, each group by the strategy `first` before any other.
+    fn check_from(
+        &mut self,
+        first: Strategy,
+        names: &Names<'a>,
+        globals: &[GlobalId],
+        entries: &[GlobalId],
+    ) -> Vec<Diagnostic> {
         self.nodes.grow(names.targets.len(), || TypeId::ERROR);
         self.globals.grow(names.globals.len(), || None);
         self.interfaces.grow(names.modules.len(), Interface::default);
         self.types.renew_budget(names.targets.len());
-        let mut checker = Checker::new(names, self);
+        let mut checker = Checker::new(names, self, first);
         checker.declarations();
         checker.globals(globals, entries);
         checker.check_masked_targets();

@@ -15,7 +15,7 @@
 //! - Its value may hold a function. A heap that has ended is harmless, since its references fault. One that lives on
 //!   is in a resumption, which can leave a pure expression only in its value.
 
-use super::checker::{Checker, Start};
+use super::checker::{Checker, Start, Strategy};
 use super::facts::{Fact, Facts, Imperative};
 use super::store::{Head, Type, TypeId};
 use crate::names::{ConstructorId, EffectId, Names, OperationId, Target};
@@ -127,8 +127,14 @@ impl<'a> Checker<'_, 'a> {
             || outer.iter().any(|&local| self.holds_function(self.typing.of(local), true));
         // It is not known yet what a local function that is still being checked does with the locals around it.
         let is_unknown = facts.reached.iter().any(|fact| matches!(fact.0, Fact::Unfinished(1..)));
-        let may_store =
-            may_run && (facts.has(Fact::StoresInClause) || is_unknown || self.may_bring_handler(outer));
+        let mut may_store = may_run && facts.has(Fact::StoresInClause);
+        if may_run && !may_store && (is_unknown || self.may_bring_handler(outer)) {
+            // Whether a handler from outside stores is known only to the code that supplies it, which can check that.
+            match self.first_strategy {
+                Strategy::Eager => self.reached.push((Fact::TrustsClauses, binding.pattern.span)),
+                _ => may_store = true,
+            }
+        }
         for (variable, grade) in own {
             if if grade == Imperative::Stored { may_run } else { may_store } {
                 let why = "a `let` is not generalised over a type that it may keep in a reference, a channel or a logic variable; write a `fn`";

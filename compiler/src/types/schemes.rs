@@ -178,6 +178,7 @@ impl<'a> Checker<'_, 'a> {
         reached.retain(|fact| !matches!(fact.0, Fact::Unfinished(level) if level >= self.level));
         if self.level == 0 {
             self.reject_masks_for_cancels(&mut reached);
+            self.reject_misplaced_trust(&reached);
         }
         self.reached.truncate(first);
         self.reached.extend(&reached);
@@ -188,6 +189,17 @@ impl<'a> Checker<'_, 'a> {
             if scheme.facts.is_some() || !facts.is_empty() {
                 self.set_scheme(target, Scheme::new(scheme.known, facts));
             }
+        }
+    }
+
+    /// Reports code that can run both a clause that stores a value, and a `let` which relies on there being none.
+    fn reject_misplaced_trust(&mut self, reached: &[(Fact, Span)]) {
+        let place = |wanted| reached.iter().find(|fact| fact.0 == wanted).map(|fact| fact.1);
+        if let Some((binding, clause)) = place(Fact::TrustsClauses).zip(place(Fact::StoresInClause)) {
+            let diagnostic = Diagnostic::error("a polymorphic value may be kept in a reference")
+                .label(binding, "this is polymorphic")
+                .label(clause, "and this may store it");
+            self.error(diagnostic.hint("write a `fn` in place of the `let`"));
         }
     }
 
