@@ -56,6 +56,18 @@ def measure(options, ocaml, scratch):
         seconds, _ = best_of({"far": at(name, size), "near": at(name, 0)}, options.runs)
         add(cost, f"{seconds['far'] / seconds['near']:.2f}x", "1.5x")
 
+    for what, base, name in [
+        ("a second handler of its effect", "countdown", "countdown_second_handler"),
+        ("a call of `file::each_line` that never runs", "countdown", "countdown_unused_file"),
+        ("a search with `exists` elsewhere", "countdown", "countdown_beside_search"),
+        ("all three", "countdown_handler", "countdown_handler_crowded"),
+    ]:
+        seconds, _ = best_of({"with": at(name, 1_000_000_000), "without": at(base, 1_000_000_000)}, options.runs, "0")
+        add(f"`{base}` with {what}, against without", f"{seconds['with'] / seconds['without']:.2f}x", "1.2x")
+
+    _, megabytes = best_of({"many": at("float_array", 10_000_000), "none": at("float_array", 0)}, 1)
+    add("each of ten million Floats in an array", f"{(megabytes['many'] - megabytes['none']) / 10:.1f} bytes", "8.1 bytes")
+
     _, megabytes = best_of({"many": at("idle_generators", 1_000_000), "none": at("idle_generators", 0)}, 1)
     add("each of a million suspended generators, with its cell in a list", f"{megabytes['many'] - megabytes['none']:.0f} bytes", "400 bytes")
 
