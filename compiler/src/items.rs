@@ -121,6 +121,7 @@ items! {
     ArrayLength: Intrinsic "array::length";
     ArrayGet: Intrinsic "array::get";
     ArraySet: Intrinsic "array::set";
+    TextSlice: Intrinsic "string::slice";
 
     /// The optimiser knows which of these read a collection and which update it, and how each can fault.
     ArrayVacate: Function "array::_vacate";

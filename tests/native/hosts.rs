@@ -48,8 +48,10 @@ fn an_interrupt_stops_every_kind_of_endless_run() {
     );
     for kind in 0..5 {
         let (sender, started) = std::sync::mpsc::channel();
-        let outside =
-            Runner::new("Outside").operation("outside", move |_| Ok(sender.send(()).unwrap().into()));
+        let outside = Runner::new("Outside").operation("outside", move |_| {
+            sender.send(()).unwrap();
+            Ok(().into())
+        });
         let mut instance = start(&program, Host::new().runner(outside));
         let interrupt = instance.interrupt();
         let stopper = std::thread::spawn(move || {

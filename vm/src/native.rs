@@ -105,6 +105,12 @@ impl Call<'_> {
         None
     }
 
+    /// See [`Machine::reverse_onto`].
+    #[inline]
+    pub fn reverse_onto(&mut self, front: Owned, back: Owned) -> Owned {
+        self.machine.reverse_onto(front, back)
+    }
+
     /// See [`Machine::append_lists`].
     pub fn append_lists(&mut self, front: Owned, back: Owned) -> NativeResult {
         self.machine.append_lists(front, back)

@@ -61,6 +61,7 @@ impl Printer<'_> {
     fn immediate(&self, immediate: Immediate) -> String {
         match immediate {
             Immediate::Int(number) => number.to_string(),
+            Immediate::Text(text) => format!("{:?}", text.to_string()),
             Immediate::Constant(shape) => self.tables.shapes[shape as usize].name.to_string(),
         }
     }

@@ -19,6 +19,10 @@ impl Conventions<'_> {
             (Primitive(self::Primitive::CellGet | self::Primitive::CellSet), _) => Ownership::Borrowed,
             (Primitive(self::Primitive::ArrayPush), _) => Ownership::Owned,
             (Primitive(self::Primitive::ArraySwap | self::Primitive::ArraySetWord), 0) => Ownership::Owned,
+            (
+                Primitive(self::Primitive::TextLength | self::Primitive::TextAt | self::Primitive::TextCode),
+                0,
+            ) => Ownership::Borrowed,
             (Int(_) | Float(_) | Primitive(_) | Box, _) | (ArrayGet | ArraySet, 1) => Ownership::Scalar,
             (Unbox | ArrayLength | ArrayGet | Field(_) | Unify | CannotUnify, _) => Ownership::Borrowed,
             (Call(function), _) => self.parameters[function][position],

@@ -199,6 +199,7 @@ fn is_int(arm: &Arm) -> bool {
 fn number(arm: &Arm) -> i64 {
     match arm.key {
         ArmKey::Immediate(Immediate::Int(number)) => number,
+        ArmKey::Immediate(Immediate::Text(text)) => text.word(),
         ArmKey::Immediate(Immediate::Constant(shape)) | ArmKey::Object(shape, _) => shape.into(),
     }
 }

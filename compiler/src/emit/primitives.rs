@@ -99,6 +99,17 @@ impl Writer<'_> {
             Primitive::WrappingSubtract => int!(WrappingSubtract),
             Primitive::WrappingMultiply => int!(WrappingMultiply),
             Primitive::ArrayVacate => self.array_set(arguments, register),
+            Primitive::TextLength => {
+                TextLength { text: self.input(arguments[0]), result: self.output(register) }
+            }
+            Primitive::TextAt => {
+                let [text, index] = self.inputs(arguments);
+                TextAt { result: self.output(register), text, index }
+            }
+            Primitive::TextCode => {
+                let [text, index] = self.inputs(arguments);
+                TextCode { result: self.output(register), text, index }
+            }
             Primitive::ArraySetWord => {
                 let [array, index, value] = self.inputs(arguments);
                 ArraySetWord { result: self.output(register), array, index, value }

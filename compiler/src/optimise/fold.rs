@@ -25,7 +25,7 @@ pub fn construction<'c>(
             Constant::Float(_) | Constant::Text(_) => None,
         },
         Atom::Immediate(Immediate::Constant(shape)) => Some((Computation::Construct(shape), &[])),
-        Atom::Immediate(Immediate::Int(_)) => None,
+        Atom::Immediate(Immediate::Int(_) | Immediate::Text(_)) => None,
     }
 }
 

@@ -15,6 +15,7 @@ mod calls;
 mod convert;
 mod floats;
 mod primitives;
+mod text;
 mod updates;
 
 use crate::core::Program;
@@ -40,6 +41,7 @@ pub fn unbox(program: &mut Program, unit: &mut Unit, is_whole_program: bool, opt
                 floats::forget(function);
             }
             primitives::select(program, function, unit.natives);
+            text::use_words(program, function, unit.natives);
             if optimises {
                 updates::introduce(program, function, &unit.shapes);
             }

@@ -4,7 +4,7 @@ use segue_vm::bytecode::{FloatFunction, Primitive};
 use segue_vm::{Call, Native, NativeResult, Owned, Stop, Style, View};
 
 pub const NATIVES: &[Native] = &[
-    Native::new("show", 1, |call| call.text(&call.show(call.argument(0), Style::Segue)?)),
+    Native::new("show", 1, |call| with_shown(call, 0, |call, shown| call.text(shown))),
     Native::new("panic", 1, |call| Err(Stop::fault(&*call.argument(0).text()?))),
     Native { primitive: Some(Primitive::FloatAbsolute), ..Native::new("abs", 1, absolute) },
     Native::new("append_text", 2, append_text).taking(&[0, 1]),
@@ -30,9 +30,24 @@ fn append_shown(call: &mut Call) -> NativeResult {
     if let View::Text(_) = call.argument(1).view() {
         return append_text(call);
     }
-    let shown = call.show(call.argument(1), Style::Segue)?;
-    let front = call.take(0);
-    call.append_text(front, &shown)
+    with_shown(call, 1, |call, shown| {
+        let front = call.take(0);
+        call.append_text(front, shown)
+    })
+}
+
+/// Goes on with an argument as `show` gives it. An Int takes no allocation on the way.
+#[inline(always)]
+fn with_shown(
+    call: &mut Call,
+    position: usize,
+    then: impl FnOnce(&mut Call, &str) -> NativeResult,
+) -> NativeResult {
+    if let View::Int(number) = call.argument(position).view() {
+        return then(call, itoa::Buffer::new().format(number));
+    }
+    let shown = call.show(call.argument(position), Style::Segue)?;
+    then(call, &shown)
 }
 
 fn append_lists(call: &mut Call) -> NativeResult {

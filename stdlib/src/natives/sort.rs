@@ -2,6 +2,7 @@
 
 use super::gather;
 use segue_vm::{Borrowed, Call, Native, NativeResult, Stop, View};
+use std::cmp::Ordering;
 
 pub const NATIVES: &[Native] = &[
     Native::new("list::sort", 1, |call| sort_list(call, |item| item)),
@@ -33,34 +34,58 @@ fn sort_floats(call: &Call, numbers: &[f64]) -> NativeResult {
     call.float_array(sorted.len(), |index| sorted[index])
 }
 
-/// A stable sort.
+/// A stable sort. The keys' prefixes decide most of it, and only items with the same prefix are compared.
 fn sort<'a>(
     call: &'a Call,
     mut items: Vec<Borrowed<'a>>,
     key: impl Fn(Borrowed) -> Borrowed,
 ) -> Result<Vec<Borrowed<'a>>, Stop> {
     call.reserve(2 * size_of_val(&*items))?;
-    let number =
-        |&item: &Borrowed| if let View::Int(number) = key(item).view() { Some(number) } else { None };
-    if items.iter().all(|item| number(item).is_some()) {
-        call.spend(items.len() as u64 * u64::from(items.len().max(1).ilog2()))?;
-        items.sort_by_key(number);
+    call.spend(items.len() as u64 * u64::from(items.len().max(1).ilog2()))?;
+    // Equal Ints cannot be told apart, so their order does not matter.
+    if items.iter().all(|item| matches!(item.view(), View::Int(_))) {
+        items.sort_unstable_by_key(|item| item.word());
         return Ok(items);
     }
-    let (mut merged, mut width) = (Vec::with_capacity(items.len()), 1);
-    while width < items.len() {
-        for run in items.chunks(2 * width) {
-            let (mut left, mut right) = run.split_at(width.min(run.len()));
-            while let (&[first, ..], &[second, ..]) = (left, right) {
-                call.spend(1)?;
-                let lesser =
-                    if call.order(key(second), key(first))?.is_lt() { &mut right } else { &mut left };
-                merged.extend(lesser.split_off_first());
-            }
-            merged.extend(left.iter().chain(right));
+    call.reserve(4 * size_of_val(&*items))?;
+    let mut ranked = Vec::from_iter(items.drain(..).map(|item| (call.prefix(key(item)).rank, item)));
+    ranked.sort_by_key(|&(rank, _)| rank);
+    let mut spare = Vec::new();
+    for run in ranked.chunk_by(|one, other| one.0 == other.0) {
+        let start = items.len();
+        items.extend(run.iter().map(|&(_, item)| item));
+        if run.len() > 1 && !call.prefix(key(run[0].1)).is_exact {
+            merge_sort(call, &mut items[start..], &mut spare, &key)?;
         }
-        items.clear();
-        (items, merged, width) = (merged, items, 2 * width);
     }
     Ok(items)
+}
+
+fn merge_sort<'a>(
+    call: &'a Call,
+    items: &mut [Borrowed<'a>],
+    spare: &mut Vec<Borrowed<'a>>,
+    key: &impl Fn(Borrowed) -> Borrowed,
+) -> Result<(), Stop> {
+    let middle = items.len() / 2;
+    if middle == 0 {
+        return Ok(());
+    }
+    merge_sort(call, &mut items[..middle], spare, key)?;
+    merge_sort(call, &mut items[middle..], spare, key)?;
+    let is_before =
+        |one, other| call.spend(1).and_then(|()| call.order(key(one), key(other))).map(Ordering::is_lt);
+    // Items with one prefix are often all equal.
+    if !is_before(items[middle], items[middle - 1])? {
+        return Ok(());
+    }
+    spare.clear();
+    spare.extend_from_slice(&items[..middle]);
+    let (mut left, mut right) = (0, middle);
+    while left < middle {
+        let takes_right = right < items.len() && is_before(items[right], spare[left])?;
+        items[left + right - middle] = if takes_right { items[right] } else { spare[left] };
+        *if takes_right { &mut right } else { &mut left } += 1;
+    }
+    Ok(())
 }

@@ -3,11 +3,12 @@
 use super::int::maybe_int;
 use super::{bytes, length};
 use memchr::memmem;
+use segue_vm::bytecode::Primitive;
 use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, Text};
 use std::collections::HashSet;
 
 pub const NATIVES: &[Native] = &[
-    Native::new("string::length", 1, |call| Ok(Owned::count(call.argument(0).character_count()?))),
+    Native::instruction("string::length", 1, Primitive::TextLength),
     Native::new("string::byte_length", 1, |call| Ok(Owned::count(call.argument(0).text()?.len()))),
     Native::new("string::to_int", 1, |call| Ok(maybe_int(call, read(call, 0)?.parse().ok()))),
     Native::new("string::to_float", 1, |call| {
@@ -16,10 +17,8 @@ pub const NATIVES: &[Native] = &[
     Native::new("string::slice", 3, |call| {
         call.slice_text(call.argument(0), call.argument(1).int()?, call.argument(2).int()?)
     }),
-    Native::new("string::_at", 2, |call| call.argument(0).character_at(call.argument(1).int()?)),
-    Native::new("string::code_at", 2, |call| {
-        Ok(Owned::count(call.argument(0).code_at(call.argument(1).int()?)? as usize))
-    }),
+    Native::instruction("string::_at", 2, Primitive::TextAt),
+    Native::instruction("string::code_at", 2, Primitive::TextCode),
     Native::new("string::from_code", 1, from_code),
     Native::new("string::to_codes", 1, |call| counts(call, read(call, 0)?.chars().map(|code| code as usize))),
     Native::new("string::to_bytes", 1, |call| counts(call, read(call, 0)?.bytes().map(usize::from))),

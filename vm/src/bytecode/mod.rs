@@ -146,6 +146,7 @@ pub enum Immediate {
     Int(i64),
     /// A constructor with no fields.
     Constant(ShapeId),
+    Text(ShortText),
 }
 
 impl Immediate {
@@ -161,6 +162,7 @@ impl Immediate {
         match self {
             Self::Int(number) => number << 1 | 1,
             Self::Constant(shape) => (shape as i64) << 8 | 0b010,
+            Self::Text(text) => text.word(),
         }
     }
 }

@@ -21,6 +21,9 @@ pub enum Primitive {
     ArraySetWord,
     ArraySwap,
     ArrayPush,
+    TextLength,
+    TextAt,
+    TextCode,
     /// Lets go of an item, by putting `()` in its place.
     ArrayVacate,
 }

@@ -77,13 +77,6 @@ impl ShortText {
         let fits = self.byte_length() + back.byte_length() <= Self::MAX_BYTES;
         fits.then(|| Self((self.0 | moved) + ((back.byte_length() as i64) << Self::LENGTH_SHIFT)))
     }
-
-    /// For a longer text: a word that lies among those of short texts as the text does. Texts that start with the
-    /// same seven bytes have the same.
-    #[inline(always)]
-    pub(crate) fn rank_of_longer(text: &str) -> i64 {
-        (leading_bytes(text.as_bytes()) >> 1) as i64 | Self::LOW_BITS
-    }
 }
 
 impl std::fmt::Display for ShortText {

@@ -196,19 +196,17 @@ pub(super) fn run_native(machine: &mut Machine, ip: Ip, frame: Frame) -> Positio
     // The registers beyond the arity repeat one that has been written, so all four can be read.
     let mut arguments = registers.map(|register| frame.get(register.0.into()));
     let outcome = function(&mut Call { machine, arguments: &mut arguments[..arity], owned: takes });
-    let taken = (0..Native::MAX_ARITY).filter(|position| takes >> position & 1 == 1);
+    let mut taken = takes;
+    while taken != 0 {
+        machine.release_value(arguments[taken.trailing_zeros() as usize % Native::MAX_ARITY]);
+        taken &= taken - 1;
+    }
     match outcome {
         Ok(value) => {
             frame.set(result.0.into(), value.0);
-            if takes != 0 {
-                taken.for_each(|position| machine.release_value(arguments[position]));
-            }
             (ip.offset(Opcode::CallNative.size() as isize), frame)
         }
-        Err(stop) => {
-            taken.for_each(|position| machine.release_value(arguments[position]));
-            machine.fail_with(ip, frame, stop, |safepoint| safepoint.during)
-        }
+        Err(stop) => machine.fail_with(ip, frame, stop, |safepoint| safepoint.during),
     }
 }
 

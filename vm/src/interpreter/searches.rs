@@ -6,6 +6,8 @@ use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{Entry, In, Number, Out, ReturnPoint, Small};
 use crate::bytecode::{ClauseKind, Opcode};
 use crate::logic::search_around;
+use crate::raw::code::Ip;
+use crate::raw::stack::Frame;
 use crate::{Borrowed, Machine, Owned, Stop, Unification, View};
 
 impl Machine {
@@ -31,35 +33,44 @@ impl Machine {
 
 #[inline(always)]
 pub(super) fn new_variable(run: Run<impl Follow>, _: &Out, _: &Number) -> Step {
-    slow_path!(run.ip, run.frame => |machine, ip, frame| {
-        let encoded::NewVariable { result, domain } = ip.operands();
-        let variable = machine.new_variable(domain.0 as usize);
-        machine.conclude((ip, frame), Opcode::NewVariable, result, variable)
-    })
+    slow_path!(run.ip, run.frame => run_new_variable)
+}
+
+#[inline(always)]
+pub(super) fn run_new_variable(machine: &mut Machine, ip: Ip, frame: Frame) -> Position {
+    let encoded::NewVariable { result, domain } = ip.operands();
+    let variable = machine.new_variable(domain.0 as usize);
+    machine.conclude((ip, frame), Opcode::NewVariable, result, variable)
 }
 
 #[inline(always)]
 pub(super) fn unify(run: Run<impl Follow>, _: &Out, _: &[In; 2]) -> Step {
-    slow_path!(run.ip, run.frame => |machine, ip, frame| {
-        let encoded::Unify { result, sides } = ip.operands();
-        let [left, right] = sides.map(|side| Borrowed::new(frame.get(side.0.into())));
-        let code = machine.unify(left, right).map(|outcome| match outcome {
-            Unification::Failed => 0,
-            Unification::Succeeded => 1,
-            Unification::Blocked(_) => 2,
-        });
-        machine.conclude((ip, frame), Opcode::Unify, result, code.map(Owned::count))
-    })
+    slow_path!(run.ip, run.frame => run_unify)
+}
+
+#[inline(always)]
+pub(super) fn run_unify(machine: &mut Machine, ip: Ip, frame: Frame) -> Position {
+    let encoded::Unify { result, sides } = ip.operands();
+    let [left, right] = sides.map(|side| Borrowed::new(frame.get(side.0.into())));
+    let code = machine.unify(left, right).map(|outcome| match outcome {
+        Unification::Failed => 0,
+        Unification::Succeeded => 1,
+        Unification::Blocked(_) => 2,
+    });
+    machine.conclude((ip, frame), Opcode::Unify, result, code.map(Owned::count))
 }
 
 #[inline(always)]
 pub(super) fn cannot_unify(run: Run<impl Follow>, _: &Out, _: &[In; 2]) -> Step {
-    slow_path!(run.ip, run.frame => |machine, ip, frame| {
-        let encoded::CannotUnify { result, sides } = ip.operands();
-        let [left, right] = sides.map(|side| Borrowed::new(frame.get(side.0.into())));
-        let cannot_unify = machine.cannot_unify(left, right).map(Owned::bool);
-        machine.conclude((ip, frame), Opcode::CannotUnify, result, cannot_unify)
-    })
+    slow_path!(run.ip, run.frame => run_cannot_unify)
+}
+
+#[inline(always)]
+pub(super) fn run_cannot_unify(machine: &mut Machine, ip: Ip, frame: Frame) -> Position {
+    let encoded::CannotUnify { result, sides } = ip.operands();
+    let [left, right] = sides.map(|side| Borrowed::new(frame.get(side.0.into())));
+    let cannot_unify = machine.cannot_unify(left, right).map(Owned::bool);
+    machine.conclude((ip, frame), Opcode::CannotUnify, result, cannot_unify)
 }
 
 #[inline(always)]

@@ -5,6 +5,7 @@
 //! [`Machine::execute`].
 
 use super::calls::{self, return_from};
+use super::searches;
 use super::{Continuation, HALT, Handler, Position, SINGLES, Step, pause, single_handler};
 use crate::Machine;
 use crate::bytecode::{Opcode, OperationId, superinstructions};
@@ -116,7 +117,14 @@ impl Machine {
 
 /// The function with which native code runs an instruction that it has paid for. It takes the opcode too.
 pub(crate) fn handler(opcode: Opcode) -> usize {
-    if opcode == Opcode::CallNative { call_native as *const () as usize } else { step as *const () as usize }
+    let function = match opcode {
+        Opcode::CallNative => call_native as *const (),
+        Opcode::NewVariable => new_variable as *const (),
+        Opcode::Unify => unify as *const (),
+        Opcode::CannotUnify => cannot_unify as *const (),
+        _ => step as *const (),
+    };
+    function as usize
 }
 
 extern "C" fn step(machine: &mut Machine, ip: Ip, frame: Frame, opcode: usize) -> isize {
@@ -132,12 +140,24 @@ extern "C" fn step(machine: &mut Machine, ip: Ip, frame: Frame, opcode: usize) -
     distance.unwrap_or(0)
 }
 
-extern "C" fn call_native(machine: &mut Machine, ip: Ip, frame: Frame) -> isize {
-    let distance = machine.guard(|machine| {
-        let reached = calls::run_native(machine, ip, frame);
-        machine.distance((ip, frame), reached)
-    });
-    distance.unwrap_or(0)
+/// Declares the functions for instructions that are all Rust, and too frequent for the way through [`step`].
+macro_rules! direct {
+    ($($name:ident => $run:path;)*) => {$(
+        extern "C" fn $name(machine: &mut Machine, ip: Ip, frame: Frame) -> isize {
+            let distance = machine.guard(|machine| {
+                let reached = $run(machine, ip, frame);
+                machine.distance((ip, frame), reached)
+            });
+            distance.unwrap_or(0)
+        }
+    )*};
+}
+
+direct! {
+    call_native => calls::run_native;
+    new_variable => searches::run_new_variable;
+    unify => searches::run_unify;
+    cannot_unify => searches::run_cannot_unify;
 }
 
 pub(crate) extern "C" fn go_on(machine: &mut Machine) -> Onward {

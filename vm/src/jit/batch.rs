@@ -33,6 +33,8 @@ pub enum Routine {
     Search { keeps_floats: bool },
     /// Is called to trade the shared object in `A` for a copy. If that fails, `A` is zero.
     Unshare { keeps_floats: bool },
+    /// Is called to load `C` with what the logic variable in `A` is bound to.
+    Glance,
     /// Is called to free the object in `A`, whose count has reached zero.
     Free { keeps_floats: bool },
     /// Is called to give the cell in `B` back to the system's allocator. It keeps `A`.

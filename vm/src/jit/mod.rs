@@ -8,6 +8,7 @@
 //! ```
 
 mod batch;
+mod bindings;
 mod flow;
 mod ir;
 mod layout;

@@ -62,6 +62,7 @@ impl Batch {
                 self.push(Op::Return);
             }
             Routine::Free { keeps_floats } => self.free(keeps_floats),
+            Routine::Glance => self.glance(),
             Routine::FreeCell => {
                 self.push(Op::CallRustKeeping(services::free_cell as *const () as usize, true));
                 self.push(Op::Return);

@@ -5,7 +5,7 @@
 //! [`crate::Call::tidy`].
 
 mod domains;
-mod store;
+pub(crate) mod store;
 mod unify;
 
 pub(crate) use domains::Domains;
@@ -18,6 +18,9 @@ use crate::{Borrowed, Machine, Owned, Stop};
 use domains::Cases;
 use hashbrown::HashSet;
 use store::{Store, UNBOUND};
+
+/// A field that is being copied: the original object, its copy, and the index.
+type Field = (Object, Object, usize);
 
 /// All that goes into an array or a map is made ground first, so only tuples and constructors are looked into.
 #[inline(always)]
@@ -37,9 +40,10 @@ fn holds_only_constants(object: Object) -> bool {
 }
 
 impl Machine {
-    /// Goes down a list, or any chain of pairs, while each cell holds a constant. Gives the cell where that ends.
+    /// Goes down a list, or any chain of pairs, while each cell holds a constant. Gives the cell where that ends,
+    /// and how many cells that makes.
     #[inline(always)]
-    fn past_plain_cells(&self, mut cell: Object) -> Result<Object, Stop> {
+    fn past_plain_cells(&self, mut cell: Object) -> Result<(Object, u64), Stop> {
         let (layout, mut steps) = (cell.layout(), 1);
         while layout & 0xff == 2
             && is_constant(cell.field(0))
@@ -47,7 +51,19 @@ impl Machine {
         {
             (cell, steps) = (next, steps + 1);
         }
-        self.spend(steps).map(|()| cell)
+        self.spend(steps).map(|()| (cell, steps))
+    }
+
+    /// Whether an object is the one that was last found to be ground, or the last field of that. A relation that goes
+    /// down a ground list binds each rest in turn, and would otherwise look through all of each.
+    #[inline(always)]
+    fn is_known_ground(&self, own: Store, object: Object) -> bool {
+        let Some(known) = own.known_ground().object() else { return false };
+        let is_rest = may_hold_variables(known) && known.field(known.size() - 1) == object.value();
+        if is_rest {
+            self.remember_ground(own, object);
+        }
+        is_rest || known == object
     }
 
     /// The stores of the searches around, from the inside out. Each is good until the next is asked for.
@@ -70,28 +86,35 @@ impl Machine {
 
     /// What a value is bound to at its top, which is a variable only if that is unbound. `own` is the innermost store.
     #[inline(always)]
-    fn follow(&self, own: Option<Store>, mut value: Value) -> Result<Value, Stop> {
-        while value.is_variable() {
-            let binding = match own.and_then(|own| own.binding(value)) {
-                Some(binding) => binding,
-                None => self.outer_binding(value)?,
-            };
-            if binding == UNBOUND {
-                break;
-            }
-            value = binding;
-        }
-        Ok(value)
+    fn follow(&self, own: Option<Store>, value: Value) -> Result<Value, Stop> {
+        self.follow_to_store(own, value).map(|found| found.0)
     }
 
+    /// As [`Self::follow`]. Also gives the store `own`, if the result is a variable of that.
+    #[inline(always)]
+    fn follow_to_store(&self, own: Option<Store>, mut value: Value) -> Result<(Value, Option<Store>), Stop> {
+        while value.is_variable() {
+            value = match own.and_then(|own| own.binding(value)) {
+                Some(UNBOUND) => return Ok((value, own)),
+                Some(binding) => binding,
+                None => match self.outer_binding(value)? {
+                    UNBOUND => break,
+                    binding => binding,
+                },
+            };
+        }
+        Ok((value, None))
+    }
+
+    #[cold]
     #[inline(never)]
     fn outer_binding(&self, variable: Value) -> Result<Value, Stop> {
         // Two copies of one search, one inside the other, can bind their variables to each other's.
         self.spend(1)?;
-        let binding = self.home_of(variable)?.0.binding(variable);
+        let binding = self.home_of(variable).map(|(store, _)| store.binding(variable));
         // A search that is resumed inside a copy of itself shares that copy's table, and needs it back.
         self.store_around(self.context);
-        Ok(binding.unwrap_or(UNBOUND))
+        Ok(binding?.unwrap_or(UNBOUND))
     }
 
     /// What a value is bound to at its top. It is a variable only if that is unbound.
@@ -163,7 +186,7 @@ impl Machine {
             if !may_hold_variables(object) || (count > PATIENCE && !object.is_unique() && is_seen()) {
                 continue;
             }
-            let object = self.past_plain_cells(object)?;
+            let (object, _) = self.past_plain_cells(object)?;
             for index in 0..object.size() {
                 let field = object.field(index);
                 if field.is_variable() {
@@ -191,11 +214,19 @@ impl Machine {
     /// Fills the one field of `holder`, from the top down, unless it meets an unbound variable.
     fn copy_without_variables(&self, mut source: Value, holder: Object) -> Result<Option<Value>, Stop> {
         let own = self.store_around(self.context);
-        // The field to fill next: the original object, its copy, and the index. Then those outside it.
+        // The field to fill next, and those outside it.
         let (mut current, mut outer) = ((holder, holder, 0), Vec::new());
         loop {
+            let mut value = self.follow(own, source)?;
+            if self.open_cell(own, value)?.is_some() {
+                let (original, copy, index) = current;
+                if index + 1 < original.size() {
+                    outer.push((original, copy, index + 1));
+                }
+                (current, value) = self.copy_open_cells(own, current, value)?;
+                source = current.0.field(current.2);
+            }
             let (original, copy, index) = current;
-            let value = self.follow(own, source)?;
             if value.is_variable() {
                 return Ok(Some(value));
             }
@@ -204,6 +235,7 @@ impl Machine {
             let is_top = original == holder || source.is_variable();
             let inner = match value.object() {
                 Some(object) if !may_hold_variables(object) || holds_only_constants(object) => None,
+                Some(object) if own.is_some_and(|own| own.known_ground() == object.value()) => None,
                 Some(object) if !is_top || self.has_variables(object)? => Some(object),
                 _ => None,
             };
@@ -224,6 +256,36 @@ impl Machine {
             }
             source = current.0.field(current.2);
         }
+    }
+
+    /// A pair whose second field is a variable and whose first stands for a constant, with that constant. A list that
+    /// a relation has built consists of these.
+    #[inline(always)]
+    fn open_cell(&self, own: Option<Store>, value: Value) -> Result<Option<(Object, Value)>, Stop> {
+        let is_open = |cell: &Object| {
+            cell.layout() & 0xff == 2 && may_hold_variables(*cell) && cell.field(1).is_variable()
+        };
+        let Some(cell) = value.object().filter(is_open) else { return Ok(None) };
+        let first = self.follow(own, cell.field(0))?;
+        Ok(is_constant(first).then_some((cell, first)))
+    }
+
+    /// Copies a run of open cells into a field. Gives the last cell's second field, and what that stands for.
+    #[inline(never)]
+    fn copy_open_cells(
+        &self,
+        own: Option<Store>,
+        mut field: Field,
+        mut value: Value,
+    ) -> Result<(Field, Value), Stop> {
+        let mut count = 0;
+        while let Some((cell, first)) = self.open_cell(own, value)? {
+            let copy = self.object(cell.shape(), [Owned(first), Owned::UNIT]).0;
+            field.1.set_field(field.2, copy);
+            (field, value, count) =
+                ((cell, copy.as_object(), 1), self.follow(own, cell.field(1))?, count + 1);
+        }
+        self.spend(count).map(|()| (field, value))
     }
 
     /// The unbound variable that keeps two values from being compared, if there is one.

@@ -1,7 +1,7 @@
 //! Unification, with the occurs check.
 
 use super::may_hold_variables;
-use super::store::Store;
+use super::store::{Store, UNBOUND};
 use crate::bytecode::shape;
 use crate::raw::value::{Object, Value};
 use crate::{Borrowed, Machine, Stop, View};
@@ -19,17 +19,17 @@ impl Machine {
     #[inline(always)]
     pub fn unify<'a>(&'a self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Unification<'a>, Stop> {
         let own = self.store_around(self.context);
-        let mut unifier = Unifier { machine: self, own, before: None };
+        let mut unifier =
+            Unifier { machine: self, own, bound: [Value::UNIT; _], bound_count: 0, more_bound: Vec::new() };
         let outcome = unifier.unify(left.0, right.0);
-        if let Some((before, own)) = unifier.before.zip(own) {
-            let unused = if let Ok(Unification::Succeeded) = outcome {
-                before
-            } else {
-                own.context.state.replace(before)
+        if let Some(own) = own {
+            let has_succeeded = matches!(outcome, Ok(Unification::Succeeded));
+            let conclude = |&variable: &Value| match has_succeeded {
+                true => self.keep_binding(own, variable),
+                false => self.let_go(own.exchange(variable, UNBOUND)),
             };
-            if unused.release().is_some() {
-                self.abandoned.borrow_mut().push(unused);
-            }
+            unifier.bound[..unifier.bound_count].iter().for_each(conclude);
+            unifier.more_bound.iter().for_each(conclude);
         }
         outcome
     }
@@ -79,14 +79,17 @@ enum Meeting<'a> {
 struct Unifier<'a> {
     machine: &'a Machine,
     own: Option<Store>,
-    /// Once a variable is bound that may have to be unbound again: the version from before.
-    before: Option<Value>,
+    /// The first variables that have been bound. They are unbound again unless the whole unification succeeds.
+    bound: [Value; 8],
+    bound_count: usize,
+    /// Those that `bound` has no room for.
+    more_bound: Vec<Value>,
 }
 
 impl<'a> Unifier<'a> {
     #[inline(always)]
     fn unify(&mut self, left: Value, right: Value) -> Result<Unification<'a>, Stop> {
-        let (mut one, mut other) = match self.meet(left, right, true)? {
+        let (mut one, mut other) = match self.meet(left, right)? {
             Meeting::Decided(outcome) => return Ok(outcome),
             Meeting::Alike(one, other) => (one, other),
         };
@@ -94,11 +97,7 @@ impl<'a> Unifier<'a> {
         let (mut fields, mut outer) = (0..one.size(), Vec::new());
         loop {
             while let Some(index) = fields.next() {
-                match self.meet(
-                    one.field(index),
-                    other.field(index),
-                    fields.is_empty() && outer.is_empty(),
-                )? {
+                match self.meet(one.field(index), other.field(index))? {
                     Meeting::Decided(Unification::Succeeded) => {}
                     Meeting::Decided(outcome) => return Ok(outcome),
                     Meeting::Alike(left, right) => {
@@ -116,11 +115,20 @@ impl<'a> Unifier<'a> {
 
     /// Unifies the tops of two values.
     #[inline(always)]
-    fn meet(&mut self, left: Value, right: Value, is_last: bool) -> Result<Meeting<'a>, Stop> {
-        let (left, right) = (self.machine.follow(self.own, left)?, self.machine.follow(self.own, right)?);
+    fn meet(&mut self, left: Value, right: Value) -> Result<Meeting<'a>, Stop> {
+        let (left, left_store) = self.machine.follow_to_store(self.own, left)?;
+        let (right, right_store) = self.machine.follow_to_store(self.own, right)?;
         Ok(Meeting::Decided(match left.object().zip(right.object()) {
             None if left == right => Unification::Succeeded,
-            None if left.is_variable() || right.is_variable() => self.bind_either(left, right, is_last)?,
+            None if let Some(own) = left_store.or(right_store) => {
+                // Of two variables, the one whose type is better known stays, so that it can be narrowed.
+                let keeps_left =
+                    left_store.is_none() || (right_store.is_some() && self.is_better_known(own, left, right));
+                let (variable, value) = if keeps_left { (right, left) } else { (left, right) };
+                self.bind(own, variable, value)?
+            }
+            None if left.is_variable() => Unification::Blocked(Borrowed::new(left)),
+            None if right.is_variable() => Unification::Blocked(Borrowed::new(right)),
             // The two zeros are equal, and so are any two NaNs.
             None if left.is_tagged_float() => {
                 Self::compare(self.machine, Borrowed::new(left), Borrowed::new(right))?
@@ -154,60 +162,57 @@ impl<'a> Unifier<'a> {
         }
     }
 
-    /// Binds whichever of two different values is an unbound variable of the innermost search.
     #[inline(always)]
-    fn bind_either(&mut self, left: Value, right: Value, is_last: bool) -> Result<Unification<'a>, Stop> {
-        let owner = |value: Value| self.own.filter(|own| value.is_variable() && own.binding(value).is_some());
-        let (own, variable, value) = match (owner(left), owner(right)) {
-            // Of two variables, the one whose type is better known stays, so that it can be narrowed.
-            (Some(own), Some(_))
-                if own.domain(left) != own.domain(right)
-                    && self.machine.domains.borrow().is_better_known(own.domain(left), own.domain(right)) =>
-            {
-                (own, right, left)
-            }
-            (Some(own), _) => (own, left, right),
-            (_, Some(own)) => (own, right, left),
-            _ => {
-                return Ok(Unification::Blocked(Borrowed::new(if left.is_variable() {
-                    left
-                } else {
-                    right
-                })));
-            }
-        };
+    fn is_better_known(&self, own: Store, one: Value, other: Value) -> bool {
+        own.domain(one) != own.domain(other)
+            && self.machine.domains.borrow().is_better_known(own.domain(one), own.domain(other))
+    }
+
+    /// Binds an unbound variable of the innermost search for now, unless the value holds it.
+    #[inline(always)]
+    fn bind(&mut self, own: Store, variable: Value, value: Value) -> Result<Unification<'a>, Stop> {
         if let Some(object) = value.object()
             && Self::occurs(self.machine, own, variable, object)?
         {
             return Ok(Unification::Failed);
         }
-        if !is_last && self.before.is_none() {
-            self.before = Some(own.context.state.get().retain());
+        own.exchange(variable, value.retain());
+        match self.bound.get_mut(self.bound_count) {
+            Some(place) => (*place, self.bound_count) = (variable, self.bound_count + 1),
+            None => self.more_bound.push(variable),
         }
-        self.machine.bind(own, variable, value);
         Ok(Unification::Succeeded)
     }
 
     /// Whether an object holds a variable. It is a fault if it holds a function.
     #[inline(never)]
-    fn occurs(machine: &Machine, own: Store, variable: Value, object: Object) -> Result<bool, Stop> {
-        let (mut next, mut pending) = (Some(object), Vec::new());
+    fn occurs(machine: &Machine, own: Store, variable: Value, whole: Object) -> Result<bool, Stop> {
+        /// A value with fewer objects than this is looked at again rather than remembered.
+        const WORTH_REMEMBERING: u64 = 12;
+        if machine.is_known_ground(own, whole) {
+            return Ok(false);
+        }
+        let (mut next, mut pending, mut count, mut is_plain) = (Some(whole), Vec::new(), 0, true);
         while let Some(object) = next.take().or_else(|| pending.pop()) {
             if !may_hold_variables(object) {
                 match Borrowed::new(object.value()).view() {
                     View::Function => return Err(Stop::fault("functions cannot be unified")),
-                    // Bindings are the one thing that changes, so a resumption among them could hold itself. The
-                    // types rule that out, but for generic code.
-                    View::Array(_) | View::Data(..)
-                        if machine.domains.borrow().is_generic(own.domain(variable)) =>
-                    {
+                    View::Array(_) | View::Data(..) => {
+                        is_plain = false;
+                        // Bindings are the one thing that changes, so a resumption among them could hold itself. The
+                        // types rule that out, but for generic code.
+                        if !machine.domains.borrow().is_generic(own.domain(variable)) {
+                            continue;
+                        }
                         machine.spend(object.size() as u64 / 8)?
                     }
                     _ => continue,
                 }
             }
-            let object = machine.past_plain_cells(object)?;
+            let (object, steps) = machine.past_plain_cells(object)?;
+            count += steps;
             for index in 0..object.size() {
+                is_plain &= !object.field(index).is_variable();
                 let field = machine.follow(Some(own), object.field(index))?;
                 if field == variable {
                     return Ok(true);
@@ -216,6 +221,9 @@ impl<'a> Unifier<'a> {
                     pending.push(sibling);
                 }
             }
+        }
+        if is_plain && count >= WORTH_REMEMBERING {
+            machine.remember_ground(own, whole);
         }
         Ok(false)
     }

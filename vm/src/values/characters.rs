@@ -1,8 +1,8 @@
 //! Finding the characters of a String, in a bounded number of steps. Nothing here allocates or fails.
 
-use crate::bytecode::ShortText;
+use crate::bytecode::{ShortText, shape};
 use crate::raw::text::{LongText, Text};
-use crate::raw::value::Value;
+use crate::raw::value::{Object, Value};
 use crate::{Borrowed, Stop, utf8};
 
 impl From<ShortText> for Value {
@@ -12,13 +12,21 @@ impl From<ShortText> for Value {
     }
 }
 
-/// What the instructions on text need. The value has to be a String.
 impl Value {
+    #[inline(always)]
+    pub(crate) fn is_text(self) -> bool {
+        let is_stored = |object: Object| matches!(object.shape(), shape::TEXT | shape::LONG_TEXT);
+        self.object().map_or(self.short_text().is_some(), is_stored)
+    }
+
     #[inline(always)]
     pub(crate) fn short_text(self) -> Option<ShortText> {
         ShortText::from_word(self.0)
     }
+}
 
+/// What the instructions on text need. The value has to be a String.
+impl Value {
     #[inline(always)]
     pub(crate) fn text<'a>(self) -> Text<'a> {
         self.short_text().map_or_else(|| Text::stored(self.as_object()), Text::short)

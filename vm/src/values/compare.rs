@@ -1,26 +1,61 @@
 //! Structural comparison: constructors in declared order, then fields from left to right.
 
+use crate::raw::value::Value;
 use crate::{Borrowed, Machine, Stop, View};
 use std::cmp::Ordering;
 
 impl Machine {
     /// How two values of one type compare. `None` if that turns on a NaN.
+    #[inline]
     pub fn compare<'a>(&'a self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Option<Ordering>, Stop> {
-        self.compare_with(left, right, |left, right| left.partial_cmp(&right))
+        match self.order_if_simple(left.0, right.0) {
+            Some(ordering) => self.spend(1).map(|()| Some(ordering)),
+            None => self.compare_with(left, right, |left, right| left.partial_cmp(&right)),
+        }
     }
 
     /// A total order, for sorting and for keys: as [`Self::compare`], with NaN above every other Float.
     #[inline]
     pub fn order<'a>(&'a self, left: Borrowed<'a>, right: Borrowed<'a>) -> Result<Ordering, Stop> {
-        if left.0.orders_as_word_with(right.0) {
-            return Ok(left.0.0.cmp(&right.0.0));
-        }
-        if let (View::Text(left), View::Text(right)) = (left.view(), right.view()) {
-            return self.order_texts(&left, &right);
+        if let Some(ordering) = self.order_if_simple(left.0, right.0) {
+            return Ok(ordering);
         }
         let floats =
             |left: f64, right: f64| left.partial_cmp(&right).or(Some(left.is_nan().cmp(&right.is_nan())));
         Ok(self.compare_with(left, right, floats)?.unwrap_or(Ordering::Equal))
+    }
+
+    /// How two values compare, if a few steps tell that meet no fault, no NaN and no collection.
+    #[inline(always)]
+    fn order_if_simple(&self, left: Value, right: Value) -> Option<Ordering> {
+        /// How many objects it may look into. It also bounds the recursion.
+        const PATIENCE: u32 = 32;
+        if left.orders_as_word_with(right) {
+            return Some(left.0.cmp(&right.0));
+        }
+        self.order_objects(left, right, &mut { PATIENCE })
+    }
+
+    fn order_objects(&self, left: Value, right: Value, patience: &mut u32) -> Option<Ordering> {
+        *patience = patience.checked_sub(1)?;
+        match (Borrowed::new(left).view(), Borrowed::new(right).view()) {
+            (View::Text(left), View::Text(right)) => order_few_bytes(left.as_bytes(), right.as_bytes()),
+            (View::Float(left), View::Float(right)) => left.partial_cmp(&right),
+            (View::Data(left, _), View::Data(right, _)) if left != right => Some(left.cmp(&right)),
+            (View::Data(shape, left), View::Data(_, right)) if self.collection(shape).is_none() => {
+                for (left, right) in left.iter().zip(right).map(|(left, right)| (left.0, right.0)) {
+                    let ordering = match left.orders_as_word_with(right) {
+                        true => left.0.cmp(&right.0),
+                        false => self.order_objects(left, right, patience)?,
+                    };
+                    if ordering.is_ne() {
+                        return Some(ordering);
+                    }
+                }
+                Some(left.len().cmp(&right.len()))
+            }
+            _ => None,
+        }
     }
 
     #[inline(always)]
@@ -28,6 +63,7 @@ impl Machine {
         self.spend_with(|| left.len().min(right.len()) as u64 / 64).map(|()| left.cmp(right))
     }
 
+    #[inline(never)]
     fn compare_with<'a>(
         &'a self,
         mut left: Borrowed<'a>,
@@ -108,4 +144,20 @@ impl Machine {
             };
         }
     }
+}
+
+/// How two texts compare, unless both are long. A word at a time is quicker than a call of `memcmp`.
+#[inline(always)]
+fn order_few_bytes(left: &[u8], right: &[u8]) -> Option<Ordering> {
+    let common = left.len().min(right.len());
+    if !(8..=64).contains(&common) {
+        return (common < 8).then(|| left.iter().cmp(right));
+    }
+    let word =
+        |bytes: &[u8], offset: usize| bytes[offset..].first_chunk().map(|&word| u64::from_be_bytes(word));
+    // The last word may overlap the one before it.
+    let mut offsets = (0..common).step_by(8).map(|offset| offset.min(common - 8));
+    let difference = offsets
+        .find_map(|offset| Some(word(left, offset).cmp(&word(right, offset))).filter(|order| order.is_ne()));
+    Some(difference.unwrap_or(left.len().cmp(&right.len())))
 }

@@ -5,6 +5,7 @@ mod characters;
 pub(crate) mod collections;
 pub(crate) mod compare;
 pub(crate) mod objects;
+pub(crate) mod prefix;
 pub(crate) mod release;
 pub(crate) mod show;
 mod text;

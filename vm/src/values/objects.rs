@@ -5,6 +5,9 @@ use crate::bytecode::shape::{self, MAX_SMALL_FIELDS, ShapeId};
 use crate::raw::value::{INT_MAX, INT_MIN, Object, Value, is_constructor};
 use crate::{Borrowed, Machine, Owned, Stop, Text, View};
 
+/// The size of the fields of a list's cell.
+const CELL_BYTES: usize = 2 * size_of::<Value>();
+
 impl Owned {
     /// An Int, or the fault for a number that is too large for one.
     #[inline]
@@ -51,6 +54,11 @@ impl Stop {
     }
 }
 
+#[inline(always)]
+fn is_cell(object: Object) -> bool {
+    object.layout() == shape::layout(shape::CONS, 2)
+}
+
 /// What a native function knows from its type. A wrong guess is a fault, not a crash.
 impl<'a> Borrowed<'a> {
     #[inline]
@@ -85,25 +93,30 @@ impl<'a> Borrowed<'a> {
         if let View::Data(_, fields) = self.view() { Ok(fields) } else { Err(Stop::mistyped("data")) }
     }
 
+    /// The machine word. Those of Ints are in the order of the Ints.
+    #[inline(always)]
+    pub fn word(self) -> i64 {
+        self.0.0
+    }
+
     /// Whether two values are one immediate, or one object.
+    #[inline]
     pub fn is(self, other: Self) -> bool {
         self.0 == other.0
     }
 
     /// The items of a list of the prelude.
+    #[inline]
     pub fn items(mut self) -> impl Iterator<Item = Self> {
         std::iter::from_fn(move || {
-            let View::Data(shape::CONS, &[item, rest]) = self.view() else { return None };
-            self = rest;
-            Some(item)
+            let cell = self.0.object().filter(|&cell| is_cell(cell))?;
+            self = Self::new(cell.field(1));
+            Some(Self::new(cell.field(0)))
         })
     }
 }
 
 impl Machine {
-    /// The size of the fields of a list's cell.
-    pub const CELL_BYTES: usize = 2 * size_of::<Value>();
-
     /// A small object with no fields written. This never fails: the limit is noticed soon after.
     #[inline]
     pub(crate) fn allocate_small(&self, shape: ShapeId, size: usize) -> Object {
@@ -135,7 +148,7 @@ impl Machine {
 
     /// Counts a copy that was made only because something else holds the original too.
     #[inline]
-    pub fn note_copy(&self, bytes: usize) {
+    pub(crate) fn note_copy(&self, bytes: usize) {
         self.bytes_copied.set(self.bytes_copied.get() + bytes as u64);
         if self.profiler.is_some() {
             // The profiler then sees the stack before the next instruction runs.
@@ -239,22 +252,42 @@ impl Machine {
         self.list_onto(items, Owned::constant(shape::NIL))
     }
 
+    /// The items of `front` from the last to the first, and then `back`. The cells of `front` that nothing else holds
+    /// are turned round, and the others are copied.
+    #[inline]
+    pub fn reverse_onto(&mut self, front: Owned, back: Owned) -> Owned {
+        let (mut front, mut back) = (front.0, back.0);
+        while let Some(cell) = front.object().filter(|&cell| cell.is_unique() && is_cell(cell)) {
+            front = cell.field(1);
+            cell.set_field(1, std::mem::replace(&mut back, cell.value()));
+        }
+        if front.is_object() { self.copy_onto(front, Owned(back)) } else { Owned(back) }
+    }
+
+    #[inline(never)]
+    fn copy_onto(&mut self, shared: Value, back: Owned) -> Owned {
+        let mut cells = 0;
+        let items = Borrowed::new(shared).items().inspect(|_| cells += 1);
+        let reversed = items.fold(back, |rest, item| self.data(shape::CONS, [item.share(), rest]));
+        self.note_copy(cells * CELL_BYTES);
+        self.release_value(shared);
+        reversed
+    }
+
     /// `front ++ back`. The cells of `front` that nothing else holds are used again.
     pub fn append_lists(&mut self, front: Owned, back: Owned) -> Result<Owned, Stop> {
         if let Err(stop) = self.spend_with(|| front.borrow().items().count() as u64 / 8) {
             return Err(self.abandon(front, self.abandon(back, stop)));
         }
         let (mut shared, mut last_unique) = (front.0, None);
-        while let Some(cell) =
-            shared.object().filter(|cell| cell.is_unique() && cell.layout() == shape::layout(shape::CONS, 2))
-        {
+        while let Some(cell) = shared.object().filter(|cell| cell.is_unique() && is_cell(*cell)) {
             (shared, last_unique) = (cell.field(1), Some(cell));
         }
         let mut cells = 0;
         let items = Borrowed::new(shared).items().inspect(|_| cells += 1);
         let copied = self.list_onto(items.map(|item| Ok(item.share())), back);
         if cells > 0 {
-            self.note_copy(cells * Self::CELL_BYTES);
+            self.note_copy(cells * CELL_BYTES);
         }
         let copied = copied.map_err(|stop| self.abandon(Owned(front.0), stop))?;
         self.release_value(shared);

@@ -84,7 +84,7 @@ impl Machine {
         tasks: &mut Vec<Task<'a>>,
     ) -> Result<(), Stop> {
         match (value.view(), style) {
-            (View::Int(number), _) => drop(write!(text, "{number}")),
+            (View::Int(number), _) => text.push_str(itoa::Buffer::new().format(number)),
             (View::Float(number), _) => drop(write!(text, "{number:?}")),
             (View::Text(string), _) => self.quote(&string, style, text)?,
             (View::Function, _) => text.push_str("<fn>"),
@@ -160,10 +160,18 @@ impl Machine {
         ];
         self.spend_with(|| string.len() as u64 / 8)?;
         text.push('"');
-        let mut characters = string.chars().peekable();
-        while let Some(character) = characters.next() {
-            self.reserve(text.len())?;
-            let (code, next) = (character as u32, characters.peek().copied().unwrap_or(' '));
+        let mut rest = string;
+        loop {
+            let plain = rest
+                .bytes()
+                .take_while(|byte| matches!(byte, b' '..=b'~') && !b"\"\\".contains(byte))
+                .count();
+            self.reserve(text.len() + plain)?;
+            text.push_str(&rest[..plain]);
+            let mut characters = rest[plain..].chars();
+            let Some(character) = characters.next() else { break };
+            rest = characters.as_str();
+            let (code, next) = (character as u32, characters.next().unwrap_or(' '));
             // Where the next character would run into an escape, Haskell puts `\&` between them.
             let apart = |is_needed: bool| if is_needed { "\\&" } else { "" };
             // Writing to a `String` cannot fail.

@@ -5,16 +5,15 @@
 //! LEAF, BRANCH:  | prefix 0 .. prefix n | key 0 .. key n | value or child 0 .. n |
 //! ```
 //!
-//! A node has no spare room: growing it takes a cell of the next size. A *prefix* is an Int that is ordered as
+//! A node has no spare room: growing it takes a cell of the next size. A [`Prefix`] is an Int that is ordered as
 //! its key is, so a search seldom looks at a key. In a branch, a key is a lower bound of its child, and the
 //! first one is not searched. A set's values are `()`.
 //!
 //! Only [`Machine::find_key`] compares keys and can fail. It gives a [`TreePath`], and all changes go by places.
 
-use crate::bytecode::ShortText;
 use crate::bytecode::shape::{self, MAX_SMALL_FIELDS, ShapeId};
-use crate::raw::value::{INT_MAX, Object, Value};
-use crate::{Borrowed, Machine, Owned, Stop, View};
+use crate::raw::value::{Object, Value};
+use crate::{Borrowed, Machine, Owned, Prefix, Stop, View};
 use std::cmp::Ordering;
 
 const MAX_ENTRIES: usize = MAX_SMALL_FIELDS / 3;
@@ -206,32 +205,21 @@ impl Machine {
 
     /// A key's prefix, and whether no other key of its type has the same.
     #[inline(always)]
-    pub(crate) fn prefix(&self, mut key: Borrowed<'_>) -> Result<(Value, bool), Stop> {
-        let mut is_whole = true;
-        let (number, is_exact) = loop {
-            break match key.view() {
-                View::Int(number) => (number, true),
-                View::Text(_) if !key.0.is_object() => (key.0.0 >> 1, true),
-                View::Text(text) => (ShortText::rank_of_longer(&text) >> 1, false),
-                View::Float(number) if number.is_nan() => (INT_MAX, false),
-                View::Float(number) => {
-                    // Adding zero makes the two zeros one.
-                    let bits = (number + 0.0).to_bits() as i64;
-                    ((if bits < 0 { bits ^ i64::MAX } else { bits }) >> 1, false)
-                }
-                View::Data(shape::TUPLE, &[first, ..]) => {
-                    (key, is_whole) = (first, false);
-                    continue;
-                }
-                View::Data(shape, fields) => (shape.into(), fields.is_empty()),
-                View::Array(_) | View::Floats(shape::ARRAY, _) => (0, false),
-                View::Floats(shape, _) => (shape.into(), false),
-                View::Function | View::Variable => {
-                    return self.order(key, key).map(|_| (Value::int(0), false));
-                }
-            };
-        };
-        Ok((Value::int(number), is_exact && is_whole))
+    fn key_prefix(&self, key: Borrowed<'_>) -> Result<(Value, bool), Stop> {
+        let Prefix { rank, is_exact } = self.prefix(key);
+        if !is_exact && !key.0.is_text() {
+            self.refuse_function(key)?;
+        }
+        Ok((Value(rank), is_exact))
+    }
+
+    /// A key that starts with a function is a fault, even where there is no other key to compare it with.
+    #[inline(never)]
+    fn refuse_function(&self, mut key: Borrowed<'_>) -> Result<(), Stop> {
+        while let View::Data(shape::TUPLE, &[first, ..]) = key.view() {
+            key = first;
+        }
+        if let View::Function | View::Variable = key.view() { self.order(key, key).map(drop) } else { Ok(()) }
     }
 
     /// The place of a key, and its value if it is there.
@@ -241,7 +229,7 @@ impl Machine {
         tree: Tree<'a>,
         key: Borrowed<'a>,
     ) -> Result<(TreePath, Option<Borrowed<'a>>), Stop> {
-        let (prefix, is_exact) = self.prefix(key)?;
+        let (prefix, is_exact) = self.key_prefix(key)?;
         let Some(mut node) = tree.root() else { return Ok((TreePath::default(), None)) };
         let (mut place, mut shift) = (0, 0);
         loop {
@@ -325,7 +313,8 @@ impl Machine {
 
     /// Adds an entry at the place that [`Self::find_key`] gave for its key, which was not there.
     pub fn add_entry(&self, tree: Owned, place: TreePath, key: Owned, value: Owned) -> Result<Owned, Stop> {
-        let (size, entry) = (tree.borrow().tree()?.size(), [self.prefix(key.borrow())?.0, key.0, value.0]);
+        let (size, entry) =
+            (tree.borrow().tree()?.size(), [self.key_prefix(key.borrow())?.0, key.0, value.0]);
         let top = self.own(tree.0.as_object());
         let root = match top.field(1).object().map(|root| self.add_below(Node(root), place, entry)) {
             None => self.node(shape::LEAF, &[entry]),

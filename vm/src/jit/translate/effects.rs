@@ -10,6 +10,7 @@ use crate::jit::ir::Condition::*;
 use crate::jit::ir::{A, Address, B, C, Label, Op, Operator, Part, Shift};
 use crate::jit::layout::*;
 use crate::jit::routines::MAX_CAPTURE_ARGUMENTS;
+use crate::logic::store::UNBOUND;
 use crate::raw::stack::Found;
 use crate::raw::value::Value;
 
@@ -136,10 +137,19 @@ impl Translator<'_> {
 
     fn force(&mut self, source: u32, result: u32) {
         let (value, returned, done) = (self.read(source, A), self.out.label(), self.out.label());
-        let variable = self.slow_path();
+        let (unknown, known) = (self.slow_path(), self.out.label());
+        let variable = self.cold(|this| {
+            let glance = this.out.routine(Routine::Glance);
+            this.out.copy(A, value);
+            this.out.push(Op::Call(glance));
+            this.out.branch(C, NotEqual, UNBOUND.0 as i32, known);
+            this.out.jump(unknown);
+        });
         self.out.push(Op::Offset(B, Address(value, 2)));
         self.out.jump_if_object(B, variable);
-        self.write(result, value);
+        self.out.copy(C, value);
+        self.out.bind(known);
+        self.write(result, C);
         self.out.bind(done);
         let after = self.state;
         self.cold_at(returned, |this| {
