@@ -81,7 +81,7 @@ macro_rules! fields {
 }
 
 // A segment starts with the context of its body, so one pointer does for both.
-fields!(Context; stamp: stamp, outer: outer, state: state, is_crossed: is_crossed, first_found: first_found);
+fields!(Context; delimiter: delimiter, stamp: stamp, outer: outer, state: state, is_crossed: is_crossed, first_found: first_found);
 fields!(Segment; parent: parent, top: top, base: base, limit: limit, outer_stamp: outer_stamp);
 fields!(Found; found_key: key, found_clause: clause, found_context: context, found_kind: kind);
 
