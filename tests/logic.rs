@@ -322,7 +322,8 @@ fn a_program_without_exists_has_no_trace_of_logic_variables() {
         std::fs::write(&path, format!("fn main() {{ search::all(fn() {{ {body}; [n + 1] ++ [abs(n)] }}) }}"))
             .unwrap();
         let done = std::process::Command::new(env!("CARGO_BIN_EXE_segue"))
-            .args(["dump", "bytecode"])
+            // The optimiser would inline the helpers, and their names with them.
+            .args(["dump", "bytecode", "-O0"])
             .arg(path)
             .output()
             .unwrap();
