@@ -11,7 +11,11 @@ use std::path::{Path, PathBuf};
 use walkdir::{DirEntry, WalkDir};
 
 pub fn library() -> Library {
-    Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives() }
+    Library {
+        modules: segue_stdlib::MODULES,
+        natives: segue_stdlib::natives(),
+        additions: segue_stdlib::ADDITIONS,
+    }
 }
 
 /// The file system.

@@ -12,6 +12,9 @@ pub const PRELUDE: &str = "prelude";
 /// The names of [`Item::host_effects`], in their order.
 pub const HOST_EFFECTS: [&str; 5] = ["Console", "File", "Process", "Clock", "Random"];
 
+/// The module whose effects belong to its scheduler, so that none can have an instance.
+pub const TASKS: &str = "task";
+
 /// What the module of each of the library's collections calls the function that makes one.
 pub const FROM_LIST: &str = "from_list";
 
@@ -85,6 +88,10 @@ items! {
     ModeCreate: Constructor "prelude::files::Create" = MODE_CREATE;
     FileInfo: Constructor "prelude::files::Info" = FILE_INFO;
     Array: Type "array::Array";
+    Map: Type "map::Map";
+    Set: Type "set::Set";
+    Stream: Type "stream::Stream";
+    QueueType: Type "queue::Queue";
     /// The machine compares and shows a queue by its items.
     Queue: Constructor "queue::Queue";
 
@@ -98,6 +105,10 @@ items! {
     Choose: Operation "prelude::choose";
     Fail: Operation "prelude::fail";
     Logic: Effect "prelude::Logic";
+    Heap: Effect "heap::Heap";
+    Yield: Effect "generator::Yield";
+    /// An early exit raises it to leave the body of a `try`, a `handle` or the like.
+    Leave: Effect "prelude::_Leave";
     Prob: Effect "prelude::probability::Prob";
     /// Its handler has another name than `run`, which hints have to know.
     Store: Effect "state::Store";
@@ -107,6 +118,7 @@ items! {
     Assert: Function "prelude::assert";
     AssertEqual: Function "prelude::assert_eq";
     Panic: Intrinsic "prelude::panic";
+    Debug: Intrinsic "prelude::debug";
     GetEnv: Intrinsic "prelude::getenv";
     SetEnv: Intrinsic "prelude::setenv";
     TakeState: Intrinsic "prelude::_take_state";
@@ -122,6 +134,12 @@ items! {
     ArrayGet: Intrinsic "array::get";
     ArraySet: Intrinsic "array::set";
     TextSlice: Intrinsic "string::slice";
+    TextLength: Intrinsic "string::length";
+    TextAt: Intrinsic "string::_at";
+    TextCode: Intrinsic "string::code_at";
+    /// A `for` takes the items of a stream and of a queue with these.
+    StreamNext: Function "stream::next";
+    QueuePop: Function "queue::pop";
 
     /// The optimiser knows which of these read a collection and which update it, and how each can fault.
     ArrayVacate: Function "array::_vacate";
@@ -155,6 +173,26 @@ items! {
     AppendLists: Runtime "append_lists";
     /// `%` on Floats.
     FloatRemainder: Runtime "float_remainder";
+    /// `"\(value:format)"`
+    Format: Runtime "format";
+    /// `debug`, with the text that goes in front of the value.
+    DebugAt: Runtime "debug_at";
+    /// `map[key]`
+    MapAt: Runtime "value_of_key";
+    /// The fault of `text[index]`.
+    MissingCharacter: Runtime "missing_character";
+    /// A `for` goes through a map or a set with these.
+    NextPlace: Runtime "next_place";
+    KeyAtPlace: Runtime "key_at_place";
+    ValueAtPlace: Runtime "value_at_place";
+    /// `handler as Effect`
+    Rename: Runtime "rename";
+    /// These three serve the `var`s that closures use.
+    OpenScope: Runtime "open_scope";
+    SearchDepth: Runtime "search_depth";
+    IsOutsideSearch: Runtime "is_outside_search";
+    /// A negative number that no other call gives, by which an early exit knows its own call.
+    ExitToken: Runtime "exit_token";
     /// Ends a long list literal, which is built backwards.
     ReverseOnto: Runtime "list::reverse_onto";
 
@@ -206,6 +244,11 @@ impl Item {
     /// The library's file that declares the item, if one does.
     pub fn file(self) -> Option<&'static str> {
         self.path().split("::").next().filter(|_| self.kind() != ItemKind::Runtime)
+    }
+
+    /// The number of the item's Rust function in a table of natives.
+    pub fn native_number(self, natives: &[segue_vm::Native]) -> Option<u32> {
+        natives.iter().position(|native| native.name == self.native_name()).map(|number| number as u32)
     }
 
     /// The name that a Rust function for this item has in the table of natives.

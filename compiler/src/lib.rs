@@ -19,6 +19,7 @@ pub mod format;
 mod graph;
 mod instrument;
 pub mod items;
+mod lints;
 mod lower;
 mod matches;
 pub mod names;

@@ -8,9 +8,6 @@ use crate::source::{SourceFile, Span};
 use crate::typed::{Checked, Definition, Program};
 use hashbrown::HashSet;
 
-/// More than this are not worth the time that it takes to place them.
-const MAX_WARNINGS: usize = 500;
-
 /// The warnings for the files that `is_wanted` accepts. Elaine files have none.
 pub fn warnings(checked: Checked, is_wanted: impl Fn(&SourceFile) -> bool) -> Vec<Diagnostic> {
     let Checked { names, program, .. } = checked;
@@ -29,8 +26,6 @@ pub fn warnings(checked: Checked, is_wanted: impl Fn(&SourceFile) -> bool) -> Ve
     finder.locals();
     finder.declarations(&modules);
     finder.imports(&modules);
-    finder.found.sort_by_key(Diagnostic::span);
-    finder.found.truncate(MAX_WARNINGS);
     finder.found
 }
 
@@ -58,9 +53,23 @@ impl Finder<'_, '_> {
 
     fn locals(&mut self) {
         for local in self.program.locals.values().filter(|local| !local.is_used && local.name != "resume") {
-            let hint = format!("if that is intended, call it `_{}`", local.name);
+            let hint = match self.is_in_braces(local.name, local.span) {
+                true => format!(
+                    "`\"{{{0}}}\"` is plain text; a value goes into a String like this: `\"\\({0})\"`",
+                    local.name
+                ),
+                false => format!("if that is intended, call it `_{}`", local.name),
+            };
             self.report("variable", local.name, local.span, &hint);
         }
+    }
+
+    /// Whether a string soon after a name's declaration has it in braces, as other languages interpolate.
+    fn is_in_braces(&self, name: &str, span: Span) -> bool {
+        const SEARCHED_BYTES: usize = 2000;
+        let rest = self.names.sources.file(span).map_or("", |file| &file.text[file.range(span).end..]);
+        let near = &rest[..rest.floor_char_boundary(SEARCHED_BYTES)];
+        near.split('"').skip(1).step_by(2).any(|text| text.contains(&format!("{{{name}}}")))
     }
 
     /// Each elaboration that an implicit `elab` has chosen, with the keyword.
@@ -124,6 +133,7 @@ impl Finder<'_, '_> {
                     EffectKind::Ordinary | EffectKind::HigherOrder => "effect",
                     EffectKind::Exception(_) => "exception",
                     EffectKind::Signal(_) => "signal",
+                    EffectKind::Variable | EffectKind::Exit => continue,
                 };
                 unused.push((noun, effect.name));
             }

@@ -9,6 +9,17 @@ mod natives;
 
 pub use natives::natives;
 
+/// What each release after the first has added to a module that an earlier one had. Such a name never hides an older
+/// one, so a program keeps its meaning. `tests/library.rs` sees to it that none is left out.
+pub const ADDITIONS: &[(u8, &str, &[&str])] = &[
+    (2, "error", &["as_result"]),
+    (2, "prelude", &["debug"]),
+    (2, "random", &["from_seed"]),
+    (2, "reader", &["answering"]),
+    (2, "state", &["locations"]),
+    (2, "writer", &["folding"]),
+];
+
 macro_rules! modules {
     ($($name:literal,)*) => {
         /// Each module's name and source.

@@ -23,7 +23,8 @@ impl HostTable {
         self.functions.push((name.to_owned(), function));
     }
 
-    /// Says where to report an exception that leaves a `cancel` clause, which does not stop the program.
+    /// Says where to write a line that is not the program's output: what `debug` shows, or an exception that leaves a
+    /// `cancel` clause.
     pub fn on_report(&mut self, report: Reporter) {
         self.report = Some(report);
     }

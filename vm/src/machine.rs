@@ -116,6 +116,8 @@ pub struct Machine {
     /// Host functions by name, until a unit declares their operation.
     unbound_hosts: Vec<(String, HostFunction)>,
     pub(crate) domains: RefCell<crate::logic::Domains>,
+    /// The `var`s that closures use.
+    pub(crate) scopes: crate::interpreter::Scopes,
     /// How many logic variables have been made.
     pub(crate) variable_count: Cell<u64>,
     /// For [`Statistics::bytes_copied`]. It is apart, since values are copied while others are borrowed.
@@ -163,6 +165,7 @@ impl Machine {
             hosts: Vec::new(),
             unbound_hosts: Vec::new(),
             domains: RefCell::default(),
+            scopes: Default::default(),
             variable_count: Cell::new(0),
             bytes_copied: Cell::new(0),
             report: Box::new(|_| {}),

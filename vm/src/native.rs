@@ -105,6 +105,16 @@ impl Call<'_> {
         None
     }
 
+    /// Writes a line where the host shows problems.
+    pub fn report(&mut self, line: &str) {
+        (self.machine.report)(line);
+    }
+
+    /// Starts the scope of the `var` whose new box is the first argument.
+    pub fn open_scope(&mut self) -> NativeResult {
+        self.machine.open_scope(self.arguments[0])
+    }
+
     /// See [`Machine::reverse_onto`].
     #[inline]
     pub fn reverse_onto(&mut self, front: Owned, back: Owned) -> Owned {

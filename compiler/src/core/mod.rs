@@ -7,10 +7,13 @@
 //! Elaborations, `catch` arms, `finally` clauses, patterns and interpolation are gone. Nothing here depends on
 //! how the interpreter works.
 
+pub mod dominators;
 pub mod flow;
 mod narrowing;
 mod print;
+pub mod promotion;
 mod representation;
+pub mod scopes;
 mod verify;
 
 pub use narrowing::Narrowing;
@@ -37,6 +40,8 @@ ids! {
     LocationId;
     /// A list of the exceptions that a call catches.
     CatchId;
+    /// The declaration of a `var`. Boxes of different declarations are never the same.
+    MutableId;
 }
 
 #[derive(Default)]
@@ -46,6 +51,8 @@ pub struct Program {
     pub constants: Table<ConstantId, Constant>,
     pub locations: Table<LocationId, Location>,
     pub catches: Table<CatchId, Vec<ShapeId>>,
+    /// The representation of the value of each `var`.
+    pub mutables: Table<MutableId, Representation>,
     /// The function that computes each top-level `let`, if this program runs it.
     pub initialisers: HashMap<GlobalId, FunctionId>,
     /// Each operation that the program has clauses for, with its effect and how many they are.
@@ -168,6 +175,14 @@ pub enum Computation {
     TakeState(OperationId),
     /// A value that an operation's clause captured.
     GetCaptured(OperationId, u32),
+    /// Does something with the box of a `var`. Most are gone again after [`promotion`], and the rest after [`scopes`].
+    Mutable(Access, MutableId),
+    /// A handler or a runner like the argument, whose clauses for `count` operations are for as many others.
+    Rename {
+        from: OperationId,
+        count: u32,
+        to: OperationId,
+    },
     LoadGlobal(GlobalId),
     StoreGlobal(GlobalId),
     ArrayLength,
@@ -224,6 +239,21 @@ pub enum Computation {
     /// As `Construct`, in the cell that is its first argument.
     Remake(ShapeId),
     Field(u32),
+}
+
+/// Each but `Declare` takes the box first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Access {
+    /// Gives a new box with a value in it.
+    Declare,
+    Read,
+    /// As `Read`, where a `Write` comes before anything else can look.
+    Take,
+    Write,
+    /// Whether the variable is outside the innermost search.
+    IsOutside,
+    /// Ends the variable's scope.
+    Close,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

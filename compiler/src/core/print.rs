@@ -110,6 +110,10 @@ impl Printer<'_> {
             Computation::GetCaptured(operation, index) => {
                 format!("capture {index} of {}", self.operation(operation))
             }
+            Computation::Mutable(access, mutable) => format!("{access:?} var{}", mutable.0).to_lowercase(),
+            Computation::Rename { from, to, .. } => {
+                format!("rename {} to {}", self.operation(from), self.operation(to))
+            }
             Computation::LoadGlobal(global) => format!("load global{}", global.0),
             Computation::StoreGlobal(global) => format!("store global{}", global.0),
             other => format!("{other:?}").to_lowercase(),

@@ -197,6 +197,8 @@ impl Checker<'_> {
             | Link { .. }
             | FinishChain(_)
             | SetField(_) => 2,
+            Mutable(access, _) => 1 + usize::from(access == super::Access::Write),
+            Rename { .. } => 1,
             ArraySet => 3,
             Call(function) | Try(function, _) => parameters(function),
             Enter(delimiter, function) => parameters(function) + delimiter.operand_count(),

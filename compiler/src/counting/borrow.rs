@@ -135,6 +135,7 @@ pub(super) fn choose_parameters(program: &Program, items: &[Item], conventions: 
 fn is_loud_itself(conventions: &Conventions<'_>, computation: Computation) -> bool {
     match computation {
         Computation::Native(native) => conventions.natives[native as usize].takes != 0,
+        Computation::Primitive(crate::core::Primitive::MutableTake) => true,
         Computation::Primitive(_) => conventions.mode(computation, 0) == Ownership::Owned,
         Computation::Apply { .. }
         | Computation::Enter(..)

@@ -17,6 +17,13 @@ impl Conventions<'_> {
         match (computation, position) {
             (Primitive(self::Primitive::CellSet), 0 | 2) => Ownership::Owned,
             (Primitive(self::Primitive::CellGet | self::Primitive::CellSet), _) => Ownership::Borrowed,
+            (Primitive(self::Primitive::MutableSet), 1) => Ownership::Owned,
+            (
+                Primitive(
+                    self::Primitive::MutableGet | self::Primitive::MutableTake | self::Primitive::MutableSet,
+                ),
+                _,
+            ) => Ownership::Borrowed,
             (Primitive(self::Primitive::ArrayPush), _) => Ownership::Owned,
             (Primitive(self::Primitive::ArraySwap | self::Primitive::ArraySetWord), 0) => Ownership::Owned,
             (

@@ -33,9 +33,7 @@ impl Writer<'_> {
             Exit::Match(subject, ref arms, default) => return self.match_arms(subject, arms, default, point),
             Exit::Raise(exception) => Raise { exception: self.input(exception) },
             Exit::Kill(signal) => Kill { signal: self.input(signal) },
-            Exit::Abandon(operation, rest) => {
-                Abandon { operation: Operation(operation), rest: self.input(rest) }
-            }
+            Exit::Abandon(_, rest) => Abandon { rest: self.input(rest) },
             Exit::Unreachable => Unreachable {},
         };
         self.push(instruction);

@@ -78,6 +78,16 @@ impl Writer<'_> {
                 let [cells, key, value] = self.inputs(arguments);
                 CellSet { result: self.output(register), cells, key, value }
             }
+            Primitive::MutableGet => {
+                MutableGet { mutable: self.input(arguments[0]), result: self.output(register) }
+            }
+            Primitive::MutableTake => {
+                MutableTake { mutable: self.input(arguments[0]), result: self.output(register) }
+            }
+            Primitive::MutableSet => {
+                let [mutable, value] = self.inputs(arguments);
+                MutableSet { mutable, value }
+            }
             Primitive::FloatNegate => float!(FloatNegate),
             Primitive::FloatAbsolute => float!(FloatAbsolute),
             Primitive::FloatSqrt => float!(FloatSqrt),

@@ -52,6 +52,8 @@ impl Writer<'_> {
                 let [object, value] = self.inputs(arguments);
                 SetField { result: self.output(register), object, index: Number(index), value }
             }
+            // `scopes` and `unboxing` have replaced these.
+            Computation::Mutable(..) | Computation::Rename { .. } => Unreachable {},
             Computation::Retain => Retain { value: self.input(arguments[0]) },
             Computation::Dispose { shape, size, kept, recycles } => {
                 let (object, layout) =

@@ -61,6 +61,11 @@ impl<'a> Cursor<'a> {
         self.text.get(self.position..offset.saturating_sub(self.start) as usize).unwrap_or_default()
     }
 
+    /// The first character of the token after an offset among the sources.
+    pub fn token_after(&self, offset: u32) -> Option<char> {
+        Self::new(self.text.get(offset.checked_sub(self.start)? as usize..)?, 0).rest().chars().next()
+    }
+
     /// The text from here through the `)` that follows an offset among the sources.
     pub fn through_closing_parenthesis(&self, offset: u32) -> &'a str {
         let mut after = Self::new(&self.rest()[self.until(offset).len()..], 0);

@@ -15,8 +15,9 @@ impl<'a> Printer<'a> {
         match declaration.kind {
             DeclarationKind::Function(function) => self.named_function(function),
             DeclarationKind::Let(binding) => {
-                self.binding(binding);
-                self.token_before_comments(";");
+                self.binding("let", binding);
+                self.cursor.skip(";");
+                self.insert(";");
             }
             DeclarationKind::Native(native) => {
                 self.header_word("native");
@@ -28,7 +29,12 @@ impl<'a> Printer<'a> {
             DeclarationKind::Effect(effect) => {
                 self.header("effect", effect.name);
                 self.type_parameters(effect.parameters);
-                self.attached_body(Body::Signatures, effect.operations, Self::operation);
+                let Some(original) = effect.original else {
+                    return self.attached_body(Body::Signatures, effect.operations, Self::operation);
+                };
+                self.infix("=");
+                self.applied(original);
+                self.token_before_comments(";");
             }
             DeclarationKind::Exception(constructor) => self.exception("exception", constructor),
             DeclarationKind::Signal(constructor) => self.exception("signal", constructor),
@@ -104,8 +110,8 @@ impl<'a> Printer<'a> {
         }
     }
 
-    pub fn binding(&mut self, binding: &Binding<'_>) {
-        self.token_before_comments("let");
+    pub fn binding(&mut self, keyword: &'a str, binding: &Binding<'_>) {
+        self.token_before_comments(keyword);
         self.space();
         if binding.is_recursive {
             self.keyword("rec");
@@ -116,6 +122,10 @@ impl<'a> Printer<'a> {
             self.annotation(annotation);
         }
         self.assigned("=", &binding.value);
+        if let Some(block) = &binding.otherwise {
+            self.continuation("else");
+            self.attached_block(block);
+        }
     }
 
     fn type_declaration(&mut self, declaration: &TypeDeclaration<'_>) {
@@ -171,7 +181,7 @@ impl<'a> Printer<'a> {
     }
 
     fn import(&mut self, import: &Use<'_>) {
-        self.token_before_comments("use");
+        self.token_before_comments(if import.is_import { "import" } else { "use" });
         self.space();
         for name in import.path {
             self.spelled(name.span);
@@ -180,9 +190,20 @@ impl<'a> Printer<'a> {
             }
         }
         if let Some(names) = import.names {
-            self.list(("{", "}"), List::Fill, names, |printer, name| printer.spelled(name.span));
+            self.list(("{", "}"), List::Fill, names, |printer, used| {
+                printer.spelled(used.name.span);
+                printer.alias(used.alias);
+            });
         }
+        self.alias(import.alias);
         self.token_before_comments(";");
+    }
+
+    fn alias(&mut self, alias: Option<Name<'_>>) {
+        if let Some(alias) = alias {
+            self.infix("as");
+            self.spelled(alias.span);
+        }
     }
 
     fn equation(&mut self, equation: &Equation<'_>) {

@@ -8,17 +8,11 @@ use super::sequence::{Body, List, PARENTHESES, SQUARE};
 use crate::source::Span;
 use crate::syntax::ast::{
     Argument, Arm, Branch, Call, Clause, Expression, ExpressionKind, FinalClause, FinalKind, Handler,
-    Literal, NamedFunction, Statement, StringPart, Unknown, Using,
+    Literal, StringPart, Using,
 };
 
 /// A list fills its lines if it has only literals of at most this many bytes.
 const SHORT_LITERAL: u32 = 20;
-
-/// A statement, with each local function counted as one.
-enum Step<'t> {
-    Function(&'t NamedFunction<'t>),
-    Other(&'t Statement<'t>),
-}
 
 impl<'a> Printer<'a> {
     pub fn expression(&mut self, expression: &Expression<'_>) {
@@ -43,6 +37,34 @@ impl<'a> Printer<'a> {
                 self.headless(|printer| printer.expression(&record));
                 self.token(".");
                 self.spelled(name.span);
+            }
+            ExpressionKind::Index(collection, index) => {
+                self.headless(|printer| {
+                    printer.expression(&collection);
+                    printer.list(SQUARE, List::Enclosed, [&index], Self::expression);
+                });
+            }
+            ExpressionKind::Rename(table, effect) => {
+                self.headless(|printer| printer.expression(&table));
+                self.infix("as");
+                self.path(effect);
+            }
+            ExpressionKind::Assign(assignment) => {
+                self.headless(|printer| printer.expression(&assignment.place));
+                self.assigned(self.cursor.until(assignment.sign.end), &assignment.value);
+            }
+            ExpressionKind::For(each) => self.group(|printer| printer.for_loop(each)),
+            ExpressionKind::While(condition, body) => self.group(|printer| {
+                printer.keyword("while");
+                printer.subject(&condition);
+                printer.ungrouped_block(&body);
+            }),
+            ExpressionKind::Exit(exit, value) => {
+                self.token(exit.keyword());
+                if let Some(value) = &value {
+                    self.space();
+                    self.expression(value);
+                }
             }
             ExpressionKind::Negate(operand) => {
                 self.token("-");
@@ -139,10 +161,11 @@ impl<'a> Printer<'a> {
         self.cursor.skip_quoted("\"");
         self.insert("\"");
         for part in parts {
-            let StringPart::Value(value) = part else { continue };
+            let Some(value) = &part.value() else { continue };
+            let end = if let StringPart::Formatted(.., format) = part { format.end } else { value.span.end };
             let rest = self.cursor.rest();
             self.quoted(&rest[..next_interpolation(rest).unwrap_or(0)]);
-            let inside = self.cursor.through_closing_parenthesis(value.span.end);
+            let inside = self.cursor.through_closing_parenthesis(end);
             if !was_flat && inside.contains('\n') {
                 self.quoted(inside);
                 continue;
@@ -151,7 +174,7 @@ impl<'a> Printer<'a> {
             self.cursor.advance(0);
             self.headless(|printer| printer.expression(value));
             self.is_flat = was_flat;
-            self.quoted(self.cursor.through_closing_parenthesis(value.span.end));
+            self.quoted(self.cursor.through_closing_parenthesis(end));
         }
         self.spelled(span);
     }
@@ -192,71 +215,6 @@ impl<'a> Printer<'a> {
         );
     }
 
-    /// A block at the end of a header.
-    pub fn attached_block(&mut self, block: &Expression<'_>) {
-        self.insert(" ");
-        self.group(|printer| printer.ungrouped_block(block));
-    }
-
-    /// A header and its block, which does not stay on one line unless the header does.
-    pub fn block_after(&mut self, block: &Expression<'_>, header: impl FnOnce(&mut Self)) {
-        self.group(|printer| {
-            printer.group(header);
-            printer.insert(" ");
-            printer.ungrouped_block(block);
-        });
-    }
-
-    pub fn ungrouped_block(&mut self, block: &Expression<'_>) {
-        let ExpressionKind::Block(statements) = *block.kind else { return self.expression(block) };
-        let (mut steps, mut style) = (Vec::new(), Body::Spaces);
-        for statement in statements {
-            if let Statement::Functions(functions) = statement {
-                steps.extend(functions.iter().map(Step::Function));
-                // With no `;` after it, a function would run into the next statement on its line.
-                style = Body::Lines;
-            } else {
-                steps.push(Step::Other(statement));
-            }
-        }
-        let mut left = steps.len();
-        self.ungrouped_body(style, &steps, |printer, step| {
-            left -= 1;
-            match step {
-                Step::Function(function) => printer.named_function(function),
-                Step::Other(statement) => printer.statement(statement, left == 0),
-            }
-            printer.cursor.skip(";");
-        });
-    }
-
-    fn statement(&mut self, statement: &Statement<'_>, is_last: bool) {
-        match statement {
-            Statement::Let(binding) => self.binding(binding),
-            Statement::Exists(_, unknowns) => self.exists(unknowns),
-            Statement::Expression(value) if is_last => return self.expression(value),
-            Statement::Expression(value) => self.expression(value),
-            Statement::Functions(_) => return,
-        }
-        self.insert(";");
-    }
-
-    fn exists(&mut self, unknowns: &[Unknown<'_>]) {
-        self.keyword("exists");
-        self.indent(|printer| {
-            for (index, unknown) in unknowns.iter().enumerate() {
-                if index > 0 {
-                    printer.insert(",");
-                    printer.group(Self::line);
-                }
-                printer.pattern(&unknown.pattern);
-                printer.keyword(":");
-                printer.type_expression(&unknown.annotation);
-                printer.cursor.skip(",");
-            }
-        });
-    }
-
     /// All the branches break together.
     fn conditional(&mut self, branches: &[Branch<'_>], otherwise: Option<&Expression<'_>>) {
         self.group(|printer| {
@@ -279,7 +237,7 @@ impl<'a> Printer<'a> {
 
     /// What an `if` or a `match` looks at, with the space before the `{`. After a broken chain the brace gets
     /// a line of its own, or the operands and the body would run together.
-    fn subject(&mut self, subject: &Expression<'_>) {
+    pub fn subject(&mut self, subject: &Expression<'_>) {
         self.headless(|printer| {
             if matches!(subject.kind, ExpressionKind::Chain(..)) {
                 printer.chain(subject, Some(" "));
@@ -301,6 +259,10 @@ impl<'a> Printer<'a> {
 
     fn handler(&mut self, handler: &Handler<'_>) {
         self.token("handler");
+        if let Some(effect) = &handler.effect {
+            self.space();
+            self.path(effect);
+        }
         let mut clauses: Vec<_> = handler.clauses.iter().map(Some).collect();
         if let Some(on_return) = &handler.on_return {
             clauses.insert(handler.clauses.partition_point(|clause| clause.span < on_return.span), None);

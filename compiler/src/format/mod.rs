@@ -6,7 +6,7 @@
 //! The result is a document in the sense of Wadler's "A prettier printer", which `pretty` lays out.
 //!
 //! Of the author's own line breaks, two kinds are kept: a blank line between the items of a file or of
-//! braces, and a break right after a `{` that holds several items.
+//! braces, and a break right after a `{` that holds several items. So is the choice of a `;` after a `}`.
 //!
 //! A top-level declaration starts in column 0, and its later lines start with a space or a closing bracket,
 //! multi-line strings aside. Nothing comes between the words of `pub native fn name`.
@@ -19,6 +19,7 @@ mod operator;
 mod pattern;
 mod printer;
 mod sequence;
+mod statement;
 mod types;
 
 use crate::diagnostic::Diagnostic;

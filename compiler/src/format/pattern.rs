@@ -15,6 +15,29 @@ impl Printer<'_> {
                 }
                 printer.spelled(pattern.span);
             }
+            PatternKind::Range([least, most]) => {
+                printer.pattern(least);
+                printer.token("..=");
+                printer.pattern(most);
+            }
+            PatternKind::Either(alternatives) => printer.group(|printer| {
+                for (index, alternative) in alternatives.iter().enumerate() {
+                    if index > 0 {
+                        printer.group(Self::line);
+                        printer.keyword("|");
+                    }
+                    printer.pattern(alternative);
+                }
+            }),
+            PatternKind::Both([inner, name]) => {
+                printer.pattern(inner);
+                printer.infix("as");
+                printer.pattern(name);
+            }
+            PatternKind::Returned(value) => {
+                printer.token("return");
+                printer.list(PARENTHESES, List::Enclosed, [value], Self::pattern);
+            }
             PatternKind::Tuple(items) => printer.tuple(items, Self::pattern),
             PatternKind::Constructor(constructor) => {
                 printer.path(&constructor.path);

@@ -37,6 +37,14 @@ impl Printer<'_> {
                 });
                 printer.list(SQUARE, List::Plain, arguments, Self::type_expression);
             }
+            TypeKind::ElaineHandler(effect, types) => {
+                printer.keyword("handler");
+                printer.applied(effect);
+                for own in types {
+                    printer.space();
+                    printer.type_expression(own);
+                }
+            }
             TypeKind::Row(row) => printer.row(row),
         });
     }

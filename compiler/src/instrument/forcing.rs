@@ -5,7 +5,7 @@
 //! after this pass that is plain to the optimiser. The library's module `narrowing` does the work.
 
 use crate::core::{
-    ArmKey, Atom, Block, BlockId, Computation, Delimiter, Exit, Function, LocationId, Narrowing,
+    Access, ArmKey, Atom, Block, BlockId, Computation, Delimiter, Exit, Function, LocationId, Narrowing,
     Representation, Statement, Test, Variable,
 };
 use crate::items::Item;
@@ -31,6 +31,12 @@ pub fn add_tests(function: &mut Function, helpers: &Narrowing, natives: &[Native
         function,
     };
     pass.function.parameters().to_vec().into_iter().for_each(|parameter| pass.is_resolved[parameter] = false);
+    for (id, block) in pass.function.blocks.iter() {
+        let heads = block.exit.targets().filter(|&target| target <= id);
+        heads
+            .flat_map(|head| &pass.function.blocks[head].parameters)
+            .for_each(|&own| pass.is_resolved[own] = false);
+    }
     let mut inherited = HashMap::new();
     for block in pass.function.blocks.ids() {
         pass.forced = inherited.remove(&block).unwrap_or_default();
@@ -46,7 +52,7 @@ struct Instrumenter<'i> {
     function: &'i mut Function,
     helpers: &'i Narrowing,
     natives: &'i [Native],
-    /// Whether each variable is known not to be a logic variable. There are no loops yet, so one pass tells.
+    /// Whether each variable is known not to be a logic variable. Nothing is known of what goes round a loop.
     is_resolved: Table<Variable, bool>,
     shapes: HashMap<Variable, u32>,
     /// The variables that have been forced on the way here, each with the result.
@@ -219,6 +225,14 @@ impl Instrumenter<'_> {
                 self.ground(item);
             }
             (Perform(operation) | SetState(operation), all) => self.ground_if_leaving(false, operation, all),
+            (Mutable(Access::Write, mutable), [own, value]) => {
+                let test = |pass: &mut Self, targets| {
+                    let is_outside =
+                        pass.add(Mutable(Access::IsOutside, mutable), &[*own], Representation::Immediate);
+                    Exit::Branch(Test::Words(outcome::EQUAL), [is_outside, Atom::bool(true)], targets)
+                };
+                self.ground_if(test, std::slice::from_mut(value));
+            }
             (Native(native), all) => match self.natives[native as usize].name {
                 // These have to run backwards.
                 name if name == Item::AppendLists.native_name() => {

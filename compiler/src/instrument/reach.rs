@@ -8,8 +8,8 @@
 use super::classes::{Blur, Class, Classes, Part};
 use super::searches::has_exists;
 use crate::core::{
-    ArmKey, Atom, ClauseKind, Computation, Constant, ConstantId, Delimiter, Exit, FunctionId, Immediate,
-    Narrowing, OperationId, Program, Representation, ShapeId, Statement, Variable,
+    Access, ArmKey, Atom, ClauseKind, Computation, Constant, ConstantId, Delimiter, Exit, FunctionId,
+    Immediate, Narrowing, OperationId, Program, Representation, ShapeId, Statement, Variable,
 };
 use crate::names::GlobalId;
 use crate::table::Table;
@@ -18,6 +18,9 @@ use segue_vm::bytecode::shape;
 
 /// Each round follows calls of closures one level deeper.
 const MAX_ROUNDS: usize = 64;
+
+/// The value in the box of a `var`.
+const CONTENTS: Part = Part::Field(shape::MUTABLE, 0);
 
 pub struct Reach {
     /// For the function of each closure that is made outside, whether that is called outside, and whether inside.
@@ -420,6 +423,19 @@ impl Analysis<'_> {
             }
             GetState(_) | TakeState(_) => self.merge(result, self.state),
             SetState(_) => self.merge(arguments[0], self.state),
+            Mutable(Access::Declare, _) => self.merge_part(own, CONTENTS, arguments[0]),
+            Mutable(access, _) => {
+                let value = if access == Access::Write { arguments[1] } else { result };
+                self.exits.extend(value.filter(|_| access == Access::Write && side == Side::Inside));
+                arguments[0].inspect(|&mutable| self.merge_part(mutable, CONTENTS, value));
+            }
+            Rename { from, count, to } => {
+                self.merge(result, arguments[0]);
+                for index in 0..count {
+                    let [old, new] = [from, to].map(|first| self.shared(Shared::Operation(first + index)));
+                    self.merge(old, new);
+                }
+            }
             LoadGlobal(global) | StoreGlobal(global) => {
                 let global = self.shared(Shared::Global(global));
                 self.merge(global, arguments.first().copied().unwrap_or(result));

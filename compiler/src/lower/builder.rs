@@ -3,7 +3,7 @@
 use super::lowerer::{Builder, Lowerer};
 use crate::core::{
     Arm, ArmKey, Atom, Atoms, BlockId, Computation, Constant, Exit, Function, FunctionId, Location,
-    LocationId, Representation, ShapeId, Statement, Variable,
+    LocationId, Representation, ShapeId, Statement, Variable, promotion,
 };
 use crate::items::Item;
 use crate::source::Span;
@@ -14,8 +14,8 @@ use std::sync::Arc;
 #[derive(Clone, Copy)]
 pub enum Destination {
     Return,
-    /// It is the argument of a join point.
-    Jump(BlockId),
+    /// It is the argument of a join point, where this many of the function's `var`s are in scope.
+    Jump(BlockId, usize),
 }
 
 impl<'a> Lowerer<'_, 'a> {
@@ -42,6 +42,7 @@ impl<'a> Lowerer<'_, 'a> {
         shadowed.into_iter().for_each(|(local, binding)| self.locals[local] = Some(binding));
         function.blocks[entry].parameters.extend(captures.iter().map(|capture| capture.1));
         function.sort_blocks();
+        promotion::promote(&mut function, |mutable| Some(self.program.mutables[mutable]));
         self.program.functions[id] = function;
         captures.into_iter().map(|capture| capture.0).collect()
     }
@@ -129,8 +130,14 @@ impl<'a> Lowerer<'_, 'a> {
 
     pub(super) fn deliver(&mut self, value: Atom, destination: Destination, span: Span) {
         match destination {
-            Destination::Jump(block) => self.exit(Exit::Jump(block, vec![value]), span),
-            Destination::Return => self.exit(Exit::Return(value), span),
+            Destination::Jump(block, kept) => {
+                self.close_scopes(kept, span);
+                self.exit(Exit::Jump(block, vec![value]), span);
+            }
+            Destination::Return => {
+                self.close_scopes(0, span);
+                self.exit(Exit::Return(value), span);
+            }
         }
     }
 
@@ -203,7 +210,7 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn runtime(
         &mut self,
         item: Item,
-        operands: [Atom; 2],
+        operands: impl IntoIterator<Item = Atom>,
         representation: Representation,
         span: Span,
     ) -> Atom {

@@ -2,13 +2,14 @@
 
 use super::builder::Destination;
 use super::lowerer::Lowerer;
-use crate::core::{Arithmetic, Atom, Atoms, Computation, Delimiter, Exit, Representation};
+use crate::core::{Arithmetic, Atom, Atoms, Computation, Delimiter, Exit, Representation, Test};
 use crate::items::Item;
 use crate::names::{DataId, GlobalId, OperationId, Target};
 use crate::source::Span;
 use crate::typed::{ByName, Call, Definition, Expression, ExpressionKind, HiddenStates, LocalId};
 use crate::types::TypeId;
 use segue_vm::bytecode::ENVIRONMENT;
+use segue_vm::bytecode::operand::outcome;
 
 const APPLY: Computation = Computation::Apply { keeps: false };
 
@@ -27,12 +28,21 @@ impl<'a> Lowerer<'_, 'a> {
         })
     }
 
-    pub(super) fn call(&mut self, call: &Call<'a>, result: Representation, span: Span) -> Atom {
+    /// If it `is_last`, the function's `var`s end once the arguments are computed, so that it can be a tail call.
+    pub(super) fn call(
+        &mut self,
+        call: &Call<'a>,
+        result: Representation,
+        span: Span,
+        is_last: bool,
+    ) -> Atom {
+        let kept = if is_last { 0 } else { self.code.scopes.len() };
         let (computation, arguments) = match call.callee.kind {
             ExpressionKind::Global(global)
                 if let Some(Definition::Native) = self.typed.definition(global) =>
             {
                 let arguments = self.values(call.arguments);
+                self.close_scopes(kept, span);
                 return self.native_call(global, call.callee.ty, arguments, result, span);
             }
             ExpressionKind::Global(global) if self.typed.function(global).is_some() => {
@@ -41,6 +51,7 @@ impl<'a> Lowerer<'_, 'a> {
                 if let Some(Item::Assert | Item::AssertEqual) = self.names.item_of(Target::Global(global)) {
                     // Its result is not used, so it is no tail call, and a fault can show the caller's line.
                     self.emit(computation, arguments, result, span);
+                    self.close_scopes(kept, span);
                     return Atom::UNIT;
                 }
                 (computation, arguments)
@@ -59,6 +70,7 @@ impl<'a> Lowerer<'_, 'a> {
                 (APPLY, arguments)
             }
         };
+        self.close_scopes(kept, span);
         self.hiding(call.hidden_states, computation, arguments, result, span)
     }
 
@@ -107,7 +119,7 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     /// The representation of a value of the function that is being written.
-    fn known_of(&self, value: Atom) -> Representation {
+    pub(super) fn known_of(&self, value: Atom) -> Representation {
         self.program.representation(&self.code.function, value)
     }
 
@@ -198,6 +210,10 @@ impl<'a> Lowerer<'_, 'a> {
                 Computation::LeavesSearch { is_exception: false, number: ENVIRONMENT }
             }
             Some(Item::OutsideSearch) => return self.outside_search(arguments, result, span),
+            Some(Item::Debug) => {
+                let front = self.text("");
+                return self.runtime(Item::DebugAt, [arguments[0], front], result, span);
+            }
             Some(Item::Panic) => {
                 self.native(Item::Panic.native_name(), arguments, Representation::Immediate, span);
                 self.exit(Exit::Unreachable, span);
@@ -206,6 +222,36 @@ impl<'a> Lowerer<'_, 'a> {
             _ => return self.native(&self.names.qualified_name(global), arguments, result, span),
         };
         self.emit(computation, arguments, result, span)
+    }
+
+    /// One of the operations on collections and text that a piece of syntax stands for.
+    pub(super) fn intrinsic(
+        &mut self,
+        item: Item,
+        arguments: Atoms,
+        result: Representation,
+        span: Span,
+    ) -> Atom {
+        match item {
+            Item::ArrayLength => self.emit(Computation::ArrayLength, arguments, result, span),
+            Item::ArrayGet => self.emit(Computation::ArrayGet, arguments, result, span),
+            // The instruction gives the empty String where there is no character.
+            Item::MissingCharacter => {
+                let (character, empty) =
+                    (self.runtime(Item::TextAt, arguments.clone(), result, span), self.text(""));
+                let [missing, found] = self.fork(span);
+                self.exit(
+                    Exit::Branch(Test::Order(outcome::EQUAL), [character, empty], [missing, found]),
+                    span,
+                );
+                self.start(missing);
+                self.runtime(item, arguments, Representation::Immediate, span);
+                self.exit(Exit::Unreachable, span);
+                self.start(found);
+                character
+            }
+            _ => self.runtime(item, arguments, result, span),
+        }
     }
 
     /// Calls a closure of no parameters with `Logic` masked.

@@ -107,6 +107,25 @@ impl<'a> Lowerer<'_, 'a> {
         self.enter(Delimiter::Handler, body, &[handler], result, span)
     }
 
+    /// `table as New`
+    pub(super) fn rename(
+        &mut self,
+        table: &Expression<'a>,
+        old: EffectId,
+        new: EffectId,
+        span: Span,
+    ) -> Atom {
+        let (table, [from, to]) =
+            (self.value(table), [old, new].map(|own| &self.names.effects[own].operations));
+        for operation in to {
+            self.program.handled.entry(operation.number()).or_insert((new, 0)).1 += 1;
+        }
+        let (Some(first), Some(other)) = (from.first(), to.first()) else { return table };
+        let rename =
+            Computation::Rename { from: first.number(), count: from.len() as u32, to: other.number() };
+        self.emit(rename, [table], Representation::Reference, span)
+    }
+
     pub(super) fn mask(
         &mut self,
         effect: EffectId,
@@ -145,8 +164,11 @@ impl<'a> Lowerer<'_, 'a> {
             lowerer.deliver(outcome, Destination::Return, span);
         });
         let delimiter = if using.runner.is_some() { Delimiter::Runner } else { Delimiter::Kernel };
-        let pair =
-            self.enter(delimiter, body, &[runner, state, cancel], Representation::Object(shape::TUPLE), span);
+        let (operands, result) = ([runner, state, cancel], Representation::Object(shape::TUPLE));
+        let pair = match self.is_left(&using.body) {
+            true => self.enter_catching(delimiter, body, &operands, &using.body, span),
+            false => self.enter(delimiter, body, &operands, result, span),
+        };
         let fields = [(0, Representation::Any), (1, self.representation(using.state.ty))];
         let &[outcome, state] = &self.unpack(pair, shape::TUPLE, 2, &fields, span)[..] else { return };
 
@@ -167,7 +189,7 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     /// Writes a clause of a `finally` in place.
-    fn finaliser(
+    pub(super) fn finaliser(
         &mut self,
         clause: &Function<'a>,
         arguments: impl Iterator<Item = Atom>,

@@ -2,7 +2,7 @@
 
 use super::builder::Destination;
 use super::lowerer::Lowerer;
-use crate::core::{self, Atom, Atoms, BlockId, Computation, Exit, Immediate, Representation, Test};
+use crate::core::{self, Access, Atom, Atoms, BlockId, Computation, Exit, Immediate, Representation, Test};
 use crate::items::Item;
 use crate::source::Span;
 use crate::typed::{
@@ -22,7 +22,23 @@ impl<'a> Lowerer<'_, 'a> {
         let representation = self.representation(ty);
         match expression.kind {
             Literal(literal) => self.literal(literal),
+            Local(local) if self.typed.locals[local].is_mutable => {
+                self.access(Access::Read, local, None, span)
+            }
             Local(local) => self.local(local, span),
+            Assign(assignment) => self.assign(assignment),
+            LastRead(read) => self.last_read(read),
+            Intrinsic(item, arguments) => {
+                let arguments = self.values(arguments);
+                self.intrinsic(item, arguments, representation, span)
+            }
+            Rename(table, [from, to]) => self.rename(table, from, to, span),
+            Repeat(body) => self.repeat(body, span),
+            Leave(label, value) => self.leave_label(label, value, span),
+            Handle(..) | Elab(..) | Mask(..) if self.is_left(expression) => {
+                let outcome = self.catching(Vec::new(), expression);
+                self.emit(Computation::Alias, [outcome], representation, span)
+            }
             Global(global) => self.global_value(global, span),
             Constructor(constructor) => self.as_function(ty, span, |lowerer, fields, representation| {
                 lowerer.emit(Computation::Construct(constructor.shape()), fields, representation, span)
@@ -44,10 +60,14 @@ impl<'a> Lowerer<'_, 'a> {
             Field(record, positions) => self.field(record, positions, representation, span),
             Fold(fold) => self.fold(fold),
             Block(statements, result) => {
+                let kept = self.code.scopes.len();
                 self.statements(statements);
-                self.value(result)
+                let value = self.value(result);
+                self.close_scopes(kept, span);
+                self.code.scopes.truncate(kept);
+                value
             }
-            Call(call) => self.call(call, representation, span),
+            Call(call) => self.call(call, representation, span, false),
             Force(local, hidden) => self.force(local, hidden, representation, span),
             Absurd(call) => self.coerce_never(call, ty),
             Perform(call) => {
@@ -64,7 +84,11 @@ impl<'a> Lowerer<'_, 'a> {
             Mask(effect, body) => self.mask(effect, body, representation, span),
             Raise(_, payload) => self.leave(Exit::Raise, payload, span),
             Kill(_, payload) => self.leave(Exit::Kill, payload, span),
-            Resume(value) => self.leave(Exit::Return, value, span),
+            Resume(value) => {
+                let value = self.value(value);
+                self.deliver(value, Destination::Return, span);
+                Atom::UNIT
+            }
             Abandon(operation, rest) => {
                 let rest = self.closure(span, |lowerer| lowerer.send(rest, Destination::Return));
                 self.exit(Exit::Abandon(operation.number(), rest), span);
@@ -74,7 +98,8 @@ impl<'a> Lowerer<'_, 'a> {
                 self.exit(Exit::Unreachable, span);
                 Atom::UNIT
             }
-            Compare(_) | Not(_) | And(_) | Or(_) | Choose(_) | If(..) | Match(_) | Try(_) | Using(_) => self
+            Compare(_) | Not(_) | And(_) | Or(_) | Choose(_) | If(..) | Match(_) | Try(..) | Using(_)
+            | Labelled(_) => self
                 .joined(representation, span, |lowerer, destination| lowerer.send(expression, destination)),
         }
     }
@@ -99,7 +124,7 @@ impl<'a> Lowerer<'_, 'a> {
     ) -> Atom {
         let result = self.variable(representation);
         let join = self.block(vec![result], span);
-        write(self, Destination::Jump(join));
+        write(self, Destination::Jump(join, self.code.scopes.len()));
         self.start(join)[0]
     }
 
@@ -108,8 +133,17 @@ impl<'a> Lowerer<'_, 'a> {
         let span = expression.span;
         match expression.kind {
             ExpressionKind::Block(statements, result) => {
+                let kept = self.code.scopes.len();
                 self.statements(statements);
                 self.send(result, destination);
+                self.code.scopes.truncate(kept);
+            }
+            ExpressionKind::Labelled(labelled) => self.labelled(labelled, destination),
+            ExpressionKind::Call(call)
+                if matches!(destination, Destination::Return) && self.outlasts_scopes(call) =>
+            {
+                let value = self.call(call, self.representation(expression.ty), span, true);
+                self.exit(Exit::Return(value), span);
             }
             ExpressionKind::If(branches, otherwise) => {
                 for branch in branches {
@@ -122,7 +156,7 @@ impl<'a> Lowerer<'_, 'a> {
                 self.send(otherwise, destination);
             }
             ExpressionKind::Match(matching) => self.match_arms(matching, destination),
-            ExpressionKind::Try(catch) => self.try_catch(catch, destination, span),
+            ExpressionKind::Try(catch, on_value) => self.try_catch(catch, on_value, destination, span),
             ExpressionKind::Using(using) => self.using(using, destination, span),
             ExpressionKind::And(operands) => self.short_circuit(operands, false, destination),
             ExpressionKind::Or(operands) => self.short_circuit(operands, true, destination),
@@ -158,6 +192,7 @@ impl<'a> Lowerer<'_, 'a> {
                     self.bind(*local, value);
                 }
                 Statement::Destructure(destructure) => self.destructure(destructure),
+                Statement::Variable(local, value) => self.declare(*local, value),
                 Statement::Functions(group) => self.local_group(group),
                 Statement::Expression(expression) => _ = self.value(expression),
             }
@@ -205,7 +240,7 @@ impl<'a> Lowerer<'_, 'a> {
         value
     }
 
-    fn primitive(&mut self, primitive: Primitive, operands: [Atom; 2], span: Span) -> Atom {
+    pub(super) fn primitive(&mut self, primitive: Primitive, operands: [Atom; 2], span: Span) -> Atom {
         use Representation::{Float, Immediate, Reference, Text};
         match primitive {
             Primitive::Int(operator) => {

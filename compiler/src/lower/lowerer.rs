@@ -1,10 +1,12 @@
 //! The state of lowering. The other files of this stage add the methods that write code.
 
-use crate::core::{Atom, BlockId, Function, FunctionId, Program, Representation, Variable};
+use super::exits::Label;
+use super::variables::Place;
+use crate::core::{Atom, BlockId, Function, FunctionId, MutableId, Program, Representation, Variable};
 use crate::matches::Decisions;
 use crate::names::{DataId, EffectId, GlobalId, Names};
 use crate::table::Table;
-use crate::typed::{self, Checked, ExpressionKind, LocalId};
+use crate::typed::{self, Checked, ExpressionKind, LabelId, LocalId};
 use crate::types::{Head, TypeId, Types};
 use hashbrown::{HashMap, HashSet};
 use segue_vm::Native;
@@ -36,6 +38,10 @@ pub struct Builder {
     pub shadowed: Vec<(LocalId, Binding)>,
     /// The locals of outer functions that this one mentions. They become its last parameters.
     pub captures: Vec<(LocalId, Variable)>,
+    /// The boxes of its `var`s that are in scope, the innermost last.
+    pub scopes: Vec<(MutableId, Atom)>,
+    /// Where each of its labels that is in scope sends a value.
+    pub labels: Vec<Label>,
 }
 
 pub struct Lowerer<'c, 'a> {
@@ -73,6 +79,12 @@ pub struct Lowerer<'c, 'a> {
     pub has_open_cancel: bool,
     /// The effects that any code so far performs.
     pub performed: HashSet<EffectId>,
+    /// The declaration of each `var`.
+    pub mutables: HashMap<LocalId, MutableId>,
+    /// The local that has the token of each label that needs one.
+    pub tokens: HashMap<LabelId, LocalId>,
+    /// The assignments whose right sides are being written, the innermost last.
+    pub assignments: Vec<Place<'a>>,
 }
 
 impl<'c, 'a> Lowerer<'c, 'a> {
@@ -106,6 +118,9 @@ impl<'c, 'a> Lowerer<'c, 'a> {
             cancel_effects: HashSet::new(),
             has_open_cancel: false,
             performed: HashSet::new(),
+            mutables: HashMap::new(),
+            tokens: HashMap::new(),
+            assignments: Vec::new(),
         }
     }
 
@@ -115,7 +130,11 @@ impl<'c, 'a> Lowerer<'c, 'a> {
 
     pub fn local_representation(&self, local: LocalId) -> Representation {
         let local = &self.typed.locals[local];
-        if local.is_by_name { Representation::Reference } else { self.representation(local.ty) }
+        match local {
+            _ if local.is_by_name => Representation::Reference,
+            _ if local.is_mutable => Representation::Object(shape::MUTABLE),
+            _ => self.representation(local.ty),
+        }
     }
 }
 

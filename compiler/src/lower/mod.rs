@@ -8,6 +8,7 @@ mod builder;
 mod calls;
 mod domains;
 mod effects;
+mod exits;
 mod expressions;
 mod functions;
 mod globals;
@@ -16,6 +17,7 @@ mod lowerer;
 mod patterns;
 mod tables;
 mod theories;
+mod variables;
 
 pub use lowerer::Input;
 pub use tables::tables;

@@ -3,10 +3,11 @@
 use super::builder::Destination;
 use super::lowerer::Lowerer;
 use crate::core::{self, ArmKey, Atom, BlockId, Computation, Exit, Immediate, Representation, Test};
+use crate::items::Item;
 use crate::matches::{Case, Decision, Key, Leaf, Occurrence};
 use crate::names::ConstructorId;
 use crate::source::Span;
-use crate::typed::{Arm, Destructure, Expression, LocalId, Match};
+use crate::typed::{Arm, Destructure, Expression, Function, LocalId, Match, Range};
 use hashbrown::HashMap;
 use segue_vm::bytecode::operand::outcome;
 use segue_vm::bytecode::shape;
@@ -28,18 +29,30 @@ impl<'a> Matching<'a> {
 }
 
 impl<'a> Lowerer<'_, 'a> {
-    /// Binds the names in a pattern that covers every value.
-    pub(super) fn destructure(&mut self, Destructure { id, pattern, value }: &Destructure<'a>) {
-        let (mut matching, mut decision) =
-            (Matching::new(&[], self.value(value), pattern.span), self.decisions[*id].as_ref());
-        while let Some(Decision::Switch(place, cases, _)) = decision {
-            let arm = self.case_arm(&cases[0], pattern.span);
+    /// Binds the names in a pattern, or else runs the block that leaves.
+    pub(super) fn destructure(&mut self, Destructure { id, pattern, value, otherwise }: &Destructure<'a>) {
+        let mut matching = Matching::new(&[], self.value(value), pattern.span);
+        let mut decision = self.decisions[*id].as_ref().unwrap_or(&Decision::Fail);
+        while let Decision::Switch(place, cases, None) = decision
+            && let [case] = &cases[..]
+        {
+            let arm = self.case_arm(case, pattern.span);
             self.exit(Exit::Match(matching.places[place], vec![arm.clone()], None), pattern.span);
-            self.start_case(&cases[0], arm.target, &mut matching);
-            decision = Some(&cases[0].decision);
+            self.start_case(case, arm.target, &mut matching);
+            decision = &case.decision;
         }
-        if let Some(Decision::Arm(leaf)) = decision {
-            self.bind_leaf(leaf, &matching);
+        if let Decision::Arm(leaf) = decision {
+            return self.bind_leaf(leaf, &matching);
+        }
+        matching.bodies = vec![None; 2];
+        self.decide(decision, &mut matching);
+        if let (Some(Some((block, _))), Some(otherwise)) = (matching.bodies.pop(), otherwise) {
+            self.start(block);
+            let never = self.value(otherwise);
+            self.absurd(never, otherwise.span);
+        }
+        if let Some(Some((block, names))) = matching.bodies.pop() {
+            names.into_iter().zip(self.start(block)).for_each(|(name, value)| self.bind(name, value));
         }
     }
 
@@ -53,7 +66,13 @@ impl<'a> Lowerer<'_, 'a> {
         self.bodies(matching, destination);
     }
 
-    pub(super) fn try_catch(&mut self, catch: &Match<'a>, destination: Destination, span: Span) {
+    pub(super) fn try_catch(
+        &mut self,
+        catch: &Match<'a>,
+        on_value: Option<&Function<'a>>,
+        destination: Destination,
+        span: Span,
+    ) {
         let Match { id, subject: body, arms, .. } = catch;
         let Some(Decision::Switch(_, cases, _)) = &self.decisions[*id] else {
             return self.send(body, destination);
@@ -71,16 +90,18 @@ impl<'a> Lowerer<'_, 'a> {
             });
         }
         let value = self.emit(Computation::Alias, [outcome], self.representation(body.ty), body.span);
-        self.deliver(value, destination, body.span);
+        match on_value {
+            Some(clause) => self.finaliser(clause, [value].into_iter(), destination),
+            None => self.deliver(value, destination, body.span),
+        }
         self.bodies(matching, destination);
     }
 
     /// The value of an expression, or the exception if it raises one of these. An exception is never a value,
     /// so its shape tells the two apart.
     pub(super) fn catching(&mut self, exceptions: Vec<core::ShapeId>, body: &Expression<'a>) -> Atom {
-        let (function, captures) = self.nested(body.span, |lowerer| lowerer.send(body, Destination::Return));
-        let catches = self.program.catches.push(exceptions);
-        self.emit(Computation::Try(function, catches), captures, Representation::Any, Span::default())
+        let code = self.nested(body.span, |lowerer| lowerer.send(body, Destination::Return));
+        self.call_catching(code, exceptions, self.labels_left(body), body.span)
     }
 
     /// Writes what happens if an outcome is one exception or signal, and goes on where it is not.
@@ -124,6 +145,13 @@ impl<'a> Lowerer<'_, 'a> {
                 }
                 self.decide(otherwise, matching);
             }
+            Decision::Range(place, range, branches) => {
+                let targets = self.test_range(matching.places[place], *range, matching.span);
+                for (target, decision) in targets.into_iter().zip(branches.iter()) {
+                    self.start(target);
+                    self.decide(decision, matching);
+                }
+            }
             Decision::Switch(place, cases, default) => {
                 let targets = self.switch(matching.places[place], cases, default.is_some(), matching.span);
                 for (case, &target) in cases.iter().zip(&targets) {
@@ -136,6 +164,24 @@ impl<'a> Lowerer<'_, 'a> {
                 }
             }
         }
+    }
+
+    /// Gives the block for a value that is in a range, and then that for one that is not.
+    fn test_range(&mut self, mut subject: Atom, range: Range, span: Span) -> [BlockId; 2] {
+        let outside = self.block(Vec::new(), span);
+        let require = |lowerer: &mut Self, outcomes, operands| {
+            let next = lowerer.block(Vec::new(), span);
+            lowerer.exit(Exit::Branch(Test::Words(outcomes), operands, [next, outside]), span);
+            lowerer.start(next);
+            next
+        };
+        if range.is_text {
+            let length = self.runtime(Item::TextLength, [subject], Representation::Immediate, span);
+            require(self, outcome::EQUAL, [length, Atom::int(1)]);
+            subject = self.runtime(Item::TextCode, [subject, Atom::int(0)], Representation::Immediate, span);
+        }
+        require(self, outcome::GREATER | outcome::EQUAL, [subject, Atom::int(range.least)]);
+        [require(self, outcome::LESS | outcome::EQUAL, [subject, Atom::int(range.most)]), outside]
     }
 
     /// Tests a value, and gives the block of each case and then of the default.
@@ -212,6 +258,16 @@ impl<'a> Lowerer<'_, 'a> {
         span: Span,
     ) -> Atom {
         let value = self.value(record);
+        self.field_of(value, positions, representation, span)
+    }
+
+    pub(super) fn field_of(
+        &mut self,
+        value: Atom,
+        positions: &[(ConstructorId, usize)],
+        representation: Representation,
+        span: Span,
+    ) -> Atom {
         self.joined(representation, span, |lowerer, destination| {
             let mut arms = Vec::new();
             for &(constructor, position) in positions {

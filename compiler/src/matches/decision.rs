@@ -2,7 +2,7 @@
 
 use crate::names::ConstructorId;
 use crate::table::Table;
-use crate::typed::{LocalId, MatchId, Program};
+use crate::typed::{LocalId, MatchId, Program, Range};
 use crate::types::TypeId;
 use smallvec::SmallVec;
 
@@ -20,6 +20,8 @@ pub enum Decision<'a> {
     Guarded(Vec<Leaf>, Box<Decision<'a>>),
     /// The cases, then what to do if they are not all that there are.
     Switch(Occurrence, Vec<Case<'a>>, Option<Box<Decision<'a>>>),
+    /// What to do if a value is in a range, and what if it is not.
+    Range(Occurrence, Range, Box<[Decision<'a>; 2]>),
 }
 
 #[derive(Clone)]
@@ -54,6 +56,15 @@ pub enum Key<'a> {
 }
 
 impl Key<'_> {
+    pub fn is_in(self, range: Range) -> bool {
+        let number = match self {
+            Self::Int(number) => Some(number),
+            Self::String(text) => Range::code_of(text),
+            _ => None,
+        };
+        number.is_some_and(|number| (range.least..=range.most).contains(&number))
+    }
+
     pub fn field_count(self, program: &Program<'_>) -> usize {
         match self {
             Self::Constructor(constructor) => program.constructors[constructor].fields.len(),

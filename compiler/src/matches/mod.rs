@@ -22,8 +22,10 @@ use crate::names::GlobalId;
 use crate::source::Span;
 use crate::table::Id;
 use crate::typed::{
-    Checked, Definition, Destructure, Expression, ExpressionKind, Match, MatchId, Pattern, Statement, visit,
+    Checked, Definition, Destructure, Expression, ExpressionKind, Match, MatchId, Pattern, PatternKind,
+    Statement, visit,
 };
+use crate::types::TypeId;
 
 /// Adds the trees of some globals, which have passed the type checker.
 pub fn check<'a>(
@@ -54,7 +56,7 @@ struct Checker<'c, 'a> {
 impl<'a> Checker<'_, 'a> {
     fn expression(&mut self, expression: &Expression<'a>) {
         match expression.kind {
-            ExpressionKind::Match(matching) | ExpressionKind::Try(matching) => self.arms(matching),
+            ExpressionKind::Match(matching) | ExpressionKind::Try(matching, _) => self.arms(matching),
             ExpressionKind::Block(statements, _) => {
                 for statement in statements {
                     if let Statement::Destructure(destructure) = statement {
@@ -66,15 +68,29 @@ impl<'a> Checker<'_, 'a> {
         }
     }
 
-    fn irrefutable(&mut self, Destructure { id, pattern, .. }: &'a Destructure<'a>) {
+    fn irrefutable(&mut self, Destructure { id, pattern, otherwise, .. }: &'a Destructure<'a>) {
+        if let Some(otherwise) = otherwise {
+            const ANY: &Pattern =
+                &Pattern { span: Span { start: 0, end: 0 }, ty: TypeId::ERROR, kind: PatternKind::Any };
+            if self
+                .build(*id, &[(pattern, false), (ANY, false)], pattern.span)
+                .is_some_and(|own| !own.is_reached[1])
+            {
+                let diagnostic = Diagnostic::warning("this `else` never runs").label(otherwise.span, "");
+                self.diagnostics.push(
+                    diagnostic.label(pattern.span, "this covers every value").hint("remove the `else`"),
+                );
+            }
+            return;
+        }
         if let Some(missing) =
             self.build(*id, &[(pattern, false)], pattern.span).and_then(|report| report.missing)
         {
             let diagnostic = Diagnostic::error("this pattern does not cover every value");
             self.diagnostics.push(
-                diagnostic
-                    .label(pattern.span, format!("`{missing}` is not covered"))
-                    .hint("use `match`, with an arm for each case"),
+                diagnostic.label(pattern.span, format!("`{missing}` is not covered")).hint(
+                    "use `match`, with an arm for each case, or `let pattern = value else { return ... };`",
+                ),
             );
         }
     }

@@ -3,7 +3,7 @@
 use super::decision::{Bindings, Case, Decision, Key, Leaf, Occurrence};
 use super::witness::{self, Step};
 use crate::names::ConstructorId;
-use crate::typed::{Checked, Literal, Pattern, PatternKind, visit};
+use crate::typed::{Checked, Literal, Pattern, PatternKind, Range, visit};
 use crate::types::TypeId;
 use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
@@ -78,6 +78,11 @@ impl<'a> Row<'a> {
                     self.bindings.push((local, place));
                     return Some(pattern.ty);
                 }
+                PatternKind::Both(inner, local) => {
+                    self.bindings.push((local, place));
+                    self.add(place, Test::Whole(inner));
+                    return Some(pattern.ty);
+                }
                 _ => pattern.ty,
             },
             Test::Items(_, [], rest, _) => return self.add(place, Test::Whole(rest)),
@@ -85,6 +90,22 @@ impl<'a> Row<'a> {
         };
         self.tests.push((place, test));
         Some(ty)
+    }
+
+    /// The pattern that it has for a place, with the position of that test.
+    fn pattern_at(&self, place: Occurrence) -> Option<(usize, PatternKind<'a>)> {
+        let index = self.tests.iter().rposition(|test| test.0 == place)?;
+        if let Test::Whole(pattern) = self.tests[index].1 { Some((index, pattern.kind)) } else { None }
+    }
+
+    /// Says whether the row can still match, given which ranges the value at a place is in, as far as that is known.
+    fn narrow(&mut self, place: Occurrence, is_in: impl Fn(Range) -> Option<bool>) -> bool {
+        let Some((index, PatternKind::Range(range))) = self.pattern_at(place) else { return true };
+        let is_in = is_in(range);
+        if is_in == Some(true) {
+            self.tests.remove(index);
+        }
+        is_in != Some(false)
     }
 }
 
@@ -123,7 +144,7 @@ impl<'a> Builder<'_, 'a> {
                     let tests = fields.iter().map(|(position, field)| (*position, Test::Whole(field)));
                     (Key::Constructor(constructor), tests.collect())
                 }
-                PatternKind::Any | PatternKind::Bind(_) | PatternKind::List(..) => return None,
+                _ => return None,
             },
         })
     }
@@ -143,9 +164,56 @@ impl<'a> Builder<'_, 'a> {
                 Decision::Fail
             }
             Some(None) => Decision::Arm(self.leaf(rows.swap_remove(0))),
-            Some(Some((place, _))) => self.switch(place, rows)?,
+            Some(Some((place, _))) => match rows[0].pattern_at(place) {
+                _ if rows
+                    .iter()
+                    .any(|row| matches!(row.pattern_at(place), Some((_, PatternKind::Either(_))))) =>
+                {
+                    let rows = self.alternatives(place, rows)?;
+                    // A step that says nothing, so that this counts towards the depth.
+                    self.knowing(Step { place: Occurrence::MAX, key: None, first_field: None }, rows)?
+                }
+                Some((_, PatternKind::Range(range))) => self.split(place, range, rows)?,
+                _ => self.switch(place, rows)?,
+            },
         };
         Some(if guarded.is_empty() { rest } else { Decision::Guarded(guarded, Box::new(rest)) })
+    }
+
+    /// Gives a row that has alternatives for a place a copy for each.
+    fn alternatives(&mut self, place: Occurrence, rows: Vec<Row<'a>>) -> Option<Vec<Row<'a>>> {
+        let mut all = Vec::with_capacity(rows.len());
+        for mut row in rows {
+            let Some((index, PatternKind::Either(alternatives))) = row.pattern_at(place) else {
+                all.push(row);
+                continue;
+            };
+            row.tests.remove(index);
+            self.budget = self.budget.checked_sub(alternatives.len() * (1 + row.tests.len() / 8))?;
+            for alternative in alternatives {
+                all.push(row.clone());
+                all.last_mut()?.add(place, Test::Whole(alternative));
+            }
+        }
+        Some(all)
+    }
+
+    fn split(&mut self, place: Occurrence, range: Range, rows: Vec<Row<'a>>) -> Option<Decision<'a>> {
+        let mut branch = |is_inside: bool, mut rows: Vec<Row<'a>>| {
+            rows.retain_mut(|row| match row.pattern_at(place) {
+                Some((index, PatternKind::Literal(_))) => {
+                    self.open(row.tests[index].1).is_some_and(|(key, _)| key.is_in(range) == is_inside)
+                }
+                _ => row.narrow(place, |own| match is_inside {
+                    true if own.least <= range.least && range.most <= own.most => Some(true),
+                    true if own.most < range.least || range.most < own.least => Some(false),
+                    false if range.least <= own.least && own.most <= range.most => Some(false),
+                    _ => None,
+                }),
+            });
+            self.knowing(Step { place, key: None, first_field: None }, rows)
+        };
+        Some(Decision::Range(place, range, Box::new([branch(true, rows.clone())?, branch(false, rows)?])))
     }
 
     fn leaf(&mut self, row: Row<'a>) -> Leaf {
@@ -155,9 +223,11 @@ impl<'a> Builder<'_, 'a> {
 
     fn switch(&mut self, place: Occurrence, rows: Vec<Row<'a>>) -> Option<Decision<'a>> {
         let mut cases: Vec<(Case<'a>, Vec<Row<'a>>)> = Vec::new();
-        let (mut indices, mut others) = (HashMap::new(), Vec::new());
+        let (mut indices, mut others, mut has_ranges) = (HashMap::new(), Vec::new(), false);
         for mut row in rows {
-            let Some(index) = row.tests.iter().rposition(|test| test.0 == place) else {
+            let is_range = matches!(row.pattern_at(place), Some((_, PatternKind::Range(_))));
+            has_ranges |= is_range;
+            let Some(index) = row.tests.iter().rposition(|test| test.0 == place && !is_range) else {
                 self.budget = self.budget.checked_sub(cases.len() * (1 + row.tests.len() / 8))?;
                 cases.iter_mut().for_each(|case| case.1.push(row.clone()));
                 others.push(row);
@@ -186,7 +256,8 @@ impl<'a> Builder<'_, 'a> {
         let unlisted =
             witness::unlisted(self.checked.names, cases.first()?.0.key, |key| indices.contains_key(&key));
         let mut decided = Vec::with_capacity(cases.len());
-        for (mut case, rows) in cases {
+        for (mut case, mut rows) in cases {
+            rows.retain_mut(|row| !has_ranges || row.narrow(place, |range| Some(case.key.is_in(range))));
             case.fields.sort_by_key(|field| field.0);
             case.fields.dedup_by_key(|field| field.0);
             case.decision =
@@ -194,7 +265,10 @@ impl<'a> Builder<'_, 'a> {
             decided.push(case);
         }
         let default = match unlisted {
-            Some(key) => Some(Box::new(self.knowing(Step { place, key, first_field: None }, others)?)),
+            Some(key) => {
+                let step = Step { place, key: key.filter(|_| !has_ranges), first_field: None };
+                Some(Box::new(self.knowing(step, others)?))
+            }
             None => None,
         };
         Some(Decision::Switch(place, decided, default))

@@ -1,8 +1,10 @@
 //! Resolves the names in expressions and patterns.
 
 use super::lookup::Wanted;
+use super::scopes::{Frame, Scopes};
 use super::{GlobalId, GlobalKind, ModuleId, Namespace, Resolver, Target};
 use crate::diagnostic::Diagnostic;
+use crate::items::Item;
 use crate::set::Set;
 use crate::source::Span;
 use crate::syntax::ast::{
@@ -23,6 +25,8 @@ impl<'a> Resolver<'a> {
             bound: Vec::new(),
             visible: Vec::new(),
             references: Vec::new(),
+            scopes: Scopes::default(),
+            exceptions: Vec::new(),
         };
         match kind {
             GlobalKind::Function(function, annotation) => {
@@ -42,7 +46,7 @@ impl<'a> Resolver<'a> {
                         body.references.extend(equations.map(|&equation| (equation, theory.span())));
                     }
                 }
-                body.expression(test.body);
+                body.function_body(test.body);
             }
             GlobalKind::Equation(equation) => {
                 body.parameters(equation.parameters);
@@ -50,7 +54,7 @@ impl<'a> Resolver<'a> {
                     .condition
                     .into_iter()
                     .chain([equation.left, equation.right])
-                    .for_each(|side| body.expression(side));
+                    .for_each(|side| body.function_body(side));
             }
             GlobalKind::Unparsed(..) => {}
         }
@@ -72,6 +76,9 @@ struct Body<'r, 'a> {
     /// The locals in scope after each of `bound`, as far as an implicit `elab` has asked.
     visible: Vec<Set>,
     references: Vec<(GlobalId, Span)>,
+    scopes: Scopes,
+    /// The alternatives of the latest `catch` arm, which name exceptions and not constructors.
+    exceptions: Vec<NodeId>,
 }
 
 struct Bound<'a> {
@@ -123,6 +130,7 @@ impl<'a> Body<'_, 'a> {
             cursor.locals = self.locals.values().map(|local| local.0).collect();
         }
         if let Some(&(local, _)) = self.locals.get(path.name.text).filter(|_| is_value) {
+            self.scopes.mention(self.resolver, self.module, local, path.name.span);
             return self.resolver.record(path.id, path.name.span, Target::Local(local), self.module);
         }
         match self.resolver.try_path(self.module, path, wanted) {
@@ -162,8 +170,22 @@ impl<'a> Body<'_, 'a> {
         function.follows.inspect(|protocol| self.resolver.follows(self.module, protocol));
         self.scoped(|body| {
             body.parameters(function.parameters);
-            body.expression(function.body);
+            body.function_body(function.body);
         });
+    }
+
+    /// What a `return` can leave. The REPL's inputs and an equation's condition are no blocks, and have none.
+    fn function_body(&mut self, body: Expression<'a>) {
+        match body.kind {
+            ExpressionKind::Block(_) => self.within(Frame::Function(body.id), body),
+            _ => self.expression(body),
+        }
+    }
+
+    fn within(&mut self, frame: Frame, expression: Expression<'a>) {
+        self.scopes.frames.push(frame);
+        self.expression(expression);
+        self.scopes.frames.pop();
     }
 
     fn parameters(&mut self, parameters: &[Parameter<'a>]) {
@@ -181,7 +203,7 @@ impl<'a> Body<'_, 'a> {
     }
 
     fn pattern(&mut self, pattern: Pattern<'a>, group: usize) {
-        visit::patterns(pattern, &mut |pattern| match pattern.kind {
+        match pattern.kind {
             PatternKind::Name(text) => {
                 if self
                     .resolver
@@ -196,13 +218,67 @@ impl<'a> Body<'_, 'a> {
                 }
                 self.bind(Name { text, span: pattern.span }, pattern.id, group);
             }
+            PatternKind::Constructor(exception) if self.exceptions.contains(&pattern.id) => {
+                self.resolver.resolve_raised(self.module, &exception.path, false)
+            }
             PatternKind::Constructor(constructor) => self.path(&constructor.path, Wanted::Constructor),
             PatternKind::List(list) => {
                 let needs = (!list.items.is_empty(), list.rest.is_none());
                 self.list(list.constructors, pattern.span, needs, Wanted::Constructor);
             }
-            PatternKind::Wildcard | PatternKind::Literal(_) | PatternKind::Tuple(_) => {}
-        });
+            PatternKind::Either([first, others @ ..]) => {
+                let start = self.bound.len();
+                self.pattern(*first, group);
+                let names: HashMap<_, _> =
+                    self.bound[start..].iter().map(|own| (own.name, own.node)).collect();
+                return others
+                    .iter()
+                    .for_each(|&other| self.scoped(|body| body.alternative(other, (*first, &names))));
+            }
+            PatternKind::Returned(_) => {
+                let diagnostic =
+                    Diagnostic::error("only a `catch` has a `return` arm").label(pattern.span, "");
+                self.resolver.error(diagnostic.hint("write the pattern alone"));
+            }
+            _ => {}
+        }
+        visit::pattern_children(pattern, &mut |inner| self.pattern(inner, group));
+    }
+
+    /// A later alternative of a pattern. Its names refer to those of the first, which are given.
+    fn alternative(
+        &mut self,
+        pattern: Pattern<'a>,
+        (first, names): (Pattern<'a>, &HashMap<&'a str, NodeId>),
+    ) {
+        let start = self.bound.len();
+        self.pattern(pattern, start);
+        let own: HashMap<_, _> = self.bound[start..].iter().map(|own| (own.name, own.node)).collect();
+        for (name, &node) in &own {
+            if let Some(&original) = names.get(name) {
+                self.resolver.record(
+                    node,
+                    self.resolver.names.locals[&node].span,
+                    Target::Local(original),
+                    self.module,
+                );
+            }
+        }
+        let only_in = |one: &HashMap<&'a str, NodeId>, other: &HashMap<_, _>| {
+            one.iter().filter(|own| !other.contains_key(own.0)).map(|own| *own.1).min()
+        };
+        let odd = only_in(names, &own)
+            .map(|node| (node, pattern))
+            .or(only_in(&own, names).map(|node| (node, first)));
+        if let Some((node, lacking)) = odd {
+            let name = self.resolver.names.locals[&node];
+            let diagnostic = Diagnostic::error(format!("not every alternative binds `{}`", name.text))
+                .label(lacking.span, "this one does not")
+                .label(name.span, "this one does");
+            self.resolver.error(
+                diagnostic.hint("bind the same names in each, or write `_` for a value that is not used"),
+            );
+        }
     }
 
     fn binding(&mut self, binding: &Binding<'a>) {
@@ -218,6 +294,7 @@ impl<'a> Body<'_, 'a> {
             {
                 self.resolver.suggest_recursion(name, first_new);
             }
+            binding.otherwise.inspect(|&block| self.expression(block));
             self.binder(binding.pattern, self.bound.len());
         }
     }
@@ -226,6 +303,10 @@ impl<'a> Body<'_, 'a> {
         let group = self.bound.len();
         match *statement {
             Statement::Let(binding) => self.binding(binding),
+            Statement::Variable(binding) => {
+                self.binding(binding);
+                self.scopes.declare(self.resolver, binding.pattern.id);
+            }
             Statement::Functions(functions) => {
                 functions.iter().for_each(|named| self.bind(named.name, named.id, group));
                 functions.iter().for_each(|named| self.function(&named.function));
@@ -258,6 +339,14 @@ impl<'a> Body<'_, 'a> {
                 return arms.iter().for_each(|arm| self.scoped(|body| body.arm(arm, is_catch)));
             }
             ExpressionKind::Handler(handler) => {
+                if let Some(effect) = &handler.effect {
+                    self.resolver.require_elaine(
+                        self.module,
+                        effect.span(),
+                        "leave the effect out; the clauses show it",
+                    );
+                    self.path(effect, Wanted::Any(Namespace::Effect));
+                }
                 handler.on_return.inspect(|clause| self.function(&clause.function));
                 return handler.clauses.iter().for_each(|clause| self.clause(clause, true));
             }
@@ -267,8 +356,42 @@ impl<'a> Body<'_, 'a> {
             ExpressionKind::Elaboration(elaboration) => {
                 self.resolver.applied(self.module, &elaboration.effect, Namespace::Effect);
                 self.resolver.row(self.module, &elaboration.targets);
-                return elaboration.clauses.iter().for_each(|clause| self.clause(clause, false));
+                self.scopes.frames.push(Frame::Elaboration(expression.span));
+                elaboration.clauses.iter().for_each(|clause| self.clause(clause, false));
+                self.scopes.frames.pop();
+                return;
             }
+            ExpressionKind::Handle(handler, body) => {
+                self.expression(handler);
+                return self.within(Frame::Handled, body);
+            }
+            ExpressionKind::Call(call) => {
+                [call.callee].into_iter().chain(call.base).for_each(|part| self.expression(part));
+                let names = &self.resolver.names;
+                let is_by_name = matches!(names.named(call.callee), Some(own @ Target::Operation(_)) if names.name_of(own).is_higher_order());
+                return call.arguments.iter().for_each(|argument| match is_by_name {
+                    true => self.within(Frame::ByName(argument.value.span), argument.value),
+                    false => self.expression(argument.value),
+                });
+            }
+            ExpressionKind::For(each) => {
+                self.resolver.has_iteration |= each.end.is_none();
+                [each.source]
+                    .into_iter()
+                    .chain(each.end.map(|end| end.0))
+                    .for_each(|part| self.expression(part));
+                return self.scoped(|body| {
+                    body.binder(each.pattern, body.bound.len());
+                    body.within(Frame::Loop { whole: expression.id, body: each.body.id }, each.body);
+                });
+            }
+            ExpressionKind::While(condition, body) => {
+                self.expression(condition);
+                return self.within(Frame::Loop { whole: expression.id, body: body.id }, body);
+            }
+            ExpressionKind::Exit(exit, _) => self.scopes.leave(self.resolver, self.module, exit, expression),
+            ExpressionKind::Index(..) => _ = self.resolver.require(Item::Array),
+            ExpressionKind::Rename(_, effect) => self.path(effect, Wanted::Any(Namespace::Effect)),
             ExpressionKind::Using(using) => return self.using(using),
             ExpressionKind::Raise(call) | ExpressionKind::Kill(call) => {
                 if let ExpressionKind::Path(path) = call.callee.kind {
@@ -305,19 +428,20 @@ impl<'a> Body<'_, 'a> {
     fn arm(&mut self, arm: &Arm<'a>, is_catch: bool) {
         let group = self.bound.len();
         match arm.pattern.kind {
-            PatternKind::Constructor(exception) if is_catch => {
-                self.resolver.resolve_raised(self.module, &exception.path, false);
-                exception.fields.iter().for_each(|field| self.pattern(field.pattern, group));
-            }
-            _ => {
-                if is_catch {
-                    let diagnostic = Diagnostic::error("a `catch` arm must name its exception")
-                        .label(arm.pattern.span, "");
+            PatternKind::Returned(value) if is_catch => self.pattern(*value, group),
+            _ if is_catch => {
+                let alternatives = arm.pattern.alternatives();
+                let is_exception = |own: &Pattern<'a>| matches!(own.kind, PatternKind::Constructor(_));
+                if let Some(other) = alternatives.iter().find(|own| !is_exception(own)) {
+                    let diagnostic =
+                        Diagnostic::error("a `catch` arm must name its exception").label(other.span, "");
                     self.resolver
                         .error(diagnostic.hint("write an arm such as `IoError(message) => ...` for each"));
                 }
+                self.exceptions = alternatives.iter().map(|own| own.id).collect();
                 self.pattern(arm.pattern, group);
             }
+            _ => self.pattern(arm.pattern, group),
         }
         arm.guard.into_iter().chain([arm.body]).for_each(|part| self.expression(part));
     }
@@ -329,7 +453,7 @@ impl<'a> Body<'_, 'a> {
                 body.bind(Name { text: "resume", span: clause.operation.span() }, clause.id, usize::MAX);
             }
             body.parameters(clause.parameters);
-            body.expression(clause.body);
+            body.function_body(clause.body);
         });
     }
 
@@ -345,7 +469,10 @@ impl<'a> Body<'_, 'a> {
                 let group = body.bound.len();
                 body.parameters(clause.parameters);
                 clause.state.inspect(|&state| body.binder(state, group));
-                body.expression(clause.body);
+                match clause.kind {
+                    FinalKind::Cancel => body.within(Frame::Cancel(clause.span), clause.body),
+                    _ => body.expression(clause.body),
+                }
             });
         }
     }

@@ -46,8 +46,14 @@ impl<'a> Resolver<'a> {
                 } else {
                     EffectKind::Exception(constructor)
                 };
-                let effect =
-                    Effect { name: payload.name, module, parameters: &[], kind, operations: Vec::new() };
+                let effect = Effect {
+                    name: payload.name,
+                    module,
+                    parameters: &[],
+                    kind,
+                    operations: Vec::new(),
+                    original: None,
+                };
                 let effect = self.names.effects.push(effect);
                 self.enter(module, payload.name, Target::Effect(effect), is_public);
             }
@@ -130,10 +136,8 @@ impl<'a> Resolver<'a> {
             (PatternKind::Name(text), _) => enter(self, Name { text, span }, GlobalKind::Value(binding)),
             _ => {
                 let whole = self.add_global(module, Name { text: "_", span }, GlobalKind::Value(binding));
-                visit::patterns(binding.pattern, &mut |pattern| {
-                    if let PatternKind::Name(text) = pattern.kind {
-                        enter(self, Name { text, span: pattern.span }, GlobalKind::Part(whole, pattern.id));
-                    }
+                visit::bindings(binding.pattern, &mut |text, pattern| {
+                    enter(self, Name { text, span: pattern.span }, GlobalKind::Part(whole, pattern.id));
                 });
             }
         }
@@ -190,12 +194,22 @@ impl<'a> Resolver<'a> {
         declaration: &'a ast::EffectDeclaration<'a>,
         is_public: bool,
     ) {
-        let ast::EffectDeclaration { name, parameters, operations } = *declaration;
+        let ast::EffectDeclaration { name, parameters, operations, original } = *declaration;
         self.check_parameters(parameters);
         let kind = if name.is_higher_order() { EffectKind::HigherOrder } else { EffectKind::Ordinary };
-        let effect =
-            self.names.effects.push(Effect { name, module, parameters, kind, operations: Vec::new() });
+        let effect = self.names.effects.push(Effect {
+            name,
+            module,
+            parameters,
+            kind,
+            operations: Vec::new(),
+            original,
+        });
         self.enter(module, name, Target::Effect(effect), is_public);
+        if original.is_some() {
+            self.instances.insert(effect);
+            self.work.push_back(Work::Instance(effect));
+        }
         for signature in operations {
             if self.is_restatement(module, declaration, signature) {
                 continue;
@@ -209,7 +223,7 @@ impl<'a> Resolver<'a> {
                 .hint("a higher-order effect and all of its operations end in `!`; no others do");
                 self.error(diagnostic);
             }
-            let operation = self.names.operations.push(Operation { signature, effect });
+            let operation = self.names.operations.push(Operation { signature, effect, original: None });
             self.names.effects[effect].operations.push(operation);
             // The library marks with `_` the operations that programs may neither call nor handle.
             let is_hidden = self.names.modules[module].is_library && signature.name.text.starts_with('_');

@@ -42,8 +42,14 @@ impl<'a> Resolver<'a> {
     pub fn add_value(&mut self, module: ModuleId, value: Expression<'a>) -> GlobalId {
         let span = value.span;
         let pattern = Pattern { id: self.parser.new_node(), span, kind: PatternKind::Name(INPUT) };
-        let binding =
-            self.arena.alloc(Binding { span, is_recursive: false, pattern, annotation: None, value });
+        let binding = self.arena.alloc(Binding {
+            span,
+            is_recursive: false,
+            pattern,
+            annotation: None,
+            value,
+            otherwise: None,
+        });
         self.add_global(module, Name { text: INPUT, span }, GlobalKind::Value(binding))
     }
 

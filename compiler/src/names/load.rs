@@ -37,6 +37,8 @@ pub struct Library {
     /// Each module's name and source. One is `prelude`. Those that only Elaine files see start with `elaine/`.
     pub modules: &'static [(&'static str, &'static str)],
     pub natives: &'static [segue_vm::Native],
+    /// What later releases have added to the modules of earlier ones: the release, the module and the names.
+    pub additions: &'static [(u8, &'static str, &'static [&'static str])],
 }
 
 impl<'a> Resolver<'a> {
@@ -69,9 +71,12 @@ impl<'a> Resolver<'a> {
 
     fn add_file(&mut self, name: &'a str, path: &Path, text: &str) -> Option<ModuleId> {
         let file = self.add_source(path, text, false)?;
+        let errors = self.diagnostics.len();
         let declarations = self.parse(self.arena.alloc_str(text), file.start);
+        let is_broken = self.diagnostics.len() > errors;
         let is_elaine = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("elaine"));
-        let module = Module { name, file: Some(file), declarations, is_elaine, ..Module::default() };
+        let module =
+            Module { name, file: Some(file), declarations, is_elaine, is_broken, ..Module::default() };
         let module = self.names.modules.push(module);
         self.declare_all(module, declarations);
         Some(module)
@@ -111,6 +116,7 @@ impl<'a> Resolver<'a> {
         if let Some(&known) = self.loaded_files.get(&path) {
             return known;
         }
+        let errors = self.diagnostics.len();
         let text = match self.files.read(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
             Err(error) => {
@@ -126,6 +132,7 @@ impl<'a> Resolver<'a> {
         let module = text.and_then(|text| self.add_file(name.text, &path, &text));
         if let Some(module) = module {
             self.names.modules[module].folder = Some(inner.to_owned());
+            self.names.modules[module].is_broken |= self.diagnostics.len() > errors;
         }
         self.loaded_files.insert(path, module);
         module
@@ -165,6 +172,13 @@ impl<'a> Resolver<'a> {
             start += piece.text.len() as u32;
         }
         self.names.bind_items(name, module);
+        for &(release, _, added) in self.library.additions.iter().filter(|addition| addition.1 == name) {
+            let entries =
+                self.names.modules[module].entries.iter().filter(|entry| added.contains(&entry.0.1));
+            self.names
+                .releases
+                .extend(entries.flat_map(|entry| entry.1).map(|entry| (entry.target, release)));
+        }
         Some(module)
     }
 

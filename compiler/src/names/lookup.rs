@@ -2,8 +2,9 @@
 
 use super::{EffectKind, Entry, Import, ModuleId, Names, Namespace, Resolver, Target};
 use crate::diagnostic::Diagnostic;
+use crate::source::Span;
 use crate::syntax::MAX_NESTING;
-use crate::syntax::ast::{Name, NodeId, Path, Use};
+use crate::syntax::ast::{Name, NodeId, Path, Use, UsedName};
 use hashbrown::HashSet;
 
 pub(super) const NAMESPACES: [Namespace; 6] = [
@@ -80,6 +81,24 @@ impl<'a> Names<'a> {
         wanted: Wanted,
         name: &'a str,
     ) -> Option<Target> {
+        self.oldest(|newest| self.find_until(newest, module, offset, wanted, name))
+    }
+
+    /// What a lookup finds in the earliest release of the library in which it finds anything. So a name that the
+    /// library gains never hides one that a program could see before.
+    fn oldest(&self, find: impl Fn(u8) -> Option<Target>) -> Option<Target> {
+        let found = find(u8::MAX)?;
+        (1..self.release_of(found)).find_map(find).or(Some(found))
+    }
+
+    fn find_until(
+        &self,
+        newest: u8,
+        module: ModuleId,
+        offset: u32,
+        wanted: Wanted,
+        name: &'a str,
+    ) -> Option<Target> {
         let scope = &self.modules[module];
         for module in self.ancestors(module) {
             let own = || self.entries(module, wanted, name);
@@ -87,7 +106,8 @@ impl<'a> Names<'a> {
             let imported = |is_above: bool| {
                 let imports = self.modules[module].imports.iter().rev();
                 let mut imports = imports.filter(|import| (import.span.start < offset) == is_above);
-                imports.find_map(|import| self.through(import, wanted, name, &mut HashSet::new()))
+                imports
+                    .find_map(|import| self.through_until(newest, import, wanted, name, &mut HashSet::new()))
             };
             let found = own().rfind(|entry| entry.start <= offset).map(|entry| entry.target).or_else(|| {
                 // Elaine reads from the top down, so there what is imported above comes before what is declared below.
@@ -109,31 +129,42 @@ impl<'a> Names<'a> {
         (!self.modules[module].is_elaine).then_some(ModuleId::PRELUDE).into_iter().chain([ModuleId::BUILTIN])
     }
 
-    fn through(
+    fn through(&self, import: &Import<'a>, wanted: Wanted, name: &'a str) -> Option<Target> {
+        self.oldest(|newest| self.through_until(newest, import, wanted, name, &mut HashSet::new()))
+    }
+
+    fn through_until(
         &self,
+        newest: u8,
         import: &Import<'a>,
         wanted: Wanted,
         name: &'a str,
-        seen: &mut HashSet<ModuleId>,
+        seen: &mut HashSet<(ModuleId, &'a str)>,
     ) -> Option<Target> {
         if import.name.is_some_and(|only| only.text != name) {
             return None;
+        } else if import.original == Some("") {
+            return (wanted == Wanted::Any(Namespace::Module)).then_some(Target::Module(import.module));
         }
-        if let Some(entry) = self.entries(import.module, wanted, name).rfind(|entry| entry.is_public) {
+        // A program that asks for a name means that one, whenever it came.
+        let (name, is_asked_for) = (import.original.unwrap_or(name), import.name.is_some());
+        let is_offered =
+            |entry: &&Entry| entry.is_public && (is_asked_for || self.release_of(entry.target) <= newest);
+        if let Some(entry) = self.entries(import.module, wanted, name).rfind(is_offered) {
             return Some(entry.target);
         }
         let mut exports =
             self.modules[import.module].imports.iter().rev().filter(|import| import.is_public).peekable();
-        if exports.peek().is_none() || !seen.insert(import.module) {
+        if exports.peek().is_none() || !seen.insert((import.module, name)) {
             return None;
         }
-        exports.find_map(|import| self.through(import, wanted, name, seen))
+        exports.find_map(|import| self.through_until(newest, import, wanted, name, seen))
     }
 
     /// What `module::name` means in the module `from`.
     fn member(&self, from: ModuleId, module: ModuleId, wanted: Wanted, name: &'a str) -> Option<Target> {
-        let whole = Import { module, name: None, span: Default::default(), is_public: false };
-        self.through(&whole, wanted, name, &mut HashSet::new()).or_else(|| {
+        let whole = Import { module, name: None, original: None, span: Default::default(), is_public: false };
+        self.through(&whole, wanted, name).or_else(|| {
             // The library's modules may use one another's private functions.
             let is_inside =
                 self.ancestors(from).any(|outer| outer == module) || self.modules[from].is_library;
@@ -153,10 +184,8 @@ impl<'a> Names<'a> {
             }
             index += 1;
         }
-        let whole = Import { module, name: None, span: Default::default(), is_public: false };
-        self.collect(modules, |namespace, name| {
-            self.through(&whole, Wanted::Any(namespace), name, &mut HashSet::new())
-        })
+        let whole = Import { module, name: None, original: None, span: Default::default(), is_public: false };
+        self.collect(modules, |namespace, name| self.through(&whole, Wanted::Any(namespace), name))
     }
 
     /// What a module itself declares `pub`.
@@ -179,7 +208,7 @@ impl<'a> Names<'a> {
         let wanted = names.into_iter().flat_map(|(namespace, name)| {
             [Wanted::Any(namespace), Wanted::Constructor, Wanted::Operation].map(|wanted| (wanted, name))
         });
-        wanted.filter_map(|(wanted, name)| self.through(import, wanted, name, &mut HashSet::new())).collect()
+        wanted.filter_map(|(wanted, name)| self.through(import, wanted, name)).collect()
     }
 
     /// All that unqualified names, locals aside, mean at an offset in a module.
@@ -193,11 +222,15 @@ impl<'a> Names<'a> {
         modules: impl IntoIterator<Item = ModuleId>,
         find: impl Fn(Namespace, &'a str) -> Option<Target>,
     ) -> Vec<(&'a str, Target)> {
-        let mut keys: Vec<_> =
-            modules.into_iter().flat_map(|module| self.modules[module].entries.keys()).collect();
+        let mut keys = Vec::new();
+        for module in modules.into_iter().map(|module| &self.modules[module]) {
+            let aliases = module.imports.iter().filter_map(|import| import.original.and(import.name));
+            keys.extend(aliases.flat_map(|alias| NAMESPACES.map(|namespace| (namespace, alias.text))));
+            keys.extend(module.entries.keys());
+        }
         keys.sort_by_key(|(namespace, name)| (*name, *namespace as u8));
         keys.dedup();
-        keys.into_iter().filter_map(|&(namespace, name)| Some((name, find(namespace, name)?))).collect()
+        keys.into_iter().filter_map(|(namespace, name)| Some((name, find(namespace, name)?))).collect()
     }
 }
 
@@ -222,26 +255,30 @@ impl<'a> Resolver<'a> {
 
     fn resolve_use(&mut self, from: ModuleId, import: &'a Use<'a>, is_public: bool) -> Option<()> {
         let (last, front) = import.path.split_last()?;
+        if import.is_import {
+            self.require_elaine(from, import.path[0].span, "`use name;` opens a module");
+        }
+        let single = [UsedName { name: *last, alias: import.alias }];
         let (module, names) = match import.names {
             None if !front.is_empty() => {
                 // `use a::b;` opens `b` if that is a module, and otherwise means `use a::{b};`.
                 let outer = self.module_path(from, front)?;
                 match self.inner_module(from, outer, *last) {
                     Some(inner) => (inner, None),
-                    None => (outer, Some(std::slice::from_ref(last))),
+                    None => (outer, Some(&single[..])),
                 }
             }
             names => (self.module_path(from, import.path)?, names),
         };
-        let whole = Import { module, name: None, span: import.path[0].span.to(last.span), is_public };
+        let span = import.alias.map_or(import.path[0].span.to(last.span), |alias| alias.span);
+        let whole = Import { module, name: None, original: None, span, is_public };
         let Some(names) = names else {
-            self.names.modules[from].imports.push(whole);
+            let original = import.alias.map(|_| "");
+            self.names.modules[from].imports.push(Import { name: import.alias, original, ..whole });
             return Some(());
         };
-        for &name in names {
-            let public = |namespace| {
-                self.names.through(&whole, Wanted::Any(namespace), name.text, &mut HashSet::new())
-            };
+        for &UsedName { name, alias } in names {
+            let public = |namespace| self.names.through(&whole, Wanted::Any(namespace), name.text);
             match NAMESPACES
                 .into_iter()
                 .find_map(public)
@@ -249,9 +286,11 @@ impl<'a> Resolver<'a> {
             {
                 Some(target) => {
                     self.note_occurrence(name.span, target, from);
+                    let (original, span) = (alias.map(|_| name.text), name.span);
                     self.names.modules[from].imports.push(Import {
-                        name: Some(name),
-                        span: name.span,
+                        name: alias.or(Some(name)),
+                        original,
+                        span,
                         ..whole
                     });
                 }
@@ -261,30 +300,52 @@ impl<'a> Resolver<'a> {
         Some(())
     }
 
+    /// Reports a spelling of the Elaine thesis in any other file.
+    pub(super) fn require_elaine(&mut self, module: ModuleId, span: Span, hint: &str) {
+        if !self.names.modules[module].is_elaine {
+            self.error(
+                Diagnostic::error("only an Elaine file may be written like this").label(span, "").hint(hint),
+            );
+        }
+    }
+
     /// The module that the front of a path means. It reports why if there is none.
     pub(super) fn module_path(&mut self, from: ModuleId, path: &[Name<'a>]) -> Option<ModuleId> {
-        let (&first, rest) = path.split_first()?;
+        if let Target::Module(module) = self.qualifier(from, path, false)? { Some(module) } else { None }
+    }
+
+    /// As [`Self::module_path`]. If it `may_be_effect`, the last name can be an effect, where no module has it.
+    fn qualifier(&mut self, from: ModuleId, path: &[Name<'a>], may_be_effect: bool) -> Option<Target> {
         for module in self.names.ancestors(from).collect::<Vec<_>>() {
             self.resolve_imports(module);
         }
-        let found = match self.names.find(from, first.span.start, Wanted::Any(Namespace::Module), first.text)
-        {
-            Some(Target::Module(module)) => Some(module),
-            _ => self.outside_module(from, first),
-        };
-        let Some(mut module) = found else {
-            self.report_missing(from, Wanted::Any(Namespace::Module), first, &[]);
-            return None;
-        };
-        self.reach(from, module, first);
-        for &name in rest {
-            let Some(inner) = self.inner_module(from, module, name) else {
-                self.report_missing_member(module, Some(Wanted::Any(Namespace::Module)), name);
-                return None;
+        let (mut outer, [as_module, as_effect]) =
+            (None, [Namespace::Module, Namespace::Effect].map(Wanted::Any));
+        for (index, &name) in path.iter().enumerate() {
+            let found = match outer {
+                Some(outer) => self.inner_module(from, outer, name),
+                None => match self.names.find(from, name.span.start, as_module, name.text) {
+                    Some(Target::Module(module)) => Some(module),
+                    _ => self.outside_module(from, name),
+                }
+                .inspect(|&module| self.reach(from, module, name)),
             };
-            module = inner;
+            if found.is_none() {
+                let effect = match outer {
+                    _ if !may_be_effect || index + 1 < path.len() => None,
+                    Some(outer) => self.names.member(from, outer, as_effect, name.text),
+                    None => self.names.find(from, name.span.start, as_effect, name.text),
+                };
+                match (effect, outer) {
+                    (Some(effect), _) => self.note_occurrence(name.span, effect, from),
+                    (None, Some(outer)) => self.report_missing_member(outer, Some(as_module), name),
+                    (None, None) => self.report_missing(from, as_module, name, &[]),
+                }
+                return effect;
+            }
+            outer = found;
         }
-        Some(module)
+        outer.map(Target::Module)
     }
 
     fn inner_module(&mut self, from: ModuleId, module: ModuleId, name: Name<'a>) -> Option<ModuleId> {
@@ -340,8 +401,13 @@ impl<'a> Resolver<'a> {
         if path.modules.is_empty() {
             return Some(self.names.find(from, path.name.span.start, wanted, path.name.text).ok_or(None));
         }
-        let module = self.module_path(from, path.modules)?;
-        Some(self.names.member(from, module, wanted, path.name.text).ok_or(Some(module)))
+        match self.qualifier(from, path.modules, true)? {
+            Target::Module(module) => {
+                Some(self.names.member(from, module, wanted, path.name.text).ok_or(Some(module)))
+            }
+            Target::Effect(effect) => self.operation_of(from, effect, path.name, wanted),
+            _ => None,
+        }
     }
 
     /// Resolves a path that must name an exception, or a signal.

@@ -92,8 +92,20 @@ impl<'a> Resolver<'a> {
             (Wanted::Any(Namespace::Module), _) if visible(Namespace::Type).is_some() => {
                 return Some(format!("`{text}` is a type; write its constructors without `{text}::`"));
             }
-            (Wanted::Any(Namespace::Module), Some(_)) => {
-                return Some(format!("`{text}` is an effect; write its operations without `{text}::`"));
+            (Wanted::Any(Namespace::Value), _) if text == "break" || text == "continue" => {
+                return Some(format!("`{text}` stands only in the body of a `for` or a `while`"));
+            }
+            (Wanted::Any(Namespace::Module), _)
+                if name.is_lower_case() && self.is_before_spaced_colons(name) =>
+            {
+                return Some(format!(
+                    "`::` comes after a module; an item goes in front of a list like this: `[{text}, ..rest]`"
+                ));
+            }
+            (Wanted::Any(Namespace::Effect), _) if visible(Namespace::Type).is_some() => {
+                return Some(format!(
+                    "`{text}` is a type; a row gets a name like this: `type Name = <Console>;`"
+                ));
             }
             (Wanted::Any(Namespace::Effect), _)
                 if matches!(visible(Namespace::Value), Some(Target::Constructor(_))) =>
@@ -157,6 +169,12 @@ impl<'a> Resolver<'a> {
         }
     }
 
+    fn is_before_spaced_colons(&self, name: Name<'a>) -> bool {
+        let rest =
+            self.names.sources.file(name.span).map_or("", |file| &file.text[file.range(name.span).end..]);
+        rest.starts_with(" ::")
+    }
+
     /// Whether a name is that of a library module, with a dot after it.
     fn is_before_member(&self, name: Name<'a>) -> bool {
         let next = Span { start: name.span.end, end: name.span.end + 1 };
@@ -165,6 +183,11 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn report_missing_member(&mut self, module: ModuleId, wanted: Option<Wanted>, name: Name<'a>) {
+        // The declaration that did not parse may well have had the name, or passed it on from elsewhere.
+        let passes_on = self.names.modules[module].imports.iter().any(|import| import.is_public);
+        if self.names.modules[self.names.file_module(module)].is_broken || (passes_on && self.is_incomplete) {
+            return;
+        }
         let module_name = self.names.modules[module].name;
         let kinds = NAMESPACES
             .map(Wanted::Any)

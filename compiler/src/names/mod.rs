@@ -6,18 +6,21 @@
 mod bodies;
 mod cursor;
 mod declare;
+mod instances;
 mod interactive;
 mod items;
 mod load;
 mod lookup;
 mod missing;
 mod resumes;
+mod scopes;
 mod signatures;
 
 pub use cursor::Cursor;
 pub use load::{Files, Library, NoFiles};
 
 use crate::diagnostic::Diagnostic;
+use crate::items::Item;
 use crate::source::{SourceFile, Sources, Span};
 use crate::syntax::Parser;
 use crate::syntax::ast::{self, Name, NodeId};
@@ -119,6 +122,8 @@ pub struct Module<'a> {
     pub declarations: &'a [ast::Declaration<'a>],
     pub is_library: bool,
     pub is_elaine: bool,
+    /// Whether a declaration in its file did not parse, so that any name may be missing.
+    is_broken: bool,
     /// At the REPL a declaration may replace an earlier one.
     pub allows_redeclaring: bool,
     /// The folder whose files are members of this module.
@@ -144,8 +149,10 @@ struct Entry {
 #[derive(Clone, Copy)]
 pub struct Import<'a> {
     pub module: ModuleId,
-    /// `None` for all that is public.
+    /// The name that it brings in, or `None` for all that is public.
     pub name: Option<Name<'a>>,
+    /// What the module calls that, if it is something else. The empty name stands for the module itself.
+    pub original: Option<&'a str>,
     pub span: Span,
     pub is_public: bool,
 }
@@ -218,6 +225,8 @@ pub struct Effect<'a> {
     pub parameters: &'a [Name<'a>],
     pub kind: EffectKind,
     pub operations: Vec<OperationId>,
+    /// For an instance, the `Old[arguments]` of its declaration.
+    pub original: Option<&'a ast::Applied<'a>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -226,12 +235,18 @@ pub enum EffectKind {
     HigherOrder,
     Exception(ConstructorId),
     Signal(ConstructorId),
+    /// The label of a `var` that a closure uses. No type outside the variable's scope can have it.
+    Variable,
+    /// The same for a loop or a function that is left from inside a `handle`.
+    Exit,
 }
 
 #[derive(Clone)]
 pub struct Operation<'a> {
     pub signature: &'a ast::Signature<'a>,
     pub effect: EffectId,
+    /// For an operation of an instance, the one that it is a copy of, and whose signature it has.
+    pub original: Option<OperationId>,
 }
 
 #[derive(Clone)]
@@ -269,6 +284,14 @@ pub struct Names<'a> {
     pub targets: Table<NodeId, Option<Target>>,
     /// The name of each local, by the node that binds it.
     pub locals: HashMap<NodeId, Name<'a>>,
+    /// Each `var` by the node that binds it, with its label if a closure uses it.
+    pub variables: HashMap<NodeId, Option<EffectId>>,
+    /// What each early exit leaves: a loop, a loop's body or a function's body.
+    pub exits: HashMap<NodeId, NodeId>,
+    /// All that is left early, with its label if a resumption may hold one of the exits.
+    pub exit_targets: HashMap<NodeId, Option<EffectId>>,
+    /// The release that brought each declaration which the library's first release did not have.
+    releases: HashMap<Target, u8>,
     /// The globals that have an `exists` whose type has a variable in it.
     pub generic_searchers: Vec<GlobalId>,
     pub implicit_elabs: HashMap<NodeId, ImplicitElab>,
@@ -345,7 +368,7 @@ impl<'a> Names<'a> {
             Target::Constructor(constructor) => Some(constructor),
             Target::Effect(effect) => match self.effects[effect].kind {
                 EffectKind::Exception(constructor) | EffectKind::Signal(constructor) => Some(constructor),
-                EffectKind::Ordinary | EffectKind::HigherOrder => None,
+                _ => None,
             },
             _ => None,
         }
@@ -353,6 +376,38 @@ impl<'a> Names<'a> {
 
     pub fn effect(&self, node: NodeId) -> Option<EffectId> {
         if let Target::Effect(effect) = self.target(node)? { Some(effect) } else { None }
+    }
+
+    /// The row that a path stands for, if it names an alias of one.
+    pub fn row_alias(&self, node: NodeId) -> Option<(DataId, &'a ast::Row<'a>)> {
+        let Target::Type(data) = self.target(node)? else { return None };
+        match self.data[data].declaration.body {
+            ast::TypeBody::Alias(&ast::Type { kind: ast::TypeKind::Row(row), .. }) => Some((data, row)),
+            _ => None,
+        }
+    }
+
+    /// The effects that a written row lists, itself or through aliases, each with the place in the row.
+    pub fn listed_effects(&self, row: &ast::Row<'a>) -> Vec<(EffectId, Span)> {
+        let own = |label: &ast::Applied<'a>| Some((self.effect(label.path.id)?, label.span));
+        let mut effects: Vec<_> = row.effects.iter().filter_map(own).collect();
+        let (mut pending, mut seen): (Vec<_>, _) =
+            (row.effects.iter().rev().map(|label| (label, label.span)).collect(), hashbrown::HashSet::new());
+        while let Some((label, span)) = pending.pop() {
+            if let Some((_, inner)) = self.row_alias(label.path.id).filter(|alias| seen.insert(alias.0)) {
+                pending.extend(inner.effects.iter().rev().map(|label| (label, span)));
+            } else if let Some((effect, _)) =
+                own(label).filter(|new| effects.iter().all(|old| old.0 != new.0))
+            {
+                effects.push((effect, span));
+            }
+        }
+        effects
+    }
+
+    /// The release of the library that brought a declaration. What a program declares counts as of the first.
+    pub fn release_of(&self, target: Target) -> u8 {
+        self.releases.get(&target).copied().unwrap_or(1)
     }
 
     pub fn operation(&self, node: NodeId) -> Option<OperationId> {
@@ -393,6 +448,7 @@ impl<'a> Names<'a> {
 enum Work<'a> {
     Imports(ModuleId),
     Global(GlobalId),
+    Instance(EffectId),
     Declaration(ModuleId, &'a ast::Declaration<'a>),
 }
 
@@ -415,6 +471,10 @@ pub struct Resolver<'a> {
     resolved: Vec<GlobalId>,
     /// How many `use`s are being resolved, one for the sake of another.
     import_depth: usize,
+    /// The instances that have no operations yet.
+    instances: hashbrown::HashSet<EffectId>,
+    /// Whether some `for` goes through a value, which may turn out to be a stream or a queue.
+    has_iteration: bool,
 }
 
 impl<'a> Resolver<'a> {
@@ -433,6 +493,8 @@ impl<'a> Resolver<'a> {
             work: Default::default(),
             resolved: Vec::new(),
             import_depth: 0,
+            instances: Default::default(),
+            has_iteration: false,
         };
         resolver.declare_builtin_types();
         resolver.library_module(crate::items::PRELUDE);
@@ -441,10 +503,11 @@ impl<'a> Resolver<'a> {
 
     /// Resolves all that has been declared. Gives the new globals, the `let`s in the order that they run in.
     pub fn finish(&mut self) -> Vec<GlobalId> {
-        while let Some(work) = self.work.pop_front() {
+        while let Some(work) = self.next_work() {
             match work {
                 Work::Imports(module) => self.resolve_imports(module),
                 Work::Global(global) => self.resolve_global(global),
+                Work::Instance(effect) => self.resolve_instance(effect),
                 Work::Declaration(module, declaration) => self.resolve_declaration(module, declaration),
             }
         }
@@ -456,6 +519,15 @@ impl<'a> Resolver<'a> {
             (ranks[self.names.file_module(module)], name.span.start, global)
         });
         globals
+    }
+
+    fn next_work(&mut self) -> Option<Work<'a>> {
+        // Only a module that is loaded can have made the value that a `for` goes through.
+        if self.work.is_empty() && self.has_iteration {
+            let steps = [Item::StreamNext, Item::QueuePop].map(|item| self.names.global_item(item));
+            steps.into_iter().flatten().for_each(|step| self.demand(step));
+        }
+        self.work.pop_front()
     }
 
     fn error(&mut self, diagnostic: Diagnostic) {

@@ -65,7 +65,24 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn row(&mut self, module: ModuleId, row: &Row<'a>) {
-        row.effects.iter().for_each(|effect| self.applied(module, effect, Namespace::Effect));
+        for label in row.effects {
+            // An effect comes before an alias of its name.
+            let [effect, alias] = [Namespace::Effect, Namespace::Type].map(Wanted::Any);
+            match self.try_path(module, &label.path, effect) {
+                Some(Err(_))
+                    if let Some(Ok(target @ Target::Type(data))) =
+                        self.try_path(module, &label.path, alias)
+                        && let TypeBody::Alias(Type { kind: TypeKind::Row(_), .. }) =
+                            self.names.data[data].declaration.body =>
+                {
+                    self.record(label.path.id, label.path.name.span, target, module)
+                }
+                Some(Ok(target)) => self.record(label.path.id, label.path.name.span, target, module),
+                Some(Err(_)) => _ = self.resolve_path(module, &label.path, effect, &[]),
+                None => {}
+            }
+            label.arguments.iter().for_each(|argument| self.type_expression(module, argument));
+        }
     }
 
     pub(super) fn applied(&mut self, module: ModuleId, applied: &Applied<'a>, namespace: Namespace) {
@@ -92,6 +109,11 @@ impl<'a> Resolver<'a> {
             }
             TypeKind::Function(parameters, result) => {
                 parameters.iter().chain([result]).for_each(|part| self.annotation(module, part));
+            }
+            TypeKind::ElaineHandler(effect, types) => {
+                self.require_elaine(module, expression.span, "write `handler[<Effect|e>, <|e>, From, To]`");
+                self.applied(module, effect, Namespace::Effect);
+                types.iter().for_each(|item| self.type_expression(module, item));
             }
             TypeKind::Row(row) => self.row(module, row),
         }

@@ -2,8 +2,8 @@
 //! arguments decide it. `simplify.rs` does so where nothing after the test reads the parameters. Here they are
 //! read, so each outcome first gets parameters of its own.
 
-use super::dominators::Dominators;
 use super::fold;
+use crate::core::dominators::Dominators;
 use crate::core::{Atom, BlockId, Exit, Function, Program, Variable};
 use hashbrown::HashMap;
 

@@ -42,6 +42,7 @@ impl Catalogue {
                 }
             }
         }
+        all.moving = all.moving | optimiser.bits.of_all(survey.open.iter().copied());
         for (&operation, candidates) in &mut all.candidates {
             // The code under an enclosed handler has its own copy, so it is not the code that has to test.
             candidates.sort_by_key(|candidate| survey.enclosed.contains(&candidate.1));

@@ -76,7 +76,7 @@ impl Natives {
     pub fn gives_item(&self, computation: Computation) -> bool {
         matches!(
             self.item(computation),
-            Some(Item::ArrayGet | Item::MapGet | Item::MapGetOr | Item::CellsGet)
+            Some(Item::ArrayGet | Item::MapAt | Item::MapGet | Item::MapGetOr | Item::CellsGet)
         )
     }
 

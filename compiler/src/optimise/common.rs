@@ -2,7 +2,7 @@
 //! and makes closures and does arithmetic on Floats before a loop where they are the same on every turn.
 
 use super::collections::Natives;
-use super::dominators::{Dominators, Loops};
+use crate::core::dominators::{Dominators, Loops};
 use crate::core::{Atom, Atoms, BlockId, Computation, Function, Representation, Variable};
 use crate::items::Item;
 use crate::table::Table;

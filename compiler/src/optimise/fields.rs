@@ -3,7 +3,7 @@
 //! Besides saving the reads, this lets the record go early, so that in
 //! `Queue(array::push(q.items, x), q.count + 1)` nothing else holds the array.
 
-use super::dominators::Dominators;
+use crate::core::dominators::Dominators;
 use crate::core::{Atom, BlockId, Exit, Function};
 use hashbrown::HashMap;
 

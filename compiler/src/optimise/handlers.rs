@@ -80,7 +80,9 @@ impl Optimiser<'_> {
     /// The program's only clause for an operation.
     pub(super) fn only_clause(&self, operation: OperationId) -> Option<(ClauseKind, FunctionId)> {
         let [only] = self.survey.handlers(operation)?.clauses[..] else { return None };
-        (self.survey.is_complete && !self.program.operations[operation as usize].is_host).then_some(only)
+        let is_open =
+            self.program.operations[operation as usize].is_host || self.survey.open.contains(&operation);
+        (self.survey.is_complete && !is_open).then_some(only)
     }
 
     /// Whether a clause that captures does nothing with its resumption but call it.

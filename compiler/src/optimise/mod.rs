@@ -19,7 +19,6 @@ mod clauses;
 mod collections;
 mod common;
 mod dead;
-mod dominators;
 mod fields;
 mod fold;
 mod fuse;
@@ -28,6 +27,7 @@ mod in_place;
 mod inline;
 mod joins;
 mod promote;
+mod renaming;
 mod runs;
 mod simplify;
 mod specialise;
@@ -39,7 +39,9 @@ mod tables;
 mod unbox;
 
 use crate::core::flow::{Item, functions};
-use crate::core::{Atom, Computation, Function, FunctionId, LocationId, Program, Variable};
+use crate::core::{
+    Atom, Computation, Function, FunctionId, LocationId, Program, Representation, Variable, promotion,
+};
 use crate::items;
 use crate::table::Table;
 use hashbrown::HashSet;
@@ -62,14 +64,15 @@ pub struct Scope {
 
 pub fn optimise(program: &mut Program, natives: &[Native], scope: Scope) {
     // A chain drops its cells in another order than frames would.
-    if !drops_show(program, natives, scope) {
+    let drops_show = drops_show(program, natives, scope);
+    if !drops_show {
         chains::introduce(program);
     }
     let order = program.reachable(|computation| match computation {
         Computation::LoadGlobal(global) => program.initialisers.get(&global).copied().into_iter().collect(),
         _ => Vec::new(),
     });
-    let mut optimiser = Optimiser::new(program, natives, &order);
+    let mut optimiser = Optimiser { drops_show, ..Optimiser::new(program, natives, &order) };
     functions(&order).for_each(|id| optimiser.improve_in_place(id));
 
     let order = optimiser.program.reachable(|_| Vec::new());
@@ -128,6 +131,10 @@ struct Optimiser<'p> {
     survey: survey::Survey,
     /// How much more code copies of functions may add.
     growth: usize,
+    /// As [`survey::Survey::drops_show`], from before the first pass.
+    drops_show: bool,
+    /// The copy of each clause for each operation that it has been renamed to.
+    renamed: hashbrown::HashMap<(FunctionId, crate::core::OperationId), FunctionId>,
 }
 
 #[derive(Clone, Copy)]
@@ -162,6 +169,8 @@ impl<'p> Optimiser<'p> {
             copies: specialise::Copies::default(),
             survey: survey::Survey::default(),
             growth: FREE_GROWTH + 2 * size,
+            drops_show: true,
+            renamed: hashbrown::HashMap::new(),
             program,
         }
     }
@@ -209,8 +218,11 @@ impl<'p> Optimiser<'p> {
         }
         if !function.has_logic_variables {
             let setting = survey::Setting { function: id, context };
-            if self.promote_states(function, setting) {
-                self.clean(id, function);
+            // The first round may be what shows that a clause has the same box on every turn.
+            for kind in [promote::Kind::States, promote::Kind::Mutables] {
+                if self.keep_in_variables(function, setting, kind) {
+                    self.clean(id, function);
+                }
             }
             self.update_in_place(id, function, setting);
             function.may_borrow = self.may_borrow(function, setting);
@@ -227,6 +239,18 @@ impl<'p> Optimiser<'p> {
         compact(function);
     }
 
+    /// Makes plain variables of the `var`s whose closures have all been inlined.
+    fn promote_mutables(&self, function: &mut Function) -> bool {
+        use Representation::{Float, Immediate, Text};
+        // A box lets go of its value at the end of the scope, and a plain variable after its last use.
+        let may_drop_sooner =
+            |held: &Representation| !self.drops_show || matches!(held, Immediate | Float | Text);
+        !self.program.mutables.is_empty()
+            && promotion::promote(function, |mutable| {
+                Some(self.program.mutables[mutable]).filter(may_drop_sooner)
+            })
+    }
+
     fn clean(&mut self, id: FunctionId, function: &mut Function) {
         for _ in 0..MAX_CLEANING_ROUNDS {
             let mut is_changed = self.simplify(function);
@@ -237,6 +261,7 @@ impl<'p> Optimiser<'p> {
                 is_changed |= fields::merge(function);
             }
             is_changed |= dead::remove(function);
+            is_changed |= self.promote_mutables(function);
             if !(is_changed || cases::thread(self.program, function)) {
                 return;
             }

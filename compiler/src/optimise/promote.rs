@@ -1,4 +1,4 @@
-//! Keeps a runner's state in a variable for the length of a loop.
+//! Keeps a runner's state, or a `var` that is in a box, in a variable for the length of a loop.
 //!
 //! Once the clauses of a runner are inlined, a loop may read and write the state on every turn. The state is then
 //! taken out before the loop and put back on each way out of it:
@@ -12,11 +12,12 @@
 //! It is also put back around each call that could reach the runner, as long as some way round the loop has none.
 //! A `cancel` clause could see the state after a fault in the loop, so the state of a runner with one is left alone.
 
+use super::summary::Operations;
 use super::survey::Setting;
 use super::{Optimiser, splice};
 use crate::core::{
-    Atom, BlockId, Computation, Exit, Function, LocationId, OperationId, Representation, Statement, Test,
-    Variable,
+    Access, Atom, BlockId, Computation, Exit, Function, LocationId, OperationId, Representation, Statement,
+    Test, Variable,
 };
 use crate::graph;
 use crate::table::Table;
@@ -27,14 +28,36 @@ use segue_vm::bytecode::ENVIRONMENT;
 const MAX_DEPTH: usize = 4;
 const MAX_PROMOTED: usize = 8;
 
-/// What fetches, before a loop, the value that a computation reads or writes.
-fn source(computation: Computation) -> Option<Computation> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// The states of runners, and what clauses have captured.
+    States,
+    Mutables,
+}
+
+/// What fetches a value before a loop, with the box that it is in, if it is in one.
+type Source = (Computation, Option<Atom>);
+
+/// The source of the value that a statement reads or writes.
+fn source(statement: &Statement, kind: Kind) -> Option<Source> {
     use Computation::*;
-    match computation {
-        GetState(operation) | SetState(operation) | TakeState(operation) => Some(TakeState(operation)),
-        GetCaptured(..) => Some(computation),
+    match (statement.computation, kind) {
+        (GetState(operation) | SetState(operation) | TakeState(operation), Kind::States) => {
+            Some((TakeState(operation), None))
+        }
+        (GetCaptured(..), Kind::States) => Some((statement.computation, None)),
+        (Mutable(_, mutable), Kind::Mutables) => {
+            Some((Mutable(Access::Take, mutable), statement.arguments.first().copied()))
+        }
         _ => None,
     }
+}
+
+/// The value that a statement with a source stores, if it stores one.
+fn stored(statement: &Statement) -> Option<Atom> {
+    let stores =
+        matches!(statement.computation, Computation::SetState(_) | Computation::Mutable(Access::Write, _));
+    statement.arguments.last().copied().filter(|_| stores)
 }
 
 /// What to do with one loop.
@@ -42,7 +65,8 @@ struct Promotion {
     /// Its blocks, sorted.
     blocks: Vec<BlockId>,
     /// What fetches each promoted value.
-    sources: Vec<Computation>,
+    sources: Vec<Source>,
+    kind: Kind,
     /// The results of the statements around which the states are put back.
     barriers: HashSet<Variable>,
 }
@@ -63,8 +87,13 @@ fn cycles(function: &Function, region: &[BlockId]) -> Vec<Vec<BlockId>> {
 }
 
 impl Optimiser<'_> {
-    pub(super) fn promote_states(&mut self, function: &mut Function, setting: Setting<'_>) -> bool {
-        let has_state = || function.statements().any(|statement| source(statement.computation).is_some());
+    pub(super) fn keep_in_variables(
+        &mut self,
+        function: &mut Function,
+        setting: Setting<'_>,
+        kind: Kind,
+    ) -> bool {
+        let has_state = || function.statements().any(|statement| source(statement, kind).is_some());
         if !(self.survey.is_complete && has_state() && function.has_loop()) {
             return false;
         }
@@ -73,7 +102,7 @@ impl Optimiser<'_> {
         let mut regions = vec![(function.blocks.ids().collect::<Vec<_>>(), 0)];
         while let Some((region, depth)) = regions.pop() {
             for blocks in cycles(function, &region) {
-                match self.promotion(function, &blocks, setting) {
+                match self.promotion(function, &blocks, setting, kind) {
                     Some(promotion) => {
                         promotion.apply(function, &predecessors);
                         is_changed = true;
@@ -93,21 +122,27 @@ impl Optimiser<'_> {
             || setting.context.iter().any(|known| known.operation == operation)
     }
 
-    fn promotion(&self, function: &Function, blocks: &[BlockId], setting: Setting<'_>) -> Option<Promotion> {
+    fn promotion(
+        &self,
+        function: &Function,
+        blocks: &[BlockId],
+        setting: Setting<'_>,
+        kind: Kind,
+    ) -> Option<Promotion> {
         let statements = || blocks.iter().flat_map(|&block| &function.blocks[block].statements);
         let mut used = Vec::new();
-        for found in statements().filter_map(|statement| source(statement.computation)) {
+        for found in statements().filter_map(|statement| source(statement, kind)) {
             used.extend((!used.contains(&found)).then_some(found));
             (used.len() <= 4 * MAX_PROMOTED).then_some(())?;
         }
-        let may_share = |state, other: &Computation| matches!(*other, Computation::TakeState(other) if other != state && self.survey.aliases(state).meets(self.bits.of(other)));
+        let may_share = |state, other: &Source| matches!(other.0, Computation::TakeState(other) if other != state && self.survey.aliases(state).meets(self.bits.of(other)));
         // Behind a test, the state may be of another type.
         let is_tested = |state| {
             blocks.iter().any(|&block| {
 matches!(function.blocks[block].exit, Exit::Branch(Test::Clause(own, _), ..) if self.survey.first_of(own) == state)
 })
         };
-        let is_fit = |source: &Computation| match *source {
+        let is_fit = |source: &Source| match source.0 {
             Computation::TakeState(state) => {
                 let is_known = state == ENVIRONMENT
                     || self.only_clause(state).is_some()
@@ -118,19 +153,32 @@ matches!(function.blocks[block].exit, Exit::Branch(Test::Clause(own, _), ..) if 
                     && !used.iter().any(|other| may_share(state, other))
             }
             Computation::GetCaptured(operation, _) => self.is_settled(operation, setting),
+            Computation::Mutable(_, mutable) => {
+                let mut bound = blocks.iter().flat_map(|&block| function.blocks[block].bound());
+                let has_scope = |own: &Statement| matches!(own.computation, Computation::Mutable(Access::Declare | Access::Close, other) if other == mutable);
+                !bound.any(|own| Some(Atom::Variable(own)) == source.1)
+                    && !statements().any(has_scope)
+                    && used.iter().all(|other| other.0 != source.0 || other == source)
+            }
             _ => false,
         };
         let sources: Vec<_> = used.iter().copied().filter(is_fit).take(MAX_PROMOTED).collect();
         let is_barrier = |statement: &&Statement| {
             let summary = self.summary_of(statement);
-            source(statement.computation).is_none()
-                && sources.iter().any(|source| match *source {
+            source(statement, kind).is_none()
+                && sources.iter().any(|source| match source.0 {
                     Computation::TakeState(state) => self.survey.may_observe(summary, state),
+                    Computation::Mutable(..) => {
+                        summary.runs_other_code()
+                            || summary.raises
+                            || summary.unwinds
+                            || summary.accessed.meets(Operations::MUTABLES)
+                    }
                     _ => summary.runs_other_code(),
                 })
         };
         let barriers = statements().filter(is_barrier).map(|statement| statement.result).collect();
-        let promotion = Promotion { blocks: blocks.to_vec(), sources, barriers };
+        let promotion = Promotion { blocks: blocks.to_vec(), sources, kind, barriers };
         (!promotion.sources.is_empty() && promotion.pays(function)).then_some(promotion)
     }
 }
@@ -147,11 +195,17 @@ impl Promotion {
             let (mut is_taken, mut is_free) = (taken_at.contains(&block), true);
             for statement in &function.blocks[block].statements {
                 match statement.computation {
-                    Computation::TakeState(_) => is_taken = true,
-                    Computation::SetState(_) => is_taken = false,
-                    _ if !self.barriers.contains(&statement.result) => {}
-                    _ if is_taken => return false,
-                    _ => is_free = false,
+                    _ if source(statement, self.kind).is_none()
+                        && self.barriers.contains(&statement.result) =>
+                    {
+                        if is_taken {
+                            return false;
+                        }
+                        is_free = false;
+                    }
+                    _ if source(statement, self.kind).is_none() => {}
+                    Computation::TakeState(_) | Computation::Mutable(Access::Take, _) => is_taken = true,
+                    _ => is_taken &= stored(statement).is_none(),
                 }
             }
             free.extend(is_free.then_some(block));
@@ -163,27 +217,27 @@ impl Promotion {
     }
 
     fn index(&self, statement: &Statement) -> Option<usize> {
-        self.sources.iter().position(|&own| Some(own) == source(statement.computation))
+        self.sources.iter().position(|&own| Some(own) == source(statement, self.kind))
     }
 
     fn fetch(&self, function: &mut Function, block: BlockId, location: LocationId) -> Vec<Atom> {
-        let fetch = |&source: &Computation| {
-            let statement = splice::statement(function, Representation::Any, source, &[], location);
+        let fetch = |(source, mutable): &Source| {
+            let statement =
+                splice::statement(function, Representation::Any, *source, mutable.as_slice(), location);
             splice::append(function, block, statement)
         };
         self.sources.iter().map(fetch).collect()
     }
 
     fn put_back(&self, function: &mut Function, values: &[Atom], location: LocationId) -> Vec<Statement> {
-        let put_back = |(source, value): (&Computation, &Atom)| {
-            let Computation::TakeState(state) = *source else { return None };
-            Some(splice::statement(
-                function,
-                Representation::Immediate,
-                Computation::SetState(state),
-                &[*value],
-                location,
-            ))
+        let put_back = |(&(source, mutable), &value): (&Source, &Atom)| {
+            let store = match source {
+                Computation::TakeState(state) => Computation::SetState(state),
+                Computation::Mutable(_, mutable) => Computation::Mutable(Access::Write, mutable),
+                _ => return None,
+            };
+            let arguments: Vec<_> = mutable.into_iter().chain([value]).collect();
+            Some(splice::statement(function, Representation::Immediate, store, &arguments, location))
         };
         self.sources.iter().zip(values).filter_map(put_back).collect()
     }
@@ -213,8 +267,8 @@ impl Promotion {
                 }
             }
             for statement in std::mem::take(&mut function.blocks[block].statements) {
-                match (self.index(&statement), statement.arguments.first()) {
-                    (Some(index), Some(&new)) => {
+                match (self.index(&statement), stored(&statement)) {
+                    (Some(index), Some(new)) => {
                         values[index] =
                             new.variable().and_then(|new| replacements.get(&new).copied()).unwrap_or(new)
                     }

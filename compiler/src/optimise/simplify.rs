@@ -28,6 +28,7 @@ impl Optimiser<'_> {
             replacements: Table::filled(None, function.variables.len()),
             constructions: Constructions::new(),
             numbers: HashSet::new(),
+            written: Vec::new(),
             is_changed: false,
             optimiser: self,
             function,
@@ -55,6 +56,8 @@ struct Sweep<'s, 'p> {
     constructions: Constructions,
     /// In a function with logic variables, the results of arithmetic, which are never one.
     numbers: HashSet<Variable>,
+    /// The statements that stand for the one that has just been removed.
+    written: Vec<Statement>,
     is_changed: bool,
 }
 
@@ -77,7 +80,12 @@ impl Sweep<'_, '_> {
         let mut block = self.function.take_block(id);
         let mut pending = std::mem::take(&mut block.statements);
         loop {
-            block.statements.extend(pending.into_iter().filter_map(|statement| self.statement(statement)));
+            for statement in pending {
+                block.statements.extend(self.statement(statement));
+                for statement in std::mem::take(&mut self.written) {
+                    block.statements.extend(self.statement(statement));
+                }
+            }
             block.exit.atoms_mut().iter_mut().for_each(|atom| *atom = self.replaced(*atom));
             self.settle_exit(id, &mut block);
             let Exit::Jump(target, arguments) = &block.exit else { break };
@@ -132,6 +140,15 @@ impl Sweep<'_, '_> {
                     (statement.computation, self.is_changed) = (Computation::Call(function), true);
                 }
                 None
+            }
+            Computation::Rename { .. } => {
+                let Some(statements) = self.optimiser.rename(self.function, &self.constructions, &statement)
+                else {
+                    return Some(statement);
+                };
+                self.replacements.grow(self.function.variables.len(), || None);
+                (self.is_changed, self.written) = (true, statements);
+                return None;
             }
             Computation::LoadGlobal(global) => program.initialisers.get(&global).and_then(|&function| {
                 match program.functions[function].blocks.get(BlockId::ENTRY)? {

@@ -23,6 +23,8 @@ impl Operations {
     pub const HOST: Self = Self(2);
     /// Every operation that came too late for a bit of its own.
     const REST: Self = Self(4);
+    /// The boxes of `var`s. Once a continuation is copied they are found from the context, as handlers are.
+    pub const MUTABLES: Self = Self(8);
 
     pub fn meets(self, other: Self) -> bool {
         self.0 & other.0 != 0
@@ -51,7 +53,7 @@ pub struct Bits {
 
 impl Bits {
     pub fn new(program: &Program) -> Self {
-        let mut free = (3..u128::BITS).map(|place| Operations(1 << place));
+        let mut free = (4..u128::BITS).map(|place| Operations(1 << place));
         let bit = |operation| match operation {
             ENVIRONMENT => Operations::ENVIRONMENT,
             _ if program.handled.contains_key(&operation) => free.next().unwrap_or(Operations::REST),
@@ -173,6 +175,7 @@ impl Optimiser<'_> {
             GetState(operation) | SetState(operation) | TakeState(operation) | GetCaptured(operation, _) => {
                 summary.accessed = self.bits.of(operation)
             }
+            Mutable(..) => summary.accessed = Operations::MUTABLES,
             Apply { .. }
             | Enter(..)
             | StoreGlobal(_)
@@ -235,6 +238,7 @@ impl Optimiser<'_> {
             let count = statement.arguments.len();
             let is_called = |position: usize| match statement.computation {
                 Computation::Apply { .. } => position + 1 == count,
+                Computation::Rename { .. } => true,
                 Computation::Construct(shape) => shape == shape::PAIRED,
                 Computation::Close(callee) => {
                     self.is_called(callee, self.signatures[callee].arity - count + position)

@@ -50,6 +50,8 @@ pub struct Survey {
     pub drops_show: bool,
     /// The clauses of the handlers that are installed around code that is all in sight.
     pub enclosed: HashSet<FunctionId>,
+    /// The operations that a table which is not in sight is renamed to. Nothing is known of those clauses.
+    pub open: HashSet<OperationId>,
 }
 
 /// The handlers of one operation.
@@ -137,6 +139,9 @@ impl Optimiser<'_> {
             };
             let mut constructions = None;
             for statement in function.statements() {
+                if let Computation::Rename { count, to, .. } = statement.computation {
+                    survey.open.extend(to..to + count);
+                }
                 if !matches!(
                     statement.computation,
                     Computation::Construct(shape::TABLE) | Computation::Enter(..)
@@ -167,6 +172,13 @@ impl Optimiser<'_> {
             }
         }
         self.index_tables(&mut survey, &watched);
+        for &operation in &survey.open {
+            let new = || Handlers { first: operation, ..Handlers::default() };
+            survey.operations.entry(operation).or_insert_with(new).always_aborts = false;
+            if survey.capturing != Operations::NONE {
+                survey.capturing = survey.capturing | self.bits.of(operation);
+            }
+        }
         survey.drops_show = !survey.is_complete
             || (survey.capturing != Operations::NONE
                 && (captured.installs_cancel || (captured.is_opaque && self.closures_install_cancel(order))));

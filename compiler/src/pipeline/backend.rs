@@ -80,6 +80,7 @@ impl Compiler<'_> {
     pub fn compile(&mut self, exports: &[GlobalId], options: Options) -> Result<Compiled, Box<Diagnostic>> {
         let (lower::Lowered { mut program, cancel_effects, .. }, mut unit, mut verification) =
             self.core(exports, options);
+        program.functions.values_mut().for_each(|function| core::scopes::introduce(function, self.natives));
         unboxing::unbox(&mut program, &mut unit, options.is_whole_program, options.optimises);
         verification.0.iter_mut().for_each(core::Verifier::expect_unboxed);
         verification.after("unboxing", &program);

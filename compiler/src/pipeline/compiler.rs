@@ -13,6 +13,9 @@ use crate::unused;
 use bumpalo::Bump;
 use segue_vm::bytecode::MAX_IDENTITIES;
 
+/// More than this are not worth the time that it takes to place them.
+const MAX_WARNINGS: usize = 500;
+
 /// A clone is a point to go back to: after an error, the compiler that had it is good for no further source.
 #[derive(Clone)]
 pub struct Compiler<'a> {
@@ -132,9 +135,13 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// The warnings for what is never used, in the files that `is_wanted` accepts.
+    /// The warnings for what is never used and for likely mistakes, in the files that `is_wanted` accepts.
     pub fn unused(&self, is_wanted: impl Fn(&SourceFile) -> bool) -> Vec<Diagnostic> {
-        unused::warnings(self.checked(), is_wanted)
+        let mut warnings = unused::warnings(self.checked(), &is_wanted);
+        warnings.extend(crate::lints::warnings(self.checked(), is_wanted));
+        warnings.sort_by_key(Diagnostic::span);
+        warnings.truncate(MAX_WARNINGS);
+        warnings
     }
 
     fn add_host_effect(&mut self, module: ModuleId, name: &str) -> Result<(), Box<Diagnostic>> {

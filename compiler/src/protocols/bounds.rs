@@ -49,6 +49,7 @@ impl Analysis<'_, '_> {
             _ => false,
         });
         let mut labels: Vec<_> = written.iter().map(|label| label.effect).collect();
+        labels.retain(|&label| self.names.effects[label].kind != EffectKind::Variable);
         let mut index = 0;
         while let Some(&effect) = labels.get(index) {
             if self.names.effects[effect].kind == EffectKind::HigherOrder {
@@ -78,7 +79,7 @@ impl Analysis<'_, '_> {
     }
 
     pub(super) fn is_exception(&self, effect: EffectId) -> bool {
-        matches!(self.names.effects[effect].kind, EffectKind::Exception(_))
+        matches!(self.names.effects[effect].kind, EffectKind::Exception(_) | EffectKind::Exit)
     }
 
     /// Whether a value of a type may be a function, a handler, a runner or an elaboration.

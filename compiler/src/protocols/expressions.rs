@@ -48,6 +48,18 @@ impl<'a> Analysis<'_, 'a> {
                 next
             }
             Handler(_) | Runner(_) | Elaboration(_) => next,
+            Repeat(body) => {
+                let head = self.junction();
+                let turn = self.flow(body, scope, head);
+                self.fill(head, vec![turn]);
+                head
+            }
+            Labelled(labelled) => self.labelled(labelled, scope, next),
+            Leave(label, value) => {
+                let left = self.exit_to(label, span);
+                self.flow(value, scope, left)
+            }
+            Assign(_) | LastRead(_) | Intrinsic(..) | Rename(..) => self.parts(expression, scope, next),
             Tuple(_) | List(..) | Construct(..) | Field(..) | Compare(_) | Not(_) => {
                 self.parts(expression, scope, next)
             }
@@ -68,8 +80,15 @@ impl<'a> Analysis<'_, 'a> {
                 self.find_in_order(statements, scope.environment);
                 let last = self.flow(result, scope, next);
                 statements.iter().rfold(last, |next, statement| match statement {
-                    Statement::Let(_, value) | Statement::Expression(value) => self.flow(value, scope, next),
-                    Statement::Destructure(destructure) => self.flow(&destructure.value, scope, next),
+                    Statement::Let(_, value)
+                    | Statement::Variable(_, value)
+                    | Statement::Expression(value) => self.flow(value, scope, next),
+                    Statement::Destructure(destructure) => {
+                        let failed =
+                            destructure.otherwise.as_ref().map(|own| self.flow(own, scope, Point::NOWHERE));
+                        let either = self.fork(failed.into_iter().chain([next]));
+                        self.flow(&destructure.value, scope, either)
+                    }
                     Statement::Functions(_) => next,
                 })
             }
@@ -118,7 +137,10 @@ impl<'a> Analysis<'_, 'a> {
                 }
                 _ => self.flow(rest, scope, next),
             },
-            Try(catch) => self.try_catch(catch, scope, next),
+            Try(catch, on_value) => {
+                let returned = on_value.map_or(next, |clause| self.flow(&clause.body, scope, next));
+                self.try_catch(catch, scope, [returned, next])
+            }
             Mask(effect, body) => self.mask(effect, body, scope, next),
             Handle(handler, body) => self.handle(handler, body, scope, next),
             Using(using) => self.using(using, span, scope, next),

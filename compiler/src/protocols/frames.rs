@@ -8,28 +8,60 @@
 use super::analysis::Analysis;
 use super::domain::{Address, ContextId, EnvironmentId, Frame, Row, Value, ValueId};
 use super::expressions::{Resumes, Scope};
-use super::graph::{Arms, Exit, Point, Procedure, Route};
+use super::graph::{Arms, Exit, Node, Point, Procedure, Route, Thrown};
 use crate::names::EffectId;
 use crate::source::Span;
-use crate::typed::{Arm, ClauseKind, Expression, LocalId, Match, PatternKind, Using};
+use crate::typed::{
+    Arm, ClauseKind, Expression, ExpressionKind, LabelId, Labelled, LocalId, Match, PatternKind, Using, visit,
+};
 use crate::types::{Head, TypeId};
 
 impl<'a> Analysis<'_, 'a> {
-    pub(super) fn try_catch(&mut self, catch: &'a Match<'a>, scope: &mut Scope, next: Point) -> Point {
+    /// An exit that a resumption may hold counts as an exception of its label, which is in the rows of unknown code.
+    pub(super) fn labelled(&mut self, labelled: &'a Labelled<'a>, scope: &Scope, next: Point) -> Point {
+        let route = self.route(match labelled.token {
+            Some((_, label)) => Route::Try([(label, next)].into()),
+            None => Route::Labelled(labelled.id, next),
+        });
+        self.enter(
+            Procedure::Body((&labelled.body).into(), scope.environment, scope.context),
+            route,
+            Span::default(),
+            next,
+        )
+    }
+
+    pub(super) fn exit_to(&mut self, label: LabelId, span: Span) -> Point {
+        let thrown = self.survey.exit_labels.get(&label).map(|&own| Exit::Throw(Thrown::exception(own)));
+        self.node(Node::Exit(thrown.unwrap_or(Exit::Leave(label)), span))
+    }
+
+    /// The body goes on at `returned`, and the arms at `next`.
+    pub(super) fn try_catch(
+        &mut self,
+        catch: &'a Match<'a>,
+        scope: &mut Scope,
+        [returned, next]: [Point; 2],
+    ) -> Point {
         let constructors = &self.program.constructors;
-        let caught = |arm: &Arm<'a>| match arm.pattern.kind {
-            PatternKind::Constructor(payload, _) => constructors[payload].label,
-            _ => None,
+        let caught = |arm: &Arm<'a>| {
+            let mut labels = Vec::new();
+            visit::patterns(&arm.pattern, &mut |pattern| {
+                if let PatternKind::Constructor(payload, _) = pattern.kind {
+                    labels.extend(constructors[payload].label);
+                }
+            });
+            labels
         };
         let mut catchers = Arms::new();
-        for exception in catch.arms.iter().filter_map(caught) {
+        for exception in catch.arms.iter().flat_map(caught) {
             if catchers.iter().all(|catcher| catcher.0 != exception) {
-                let own = catch.arms.iter().filter(|arm| caught(arm) == Some(exception));
+                let own = catch.arms.iter().filter(|arm| caught(arm).contains(&exception));
                 catchers.push((exception, self.arms(own, scope, next)));
             }
         }
         let (route, body) = (self.route(Route::Try(catchers)), (&catch.subject).into());
-        self.enter(Procedure::Body(body, scope.environment, scope.context), route, Span::default(), next)
+        self.enter(Procedure::Body(body, scope.environment, scope.context), route, Span::default(), returned)
     }
 
     pub(super) fn mask(
@@ -169,6 +201,20 @@ impl<'a> Analysis<'_, 'a> {
         }
         let mut starts = Vec::new();
         for (body, address) in bodies {
+            // Where nothing is known of the body, it may still take any of its exits.
+            if let Procedure::Unknown(..) = body {
+                let mut exits = Vec::new();
+                visit::descendants(&using.body, &mut |inner| {
+                    exits.extend(if let ExpressionKind::Leave(label, _) = inner.kind {
+                        Some(label)
+                    } else {
+                        None
+                    })
+                });
+                let exits: Vec<_> = exits.into_iter().map(|label| self.exit_to(label, span)).collect();
+                let left = self.fork(exits);
+                starts.push(self.enter(body.clone(), None, span, left));
+            }
             let route =
                 self.route(Route::Using { address, raised: raised.clone(), killed: killed.clone(), cancel });
             starts.push(self.enter(body, route, span, returned));

@@ -125,6 +125,8 @@ pub enum Exit {
     Abandon(Address, Option<ProcedureId>),
     /// Not a run, but a look for the `cancel` clauses that a resumption up to this frame would hold.
     Capture(Address),
+    /// A `break`, a `continue` or a `return`.
+    Leave(crate::typed::LabelId),
     /// An operation that cannot return has left the function.
     Halt,
     /// The protocol is broken.
@@ -163,6 +165,8 @@ pub enum Route {
     /// The function being checked.
     End(ContextId),
     Try(Arms),
+    /// What has a label, and where the code goes on after it.
+    Labelled(crate::typed::LabelId, Point),
     MaskException(EffectId),
     /// A call that is hidden from this many `using`s and `kernel`s.
     MaskSignals(usize),

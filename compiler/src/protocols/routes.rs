@@ -41,10 +41,13 @@ impl Analysis<'_, '_> {
     fn follow(&mut self, route: Route, exit: Exit) -> Vec<Point> {
         let (mut points, mut onward) = (Vec::new(), Vec::new());
         match (&route, exit) {
+            // Its label is in a function around the one being checked.
+            (&Route::End(_), Exit::Leave(_)) => {}
             (&Route::End(context), _) => return self.endings(exit, context),
             (Route::Try(arms), Exit::Throw(thrown)) if !thrown.is_signal => {
                 catch(thrown, arms, &mut points, &mut onward)
             }
+            (&Route::Labelled(label, next), Exit::Leave(left)) if label == left => points.push(next),
             (&Route::MaskException(masked), Exit::Throw(thrown)) if thrown.label == Some(masked) => {
                 onward.push(Exit::Throw(Thrown { skips: more_skips(thrown.skips, 1), ..thrown }));
             }

@@ -53,6 +53,8 @@ pub struct Survey<'a> {
     /// The protocols of parameters.
     pub promises: Vec<&'a Protocol<'a>>,
     pub bindings: HashMap<LocalId, Binding<'a>>,
+    /// The label in rows of each exit that a resumption may hold.
+    pub exit_labels: HashMap<crate::typed::LabelId, EffectId>,
     /// The effects that some code masks.
     pub masked: HashSet<EffectId>,
     /// The operations that some clause may answer.
@@ -152,6 +154,9 @@ impl<'a> Surveyor<'_, 'a> {
                 matching.arms.iter().for_each(|arm| self.parts(&arm.pattern, &matching.subject));
             }
             ExpressionKind::Call(call) => self.call(call),
+            ExpressionKind::Labelled(own) => {
+                self.survey.exit_labels.extend(own.token.map(|token| (own.id, token.1)))
+            }
             ExpressionKind::Mask(effect, _) => _ = self.survey.masked.insert(effect),
             ExpressionKind::Handler(clauses) | ExpressionKind::Runner(clauses) => self.clauses(clauses),
             ExpressionKind::Elaboration(elaboration) => self.clauses(&elaboration.clauses),
@@ -197,7 +202,7 @@ impl<'a> Surveyor<'_, 'a> {
                     self.named_function(Name::Local(*local), Subject::Local(*local, function), function);
                 }
             }
-            Statement::Expression(_) => {}
+            Statement::Variable(..) | Statement::Expression(_) => {}
         }
     }
 

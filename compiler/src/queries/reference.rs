@@ -199,6 +199,9 @@ impl Reader<'_, '_> {
                         continue;
                     }
                 },
+                DeclarationKind::Effect(effect) if effect.original.is_some() => {
+                    from_name("effect", effect.name, end)
+                }
                 DeclarationKind::Effect(effect) => {
                     let members = effect.operations.iter().map(|operation| (operation.name, operation.span));
                     self.add_with_members(

@@ -4,7 +4,10 @@
 //! Statements, list items, operands and `else if`s are slices, so the depth of a tree is the nesting of
 //! its source, which the parser bounds.
 
+pub use super::declarations::*;
+pub use super::operator::Operator;
 use crate::source::Span;
+pub use segue_vm::bytecode::format::Format;
 
 crate::table::ids! {
     /// Identifies an expression, a pattern, a path or a clause among all that one parser has made.
@@ -56,188 +59,6 @@ impl Path<'_> {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Declaration<'a> {
-    pub span: Span,
-    pub is_public: bool,
-    pub kind: DeclarationKind<'a>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum DeclarationKind<'a> {
-    Function(&'a NamedFunction<'a>),
-    Let(&'a Binding<'a>),
-    /// `native fn`, which only the library may declare.
-    Native(&'a NativeFunction<'a>),
-    Type(&'a TypeDeclaration<'a>),
-    Effect(&'a EffectDeclaration<'a>),
-    Exception(&'a Constructor<'a>),
-    Signal(&'a Constructor<'a>),
-    Module(Name<'a>, &'a [Declaration<'a>]),
-    Use(&'a Use<'a>),
-    Protocol(Name<'a>, &'a Protocol<'a>),
-    Theory(Name<'a>, &'a [Equation<'a>]),
-    Test(&'a Test<'a>),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct NamedFunction<'a> {
-    pub id: NodeId,
-    pub span: Span,
-    pub name: Name<'a>,
-    pub function: Function<'a>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct NativeFunction<'a> {
-    pub name: Name<'a>,
-    pub parameters: &'a [Parameter<'a>],
-    pub result: ResultType<'a>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Function<'a> {
-    pub parameters: &'a [Parameter<'a>],
-    pub result: Option<ResultType<'a>>,
-    pub follows: Option<&'a Protocol<'a>>,
-    /// A block.
-    pub body: Expression<'a>,
-}
-
-impl Function<'_> {
-    /// Whether the annotations give the whole type, so that it is known before the body is checked.
-    pub fn is_fully_annotated(&self) -> bool {
-        self.result.is_some_and(|result| result.value.is_some())
-            && self.parameters.iter().all(|parameter| parameter.annotation.is_some())
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Parameter<'a> {
-    pub pattern: Pattern<'a>,
-    pub annotation: Option<&'a Annotation<'a>>,
-    pub follows: Option<&'a Protocol<'a>>,
-}
-
-/// What stands between a function's parameters and its body. At least one of the two is there.
-#[derive(Clone, Copy, Debug)]
-pub struct ResultType<'a> {
-    pub row: Option<&'a Row<'a>>,
-    pub value: Option<&'a Type<'a>>,
-}
-
-/// `let pattern: annotation = value`
-#[derive(Clone, Copy, Debug)]
-pub struct Binding<'a> {
-    pub span: Span,
-    pub is_recursive: bool,
-    pub pattern: Pattern<'a>,
-    pub annotation: Option<&'a Annotation<'a>>,
-    pub value: Expression<'a>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct TypeDeclaration<'a> {
-    pub name: Name<'a>,
-    /// An opaque type's constructors and fields stay private to its module.
-    pub is_opaque: bool,
-    pub parameters: &'a [Name<'a>],
-    pub body: TypeBody<'a>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum TypeBody<'a> {
-    Constructors(&'a [Constructor<'a>]),
-    Alias(&'a Type<'a>),
-    /// `native type`, which only the library may declare.
-    Native,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Constructor<'a> {
-    pub span: Span,
-    pub name: Name<'a>,
-    pub fields: &'a [Field<'a>],
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Field<'a> {
-    pub name: Option<Name<'a>>,
-    pub annotation: Annotation<'a>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct EffectDeclaration<'a> {
-    pub name: Name<'a>,
-    pub parameters: &'a [Name<'a>],
-    pub operations: &'a [Signature<'a>],
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Signature<'a> {
-    pub span: Span,
-    pub name: Name<'a>,
-    /// Their names, where given, are only documentation.
-    pub parameters: &'a [Field<'a>],
-    pub result: Annotation<'a>,
-}
-
-/// `use a::b;` or `use a::b::{c, d};`
-#[derive(Clone, Copy, Debug)]
-pub struct Use<'a> {
-    pub path: &'a [Name<'a>],
-    pub names: Option<&'a [Name<'a>]>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Protocol<'a> {
-    pub span: Span,
-    pub kind: ProtocolKind<'a>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum ProtocolKind<'a> {
-    /// An operation, an exception or another protocol.
-    Name(Path<'a>),
-    /// `a b c`, or `()` when there are none.
-    Sequence(&'a [Protocol<'a>]),
-    Choice(&'a [Protocol<'a>]),
-    Repeat(&'a Protocol<'a>, Repetition),
-    Parenthesised(&'a Protocol<'a>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Repetition {
-    /// `p*`
-    Any,
-    /// `p+`
-    AtLeastOnce,
-    /// `p?`
-    AtMostOnce,
-    /// `forever p`
-    Forever,
-}
-
-/// `name(parameters) where condition { left } == { right }`
-#[derive(Clone, Copy, Debug)]
-pub struct Equation<'a> {
-    pub span: Span,
-    pub name: Name<'a>,
-    pub parameters: &'a [Parameter<'a>],
-    pub condition: Option<Expression<'a>>,
-    pub left: Expression<'a>,
-    pub right: Expression<'a>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Test<'a> {
-    /// The string's value, with the span of the literal.
-    pub name: Name<'a>,
-    /// With a theory, the body is the function after `with`. Without one, it is a block.
-    pub models: Option<Path<'a>>,
-    pub body: Expression<'a>,
-}
-
 /// A type that may have a row in front.
 #[derive(Clone, Copy, Debug)]
 pub struct Annotation<'a> {
@@ -259,7 +80,9 @@ pub enum TypeKind<'a> {
     Tuple(&'a [Type<'a>]),
     Function(&'a [Annotation<'a>], &'a Annotation<'a>),
     Builtin(BuiltinType, &'a [Type<'a>]),
-    /// Occurs only as an argument.
+    /// Elaine's `handler Effect From To`.
+    ElaineHandler(&'a Applied<'a>, &'a [Type<'a>; 2]),
+    /// Occurs only as an argument, and as what an alias stands for.
     Row(&'a Row<'a>),
 }
 
@@ -292,6 +115,13 @@ pub struct Pattern<'a> {
     pub kind: PatternKind<'a>,
 }
 
+impl Pattern<'_> {
+    /// The sides of a `|`, or else the pattern itself.
+    pub fn alternatives(&self) -> &[Self] {
+        if let PatternKind::Either(all) = self.kind { all } else { std::slice::from_ref(self) }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub enum PatternKind<'a> {
     Wildcard,
@@ -301,6 +131,14 @@ pub enum PatternKind<'a> {
     Tuple(&'a [Pattern<'a>]),
     Constructor(&'a ConstructorPattern<'a>),
     List(&'a ListPattern<'a>),
+    /// `least..=most`
+    Range(&'a [Pattern<'a>; 2]),
+    /// `a | b`. Each binds the same names, and those of the first stand for the others.
+    Either(&'a [Pattern<'a>]),
+    /// `pattern as name`
+    Both(&'a [Pattern<'a>; 2]),
+    /// `return(pattern)`, the arm of a `catch` for the body's value.
+    Returned(&'a Pattern<'a>),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -357,6 +195,17 @@ impl<'a> Expression<'a> {
         self
     }
 
+    /// What the fields and indexes of a place start from.
+    pub fn root(mut self) -> Self {
+        while let ExpressionKind::Field(inner, _)
+        | ExpressionKind::Index(inner, _)
+        | ExpressionKind::Tuple(&[inner]) = *self.kind
+        {
+            self = inner;
+        }
+        self
+    }
+
     /// The call that this makes as a stage of a pipeline, without the first argument.
     pub fn as_stage(self) -> Call<'a> {
         match self.kind {
@@ -379,6 +228,16 @@ pub enum ExpressionKind<'a> {
     Lambda(&'a Function<'a>),
     Call(&'a Call<'a>),
     Field(Expression<'a>, Name<'a>),
+    /// `collection[index]`
+    Index(Expression<'a>, Expression<'a>),
+    Assign(&'a Assignment<'a>),
+    For(&'a For<'a>),
+    /// A condition, and a block.
+    While(Expression<'a>, Expression<'a>),
+    /// Only a `return` can have a value.
+    Exit(Exit, Option<Expression<'a>>),
+    /// `handler as Effect`
+    Rename(Expression<'a>, &'a Path<'a>),
     Negate(Expression<'a>),
     Not(Expression<'a>),
     /// Operands joined by operators of one precedence. Comparisons and `=:=` have one link.
@@ -406,6 +265,52 @@ pub enum ExpressionKind<'a> {
 pub enum StringPart<'a> {
     Text(&'a str),
     Value(Expression<'a>),
+    /// `\(value:format)`, with the place of the colon and the format.
+    Formatted(Expression<'a>, Format, Span),
+}
+
+impl<'a> StringPart<'a> {
+    pub fn value(self) -> Option<Expression<'a>> {
+        if let Self::Value(value) | Self::Formatted(value, ..) = self { Some(value) } else { None }
+    }
+}
+
+/// `place = value`, or with an operator `place += value`.
+#[derive(Clone, Copy, Debug)]
+pub struct Assignment<'a> {
+    /// A name, followed by any fields and indexes.
+    pub place: Expression<'a>,
+    pub operator: Option<Operator>,
+    /// The place of the `=` with its operator.
+    pub sign: Span,
+    pub value: Expression<'a>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct For<'a> {
+    pub pattern: Pattern<'a>,
+    /// What it goes through, or the start of a range.
+    pub source: Expression<'a>,
+    /// The end of the range, and whether that is included.
+    pub end: Option<(Expression<'a>, bool)>,
+    pub body: Expression<'a>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Break,
+    Continue,
+    Return,
+}
+
+impl Exit {
+    pub fn keyword(self) -> &'static str {
+        match self {
+            Self::Break => "break",
+            Self::Continue => "continue",
+            Self::Return => "return",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -418,6 +323,7 @@ pub struct List<'a> {
 #[derive(Clone, Copy, Debug)]
 pub enum Statement<'a> {
     Let(&'a Binding<'a>),
+    Variable(&'a Binding<'a>),
     /// `fn`s that stand together, and so see one another.
     Functions(&'a [NamedFunction<'a>]),
     Exists(Span, &'a [Unknown<'a>]),
@@ -457,68 +363,6 @@ pub struct Link<'a> {
     pub operand: Expression<'a>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
-    Choice,
-    Unify,
-    Pipe,
-    Or,
-    And,
-    Equal,
-    NotEqual,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    Append,
-    Pair,
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Remainder,
-}
-
-impl Operator {
-    /// Every operator in declared order, with its spelling and its precedence: higher binds tighter.
-    const TABLE: [(Operator, &'static str, u8); 18] = [
-        (Self::Choice, "<|>", 0),
-        (Self::Unify, "=:=", 1),
-        (Self::Pipe, "|>", 2),
-        (Self::Or, "||", 3),
-        (Self::And, "&&", 4),
-        (Self::Equal, "==", 5),
-        (Self::NotEqual, "!=", 5),
-        (Self::Less, "<", 5),
-        (Self::LessOrEqual, "<=", 5),
-        (Self::Greater, ">", 5),
-        (Self::GreaterOrEqual, ">=", 5),
-        (Self::Append, "++", 6),
-        (Self::Pair, "><", 6),
-        (Self::Add, "+", 7),
-        (Self::Subtract, "-", 7),
-        (Self::Multiply, "*", 8),
-        (Self::Divide, "/", 8),
-        (Self::Remainder, "%", 8),
-    ];
-
-    pub fn from_text(text: &str) -> Option<Self> {
-        Self::TABLE.iter().find(|row| row.1 == text).map(|row| row.0)
-    }
-
-    pub fn text(self) -> &'static str {
-        Self::TABLE[self as usize].1
-    }
-
-    pub fn precedence(self) -> u8 {
-        Self::TABLE[self as usize].2
-    }
-
-    pub fn is_comparison(self) -> bool {
-        self.precedence() == Self::Equal.precedence()
-    }
-}
-
 #[derive(Clone, Copy, Debug)]
 pub struct Branch<'a> {
     pub condition: Expression<'a>,
@@ -534,6 +378,8 @@ pub struct Arm<'a> {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Handler<'a> {
+    /// The effect that an Elaine file may name after the keyword.
+    pub effect: Option<Path<'a>>,
     pub on_return: Option<ReturnClause<'a>>,
     pub clauses: &'a [Clause<'a>],
 }

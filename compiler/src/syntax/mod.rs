@@ -1,6 +1,8 @@
 //! Text to syntax tree.
 
 pub mod ast;
+mod declarations;
+mod operator;
 mod parser;
 pub mod visit;
 

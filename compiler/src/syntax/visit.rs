@@ -1,18 +1,19 @@
 //! Walks over the syntax tree, for the stages that treat most kinds of node alike.
 
-use super::ast::{Call, Expression, ExpressionKind, Pattern, PatternKind, Statement, StringPart};
+use super::ast::{Call, Expression, ExpressionKind, Pattern, PatternKind, Statement};
 
 /// Calls `visit` on each expression directly inside `expression`, bodies of functions and clauses included.
 pub fn children<'a>(expression: Expression<'a>, visit: &mut impl FnMut(Expression<'a>)) {
     match *expression.kind {
         ExpressionKind::Literal(_) | ExpressionKind::Path(_) => {}
-        ExpressionKind::Interpolation(parts) => {
-            for part in parts {
-                if let StringPart::Value(value) = part {
-                    visit(*value);
-                }
-            }
+        ExpressionKind::Interpolation(parts) => parts.iter().filter_map(|part| part.value()).for_each(visit),
+        ExpressionKind::Assign(assignment) => {
+            [assignment.place, assignment.value].into_iter().for_each(visit)
         }
+        ExpressionKind::For(each) => {
+            [each.source].into_iter().chain(each.end.map(|end| end.0)).chain([each.body]).for_each(visit)
+        }
+        ExpressionKind::Exit(_, value) => value.into_iter().for_each(visit),
         ExpressionKind::Tuple(items) => items.iter().copied().for_each(visit),
         ExpressionKind::List(list) => list.items.iter().copied().chain(list.rest).for_each(visit),
         ExpressionKind::Block(statements) => {
@@ -29,6 +30,7 @@ pub fn children<'a>(expression: Expression<'a>, visit: &mut impl FnMut(Expressio
         ExpressionKind::Field(inner, _)
         | ExpressionKind::Negate(inner)
         | ExpressionKind::Not(inner)
+        | ExpressionKind::Rename(inner, _)
         | ExpressionKind::Mask(_, inner) => visit(inner),
         ExpressionKind::Chain(first, links) => {
             [first].into_iter().chain(links.iter().map(|link| link.operand)).for_each(visit);
@@ -49,7 +51,9 @@ pub fn children<'a>(expression: Expression<'a>, visit: &mut impl FnMut(Expressio
         ExpressionKind::Elaboration(elaboration) => {
             elaboration.clauses.iter().map(|clause| clause.body).for_each(visit);
         }
-        ExpressionKind::Handle(handler, body) => [handler, body].into_iter().for_each(visit),
+        ExpressionKind::Handle(first, second)
+        | ExpressionKind::Index(first, second)
+        | ExpressionKind::While(first, second) => [first, second].into_iter().for_each(visit),
         ExpressionKind::Elab(elaboration, body) => elaboration.into_iter().chain([body]).for_each(visit),
         ExpressionKind::Using(using) => {
             using.runner.into_iter().chain([using.state, using.body]).for_each(&mut *visit);
@@ -61,7 +65,9 @@ pub fn children<'a>(expression: Expression<'a>, visit: &mut impl FnMut(Expressio
 /// Calls `visit` on each expression directly inside `statement`.
 pub fn statement_children<'a>(statement: &Statement<'a>, visit: &mut impl FnMut(Expression<'a>)) {
     match statement {
-        Statement::Let(binding) => visit(binding.value),
+        Statement::Let(binding) | Statement::Variable(binding) => {
+            [binding.value].into_iter().chain(binding.otherwise).for_each(visit)
+        }
         Statement::Functions(functions) => functions.iter().map(|named| named.function.body).for_each(visit),
         Statement::Exists(..) => {}
         Statement::Expression(expression) => visit(*expression),
@@ -74,18 +80,32 @@ pub fn descendants<'a>(expression: Expression<'a>, visit: &mut impl FnMut(Expres
     children(expression, &mut |child| descendants(child, visit));
 }
 
+/// Calls `visit` on each pattern directly inside `pattern`.
+pub fn pattern_children<'a>(pattern: Pattern<'a>, visit: &mut impl FnMut(Pattern<'a>)) {
+    match pattern.kind {
+        PatternKind::Wildcard | PatternKind::Name(_) | PatternKind::Literal(_) => {}
+        PatternKind::Tuple(items) | PatternKind::Either(items) => items.iter().copied().for_each(visit),
+        PatternKind::Range(pair) | PatternKind::Both(pair) => pair.iter().copied().for_each(visit),
+        PatternKind::Returned(inner) => visit(*inner),
+        PatternKind::Constructor(constructor) => {
+            constructor.fields.iter().for_each(|field| visit(field.pattern))
+        }
+        PatternKind::List(list) => list.items.iter().copied().chain(list.rest).for_each(visit),
+    }
+}
+
 /// Calls `visit` on `pattern` and on every pattern inside it, outer ones first.
 pub fn patterns<'a>(pattern: Pattern<'a>, visit: &mut impl FnMut(Pattern<'a>)) {
     visit(pattern);
+    pattern_children(pattern, &mut |inner| patterns(inner, visit));
+}
+
+/// Calls `visit` once for each name that a pattern binds, with the part that binds it.
+pub fn bindings<'a>(pattern: Pattern<'a>, visit: &mut impl FnMut(&'a str, Pattern<'a>)) {
     match pattern.kind {
-        PatternKind::Wildcard | PatternKind::Name(_) | PatternKind::Literal(_) => {}
-        PatternKind::Tuple(items) => items.iter().for_each(|item| patterns(*item, visit)),
-        PatternKind::Constructor(constructor) => {
-            constructor.fields.iter().for_each(|field| patterns(field.pattern, visit));
-        }
-        PatternKind::List(list) => {
-            list.items.iter().chain(&list.rest).for_each(|item| patterns(*item, visit))
-        }
+        PatternKind::Name(name) => visit(name, pattern),
+        PatternKind::Either([first, ..]) => bindings(*first, visit),
+        _ => pattern_children(pattern, &mut |inner| bindings(inner, visit)),
     }
 }
 

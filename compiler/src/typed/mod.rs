@@ -13,12 +13,15 @@
 //! | `fn((a, b)) { e }` | `fn(t) { let (a, b) = t; e }` |
 //! | `[a, b]`, with a `Cons` of the program's own | a call of that `Cons` for each item |
 //! | `op!(e)`, and a parameter in its clause | a [`ByName`] argument, and an [`ExpressionKind::Force`] |
+//! | `while c { e }` | a [`Labelled`] [`ExpressionKind::Repeat`] of `if c { e } else { break }` |
+//! | `for x in xs { e }` | the same, with a `var` for the place in `xs`; for a generator, a `handle` |
 //! | a clause | a function, with its [`ClauseKind`] |
 //!
 //! Sequences are slices, so a stage recurses only as deep as the source nests.
 
 mod build;
 mod program;
+pub mod purity;
 mod tree;
 pub mod visit;
 

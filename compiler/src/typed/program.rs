@@ -42,6 +42,8 @@ pub struct Program<'a> {
     pub(super) expression_count: u32,
     /// How many matches have been numbered.
     pub(super) match_count: u32,
+    /// How many labels have been numbered.
+    pub(super) label_count: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +86,9 @@ pub struct Local<'a> {
     pub is_by_name: bool,
     /// Whether anything mentions it.
     pub is_used: bool,
+    /// Whether it is a `var`, and whether anything assigns it.
+    pub is_mutable: bool,
+    pub is_assigned: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

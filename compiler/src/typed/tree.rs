@@ -1,5 +1,6 @@
 //! The expressions, patterns and protocols of the typed tree. They live in an arena and never change.
 
+use crate::items::Item;
 use crate::names::{ConstructorId, EffectId, GlobalId, OperationId, ProtocolId};
 use crate::source::Span;
 use crate::table::ids;
@@ -14,6 +15,8 @@ ids! {
     LocalId;
     /// A place where patterns are matched, and so has a decision tree.
     MatchId;
+    /// Something that an early exit can leave.
+    LabelId;
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +33,7 @@ pub struct Expression<'a> {
 #[derive(Clone, Copy, Debug)]
 pub enum ExpressionKind<'a> {
     Literal(Literal<'a>),
+    /// For a `var`, this reads it.
     Local(LocalId),
     Global(GlobalId),
     /// A constructor as a function.
@@ -63,6 +67,17 @@ pub enum ExpressionKind<'a> {
     If(&'a [Branch<'a>], &'a Expression<'a>),
     Match(&'a Match<'a>),
 
+    Assign(&'a Assignment<'a>),
+    /// The last that the right side of an assignment reads of its own variable.
+    LastRead(&'a Expression<'a>),
+    /// Runs its body again and again.
+    Repeat(&'a Expression<'a>),
+    Labelled(&'a Labelled<'a>),
+    /// Ends the expression that has a label, with a value.
+    Leave(LabelId, &'a Expression<'a>),
+    /// A function of the machine that has no effects, for syntax that stands for one.
+    Intrinsic(Item, &'a [Expression<'a>]),
+
     Call(&'a Call<'a>),
     /// Runs the argument that a by-name parameter stands for.
     Force(LocalId, HiddenStates),
@@ -82,9 +97,12 @@ pub enum ExpressionKind<'a> {
     /// An elaboration, and the body that runs under it.
     Elab(&'a Expression<'a>, &'a Expression<'a>),
     Mask(EffectId, &'a Expression<'a>),
+    /// A handler or a runner of the first effect, for the second.
+    Rename(&'a Expression<'a>, [EffectId; 2]),
     Using(&'a Using<'a>),
-    /// The subject is the body, and the arms match the exceptions that it raises. There is at least one arm.
-    Try(&'a Match<'a>),
+    /// The subject is the body, and the arms match the exceptions that it raises. There is at least one arm. A function
+    /// of one parameter may take the body's value.
+    Try(&'a Match<'a>, Option<&'a Function<'a>>),
     /// An exception, and its payload.
     Raise(EffectId, &'a Expression<'a>),
     /// A signal, and its payload.
@@ -101,6 +119,8 @@ pub enum ExpressionKind<'a> {
 #[derive(Clone, Copy, Debug)]
 pub enum Statement<'a> {
     Let(LocalId, Expression<'a>),
+    /// Declares a `var`, which lasts to the end of the block.
+    Variable(LocalId, Expression<'a>),
     Destructure(&'a Destructure<'a>),
     /// Local functions that see one another.
     Functions(&'a [(LocalId, Function<'a>)]),
@@ -108,12 +128,61 @@ pub enum Statement<'a> {
     Expression(Expression<'a>),
 }
 
-/// Takes a value apart, with a pattern that has to cover every value.
+/// Takes a value apart.
 #[derive(Clone, Copy, Debug)]
 pub struct Destructure<'a> {
     pub id: MatchId,
     pub pattern: Pattern<'a>,
     pub value: Expression<'a>,
+    /// What runs, and never ends, if the pattern fails. With none, the pattern has to cover every value.
+    pub otherwise: Option<Expression<'a>>,
+}
+
+/// The indexes run first, then the value, and only then is the place read.
+#[derive(Clone, Copy, Debug)]
+pub struct Assignment<'a> {
+    pub variable: LocalId,
+    /// The way from the variable to the place.
+    pub selectors: &'a [Selector<'a>],
+    /// What combines the old value with the new one.
+    pub operator: Option<Primitive>,
+    /// Where a fault in that is shown.
+    pub span: Span,
+    pub value: Expression<'a>,
+    /// Whether nothing could tell if the place were emptied at the value's [`ExpressionKind::LastRead`].
+    pub empties_early: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Selector<'a> {
+    pub span: Span,
+    /// The type of the part that it selects.
+    pub ty: TypeId,
+    pub kind: SelectorKind<'a>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum SelectorKind<'a> {
+    /// As [`ExpressionKind::Field`].
+    Field(&'a [(ConstructorId, usize)]),
+    /// Of an array.
+    Item(Expression<'a>),
+    /// Of a map.
+    Key(Expression<'a>),
+}
+
+impl<'a> Selector<'a> {
+    pub fn index(&self) -> Option<&Expression<'a>> {
+        if let SelectorKind::Item(index) | SelectorKind::Key(index) = &self.kind { Some(index) } else { None }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Labelled<'a> {
+    pub id: LabelId,
+    pub body: Expression<'a>,
+    /// If a resumption may hold one of its exits: a local for what tells its runs apart, and its label in rows.
+    pub token: Option<(LocalId, EffectId)>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -266,6 +335,34 @@ pub enum PatternKind<'a> {
     Constructor(ConstructorId, &'a [(usize, Pattern<'a>)]),
     /// One or more items in cells of a constructor of two fields, and then the rest.
     List(ConstructorId, &'a [Pattern<'a>], &'a Pattern<'a>),
+    Range(Range),
+    /// Two or more alternatives, which bind the same locals.
+    Either(&'a [Pattern<'a>]),
+    /// A pattern, and a name for the whole.
+    Both(&'a Pattern<'a>, LocalId),
+}
+
+/// Some Ints, or the Strings of one character that have some code points.
+#[derive(Clone, Copy, Debug)]
+pub struct Range {
+    pub least: i64,
+    pub most: i64,
+    pub is_text: bool,
+}
+
+impl Range {
+    /// The code point of a String of one character.
+    pub fn code_of(text: &str) -> Option<i64> {
+        let mut characters = text.chars();
+        characters.next().filter(|_| characters.as_str().is_empty()).map(|only| only as i64)
+    }
+}
+
+impl Pattern<'_> {
+    /// The sides of a `|`, or else the pattern itself.
+    pub fn alternatives(&self) -> &[Self] {
+        if let PatternKind::Either(all) = self.kind { all } else { std::slice::from_ref(self) }
+    }
 }
 
 /// What a handler, a runner or an elaboration is made of.

@@ -14,11 +14,21 @@ pub fn children<'a>(expression: &Expression<'a>, visit: &mut impl FnMut(&'a Expr
         Literal(_) | Local(_) | Global(_) | Constructor(_) | Operation(_) | LogicVariable | Force(..)
         | Choose(_) | Invalid => {}
         Lambda(function) => visit(&function.body),
-        Tuple(parts) | Construct(_, parts) | And(parts) | Or(parts) => parts.iter().for_each(visit),
+        Tuple(parts) | Construct(_, parts) | Intrinsic(_, parts) | And(parts) | Or(parts) => {
+            parts.iter().for_each(visit)
+        }
         Perform(call) => call.arguments.iter().for_each(visit),
         List(items, rest) => items.iter().chain([rest]).for_each(visit),
         Field(inner, _) | Not(inner) | Absurd(inner) | Mask(_, inner) => visit(inner),
         Raise(_, inner) | Kill(_, inner) | Resume(inner) | Abandon(_, inner) => visit(inner),
+        LastRead(inner) | Repeat(inner) | Leave(_, inner) | Rename(inner, _) => visit(inner),
+        Labelled(labelled) => visit(&labelled.body),
+        Assign(assignment) => assignment
+            .selectors
+            .iter()
+            .filter_map(|selector| selector.index())
+            .chain([&assignment.value])
+            .for_each(visit),
         Fold(fold) => {
             visit(&fold.first);
             fold.steps.iter().for_each(|step| visit(&step.operand));
@@ -27,8 +37,12 @@ pub fn children<'a>(expression: &Expression<'a>, visit: &mut impl FnMut(&'a Expr
         Block(statements, result) => {
             for statement in statements {
                 match statement {
-                    Statement::Let(_, value) | Statement::Expression(value) => visit(value),
-                    Statement::Destructure(destructure) => visit(&destructure.value),
+                    Statement::Let(_, value)
+                    | Statement::Variable(_, value)
+                    | Statement::Expression(value) => visit(value),
+                    Statement::Destructure(destructure) => {
+                        [&destructure.value].into_iter().chain(&destructure.otherwise).for_each(&mut *visit)
+                    }
                     Statement::Functions(group) => group.iter().for_each(|member| visit(&member.1.body)),
                 }
             }
@@ -38,8 +52,11 @@ pub fn children<'a>(expression: &Expression<'a>, visit: &mut impl FnMut(&'a Expr
             branches.iter().flat_map(|branch| [&branch.condition, &branch.body]).for_each(&mut *visit);
             visit(otherwise);
         }
-        Match(matching) | Try(matching) => {
+        Match(matching) | Try(matching, _) => {
             visit(&matching.subject);
+            if let Try(_, Some(on_value)) = expression.kind {
+                visit(&on_value.body);
+            }
             matching.arms.iter().flat_map(|arm| arm.guard.iter().chain([&arm.body])).for_each(visit);
         }
         Call(call) => {
@@ -73,8 +90,11 @@ pub fn descendants<'a>(expression: &'a Expression<'a>, visit: &mut impl FnMut(&'
 pub fn patterns<'a>(pattern: &Pattern<'a>, visit: &mut impl FnMut(&Pattern<'a>)) {
     visit(pattern);
     match pattern.kind {
-        PatternKind::Any | PatternKind::Bind(_) | PatternKind::Literal(_) => {}
-        PatternKind::Tuple(items) => items.iter().for_each(|item| patterns(item, visit)),
+        PatternKind::Any | PatternKind::Bind(_) | PatternKind::Literal(_) | PatternKind::Range(_) => {}
+        PatternKind::Both(inner, _) => patterns(inner, visit),
+        PatternKind::Tuple(items) | PatternKind::Either(items) => {
+            items.iter().for_each(|item| patterns(item, visit))
+        }
         PatternKind::Constructor(_, fields) => fields.iter().for_each(|field| patterns(&field.1, visit)),
         PatternKind::List(_, items, rest) => {
             items.iter().chain([rest]).for_each(|item| patterns(item, visit))
@@ -84,11 +104,16 @@ pub fn patterns<'a>(pattern: &Pattern<'a>, visit: &mut impl FnMut(&Pattern<'a>))
 
 /// Calls `visit` on each local that a pattern binds.
 pub fn pattern_locals(pattern: &Pattern<'_>, visit: &mut impl FnMut(LocalId)) {
+    let mut locals = smallvec::SmallVec::<[_; 4]>::new();
     patterns(pattern, &mut |inner| {
-        if let PatternKind::Bind(local) = inner.kind {
-            visit(local);
+        if let PatternKind::Bind(local) | PatternKind::Both(_, local) = inner.kind {
+            locals.push(local);
         }
     });
+    // The alternatives of a pattern bind the same ones.
+    locals.sort_unstable();
+    locals.dedup();
+    locals.into_iter().for_each(visit);
 }
 
 /// Calls `visit` on each local that an expression itself binds, for its parts to use.
@@ -99,7 +124,7 @@ fn bound_locals<'a>(expression: &Expression<'a>, visit: &mut impl FnMut(LocalId)
         ExpressionKind::Block(statements, _) => {
             for statement in statements {
                 match statement {
-                    Statement::Let(local, _) => visit(*local),
+                    Statement::Let(local, _) | Statement::Variable(local, _) => visit(*local),
                     Statement::Destructure(destructure) => pattern_locals(&destructure.pattern, visit),
                     Statement::Functions(group) => {
                         for (local, function) in *group {
@@ -110,7 +135,11 @@ fn bound_locals<'a>(expression: &Expression<'a>, visit: &mut impl FnMut(LocalId)
                 }
             }
         }
-        ExpressionKind::Match(matching) | ExpressionKind::Try(matching) => {
+        ExpressionKind::Labelled(labelled) => labelled.token.into_iter().for_each(|token| visit(token.0)),
+        ExpressionKind::Match(matching) | ExpressionKind::Try(matching, _) => {
+            if let ExpressionKind::Try(_, Some(on_value)) = expression.kind {
+                parameters(on_value).for_each(&mut *visit);
+            }
             matching.arms.iter().for_each(|arm| pattern_locals(&arm.pattern, visit));
         }
         ExpressionKind::Using(using) => using.finalisers().flat_map(parameters).for_each(visit),
@@ -143,6 +172,7 @@ pub fn free_locals<'a>(
         };
         match expression.kind {
             ExpressionKind::Local(local) | ExpressionKind::Force(local, _) => mention(local),
+            ExpressionKind::Assign(assignment) => mention(assignment.variable),
             ExpressionKind::PerformHigherOrder(call) => {
                 for argument in call.arguments {
                     if let ByName::Forwarded(local) = argument {

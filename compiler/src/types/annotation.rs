@@ -18,7 +18,7 @@ impl<'a> Checker<'_, 'a> {
         result
     }
 
-    fn variable(&mut self, name: Name<'a>, kind: Kind) -> TypeId {
+    pub(super) fn variable(&mut self, name: Name<'a>, kind: Kind) -> TypeId {
         if let Some(&(_, variable, known)) = self.variables.iter().rfind(|variable| variable.0 == name.text) {
             if known == kind {
                 return variable;
@@ -35,6 +35,9 @@ impl<'a> Checker<'_, 'a> {
                 Err("a row's tail is a lower-case name: `<Console|e>`".to_owned())
             }
             Unknown::Rejected => Err(format!("list it after the declared name, as in `Name[{}]`", name.text)),
+            Unknown::Forbidden => {
+                Err("an exception or a signal has no type parameters; give the field a type, or use `error::Throw`".to_owned())
+            }
             Unknown::Rigid(level) => Ok(Type::Rigid { name: name.text, level }),
             // This is how the library says that a native function works on both Int and Float.
             Unknown::Generic if name.text == "number" && self.names.modules[self.module].is_library => {
@@ -69,7 +72,24 @@ impl<'a> Checker<'_, 'a> {
 
     pub(super) fn written_type(&mut self, written: &ast::Type<'a>) -> TypeId {
         match written.kind {
+            TypeKind::Named(applied) if self.names.row_alias(applied.path.id).is_some() => {
+                let name = applied.path.name.text;
+                let diagnostic =
+                    Diagnostic::error(format!("`{name}` is a row, and not a type")).label(written.span, "");
+                self.error(
+                    diagnostic.hint(format!("it stands in a row as an effect does: `fn() <{name}> Int`")),
+                );
+                TypeId::ERROR
+            }
             TypeKind::Named(applied) => self.named_type(&applied),
+            TypeKind::ElaineHandler(effect, types) => {
+                let is_inferred = matches!(self.unknown_variables, Unknown::Rigid(_));
+                let (label, outer) =
+                    (self.written_label(effect), if is_inferred { self.fresh() } else { TypeId::EMPTY });
+                let ([from, to], inner) =
+                    (types.map(|own| self.written_type(&own)), self.with_labels(&[label], outer));
+                self.types().apply(Head::Handler, &[inner, outer, from, to])
+            }
             TypeKind::Tuple([inner]) => self.written_type(inner),
             TypeKind::Tuple(items) => {
                 let items: Arguments = items.iter().map(|item| self.written_type(item)).collect();
@@ -117,7 +137,7 @@ impl<'a> Checker<'_, 'a> {
     }
 
     /// The arguments of a type or an effect. If it `has_signals`, they are the last, and may be left out.
-    fn arguments(
+    pub(super) fn arguments(
         &mut self,
         name: &str,
         written: &[ast::Type<'a>],
@@ -146,6 +166,11 @@ impl<'a> Checker<'_, 'a> {
         match (kind, written.kind) {
             (Kind::Type, _) => self.written_type(written),
             (Kind::Row, TypeKind::Row(row)) => self.written_row(row),
+            (Kind::Row, TypeKind::Named(applied))
+                if let Some((alias, _)) = self.names.row_alias(applied.path.id) =>
+            {
+                self.expand(alias, &applied)
+            }
             (Kind::Row, _) => match variable_name(written) {
                 Some(name) => self.variable(name, Kind::Row),
                 None => {
@@ -203,7 +228,10 @@ impl<'a> Checker<'_, 'a> {
         let parameters = self.typing.data[data].clone();
         let target =
             self.with_parameters(declaration.parameters, &parameters, Unknown::Rejected, |checker| {
-                checker.written_type(written)
+                match written.kind {
+                    TypeKind::Row(row) => checker.written_row(row),
+                    _ => checker.written_type(written),
+                }
             });
         self.alias_depth -= 1;
         self.typing.aliases.insert(data, Some(target));
@@ -232,14 +260,7 @@ impl<'a> Checker<'_, 'a> {
         row.map_or(TypeId::EMPTY, |row| self.written_row(row))
     }
 
-    pub(super) fn written_row(&mut self, row: &ast::Row<'a>) -> TypeId {
-        let labels: Arguments = row.effects.iter().map(|effect| self.written_label(effect)).collect();
-        let tail = row.tail.map_or(TypeId::EMPTY, |name| self.variable(name, Kind::Row));
-        // A label that is not known may have been anything, so the row then allows anything.
-        self.with_labels(&labels, if labels.contains(&TypeId::ERROR) { TypeId::ERROR } else { tail })
-    }
-
-    fn written_label(&mut self, applied: &Applied<'a>) -> TypeId {
+    pub(super) fn written_label(&mut self, applied: &Applied<'a>) -> TypeId {
         let Some(effect) = self.names.effect(applied.path.id) else { return TypeId::ERROR };
         let kinds = self.typing.effects[effect].kinds.clone();
         let arguments = self.arguments(

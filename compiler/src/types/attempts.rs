@@ -93,6 +93,7 @@ impl Checker<'_, '_> {
         // Clearing a table takes time by its capacity, which one large function would leave to all the others.
         (self.locals, self.definitions) = Default::default();
         self.sinks.clear();
+        self.scopes = Default::default();
         std::mem::take(&mut self.attempt)
     }
 

@@ -10,7 +10,7 @@ use crate::graph;
 use crate::names::{EffectId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{
-    Annotation, Binding, ExpressionKind, Function, NamedFunction, Parameter, PatternKind, ResultType,
+    Annotation, Binding, ExpressionKind, Function, NamedFunction, Parameter, ResultType,
 };
 use crate::syntax::visit;
 use hashbrown::HashMap;
@@ -129,7 +129,7 @@ impl<'a> Checker<'_, 'a> {
             self.enter_member(member);
             let outer = self.variables.len();
             signatures.push(self.naming(unknown, |checker| {
-                let signature = checker.signature(member.function.parameters, member.function.result);
+                let signature = checker.function_signature(member.function);
                 let mut declared = signature;
                 if let Some(annotation) = member.annotation {
                     declared = checker.written_type(&annotation.value);
@@ -192,10 +192,12 @@ impl<'a> Checker<'_, 'a> {
 
     fn local_group(&mut self, members: &[Member<'a>]) {
         let mut indices = HashMap::new();
+        members.iter().for_each(|member| self.note_local_function(member.name, member.function));
         for (index, member) in members.iter().enumerate() {
             indices.insert(member.name, index as u32);
             if member.function.is_fully_annotated() {
-                let known = self.annotated_type(member.function.parameters, member.function.result);
+                let known =
+                    self.naming(Unknown::Generic, |checker| checker.function_signature(member.function));
                 self.set_scheme(member.name, unfinished(known, self.level));
             }
         }
@@ -249,9 +251,7 @@ impl<'a> Checker<'_, 'a> {
             self.settle(start.deferred);
         } else if let Some(facts) = self.generalise_let(binding, known, start) {
             let (facts, mut locals) = (Scheme::new(known, facts).facts, Vec::new());
-            visit::patterns(binding.pattern, &mut |pattern| {
-                locals.extend(matches!(pattern.kind, PatternKind::Name(_)).then_some(pattern.id));
-            });
+            visit::bindings(binding.pattern, &mut |_, pattern| locals.push(pattern.id));
             for &local in &locals {
                 self.definitions.insert(local, binding.value);
                 self.set_scheme(

@@ -166,6 +166,11 @@ impl<'a> Checker<'_, 'a> {
         let (Some(positions), Some(function)) = (positions, self.typing.types.as_function(known)) else {
             return self.abandon_call(call);
         };
+        for (position, argument) in (usize::from(piped.is_some())..).zip(call.arguments) {
+            if let (None, ExpressionKind::Path(path)) = (argument.name, argument.value.kind) {
+                self.suspect_swap(constructor, position, path.name);
+            }
+        }
         if let Some(base) = call.base {
             self.check(base, function.result);
             let declared = &self.names.constructors[constructor];

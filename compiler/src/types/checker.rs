@@ -17,6 +17,8 @@ use hashbrown::{HashMap, HashSet};
 pub enum Unknown {
     /// An error: a type lists all its parameters.
     Rejected,
+    /// An error too: an exception has none.
+    Forbidden,
     /// Quantified, as in the signature of an operation.
     Generic,
     /// Rigid within the innermost declaration, which has this level.
@@ -181,6 +183,8 @@ pub struct Checker<'c, 'a> {
     pub home: Home,
     /// The `mask`s around that code, the innermost last.
     pub enclosing_masks: Vec<(EffectId, Span)>,
+    /// The `var`s and exits around that code that have labels.
+    pub scopes: super::scopes::Scopes<'a>,
     /// The module and the global that it is in.
     pub module: ModuleId,
     pub global: Option<GlobalId>,
@@ -243,6 +247,7 @@ impl<'c, 'a> Checker<'c, 'a> {
             boundary: None,
             home: Home { signature: TypeId::ERROR, written: None },
             enclosing_masks: Vec::new(),
+            scopes: Default::default(),
             module: ModuleId::PRELUDE,
             global: None,
             component: Vec::new(),

@@ -28,13 +28,18 @@ impl<'a> Checker<'_, 'a> {
             }
             self.typing.effects.push(parameters);
         }
-        let owners: Vec<_> =
-            data.iter().copied().map(Target::Type).chain(effects.into_iter().map(Target::Effect)).collect();
+        let owners: Vec<_> = data
+            .iter()
+            .copied()
+            .map(Target::Type)
+            .chain(effects.iter().copied().map(Target::Effect))
+            .collect();
         while owners.iter().filter(|&&owner| self.find_row_parameters(owner)).count() > 0 {}
 
         for data in data {
             self.alias(data);
         }
+        effects.into_iter().for_each(|effect| self.read_original(effect));
         for constructor in names.constructors.ids().skip(self.typing.constructors.len()) {
             let function = self.constructor_type(constructor);
             self.typing.constructors.push(function);
@@ -78,7 +83,13 @@ impl<'a> Checker<'_, 'a> {
                 (names.data[data].declaration.parameters, &mut self.typing.data[data].kinds)
             }
             Target::Effect(effect) if !names.effects[effect].parameters.is_empty() => {
-                for &operation in &names.effects[effect].operations {
+                let original = names.effects[effect]
+                    .original
+                    .map(|own| ast::Type { span: own.span, kind: TypeKind::Named(*own) });
+                original.inspect(|&value| {
+                    fields(&[Field { name: None, annotation: Annotation { row: None, value } }])
+                });
+                for &operation in names.effects[effect].operations.iter().filter(|_| original.is_none()) {
                     let signature = names.operations[operation].signature;
                     fields(signature.parameters);
                     fields(&[Field { name: None, annotation: signature.result }]);
@@ -139,6 +150,7 @@ impl<'a> Checker<'_, 'a> {
             TypeKind::Function(parameters, result) => {
                 parameters.iter().chain([result]).for_each(|part| self.rows_in_annotation(part, rows));
             }
+            TypeKind::ElaineHandler(_, items) => self.rows_in_arguments(items, &[], rows),
             TypeKind::Row(row) => self.rows_in_row(row, rows),
         }
     }
@@ -154,7 +166,8 @@ impl<'a> Checker<'_, 'a> {
             }
             None => (&[][..], Parameters::default(), TypeId::NEVER),
         };
-        let fields: Arguments = self.with_parameters(names, &parameters, Unknown::Rejected, |checker| {
+        let unknown = if constructor.data.is_some() { Unknown::Rejected } else { Unknown::Forbidden };
+        let fields: Arguments = self.with_parameters(names, &parameters, unknown, |checker| {
             constructor
                 .declaration
                 .fields
@@ -178,11 +191,14 @@ impl<'a> Checker<'_, 'a> {
         let (signature, effect) = (self.names.operations[id].signature, self.names.operations[id].effect);
         let declared = &self.names.effects[effect];
         self.module = declared.module;
+        let parameters = self.typing.effects[effect].clone();
+        let label = self.types().apply(Head::Effect(effect), &parameters.variables);
+        if let Some(original) = self.names.operations[id].original {
+            return self.copied_operation(effect, label, original);
+        }
         if let Some(row) = signature.result.row {
             self.check_signature_row(row, declared.kind);
         }
-        let parameters = self.typing.effects[effect].clone();
-        let label = self.types().apply(Head::Effect(effect), &parameters.variables);
         self.with_parameters(declared.parameters, &parameters, Unknown::Generic, |checker| {
             let types: Arguments = signature
                 .parameters
@@ -190,32 +206,38 @@ impl<'a> Checker<'_, 'a> {
                 .map(|field| checker.value_annotation(&field.annotation))
                 .collect();
             let listed = checker.optional_row(signature.result.row);
+            checker.reject_tail(signature.result.row, listed);
             let row = checker.with_labels(&[label], listed);
             let result = checker.written_type(&signature.result.value);
             checker.types().function(&types, row, result)
         })
     }
 
-    fn check_signature_row(&mut self, row: &ast::Row<'a>, kind: EffectKind) {
-        if let Some(tail) = row.tail {
-            let diagnostic =
-                Diagnostic::error("an operation's own row cannot have a tail").label(tail.span, "");
+    fn reject_tail(&mut self, written: Option<&ast::Row<'a>>, row: TypeId) {
+        if let Some(written) =
+            written.filter(|_| ![TypeId::EMPTY, TypeId::ERROR].contains(&self.typing.types.tail(row)))
+        {
+            let diagnostic = Diagnostic::error("an operation's own row cannot have a tail")
+                .label(written.tail.map_or(written.span, |tail| tail.span), "");
             self.error(
                 diagnostic.hint("remove it: an operation can be called at any row that has its effect"),
             );
         }
-        for (index, applied) in row.effects.iter().enumerate() {
-            let Some(effect) = self.names.effect(applied.path.id) else { continue };
-            let name = applied.path.name.text;
+    }
+
+    fn check_signature_row(&mut self, row: &ast::Row<'a>, kind: EffectKind) {
+        let listed = self.names.listed_effects(row);
+        for (index, &(effect, span)) in listed.iter().enumerate() {
+            let name = self.names.effects[effect].name.text;
             let diagnostic = match (kind, self.names.effects[effect].kind) {
-                _ if row.effects[..index].iter().any(|other| self.names.effect(other.path.id) == Some(effect)) => {
+                _ if listed[..index].iter().any(|other| other.0 == effect) => {
                     Diagnostic::error(format!("`{name}` is listed twice")).hint("remove one")
                 }
                 (_, EffectKind::Exception(_)) | (EffectKind::HigherOrder, _) => continue,
                 _ => Diagnostic::error(format!("`{name}` is not an exception"))
                     .hint("an ordinary operation's signature lists only the exceptions that a runner may raise at its call"),
             };
-            self.error(diagnostic.label(applied.span, ""));
+            self.error(diagnostic.label(span, ""));
         }
     }
 }

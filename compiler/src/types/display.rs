@@ -1,9 +1,10 @@
 //! Types as programmers write them.
 
-use super::store::{ARGUMENT_EFFECTS, Class, Head, Type, TypeId, Types};
+use super::store::{ARGUMENT_EFFECTS, AliasUse, Class, Head, Type, TypeId, Types};
 use crate::items::Item;
-use crate::names::Names;
+use crate::names::{EffectKind, Names};
 use hashbrown::HashMap;
+use std::sync::Arc;
 
 /// A type is cut off with `...` after this many bytes.
 const MAX_LENGTH: usize = 600;
@@ -143,6 +144,13 @@ impl<'p, 'a> Printer<'p, 'a> {
             text.push_str("(earlier) ");
         }
         match (head, arguments) {
+            (Head::Effect(label), _)
+                if matches!(self.names.effects[label].kind, EffectKind::Variable | EffectKind::Exit) =>
+            {
+                // No annotation can have it.
+                self.has_invented = true;
+                text.push_str(name);
+            }
             (Head::Tuple, _) => self.write_list("(", arguments, &[], ")", text),
             (Head::Function, [parameters @ .., row, result]) => {
                 self.write_list("fn(", parameters, &[], ") ", text);
@@ -203,9 +211,28 @@ impl<'p, 'a> Printer<'p, 'a> {
 
     fn write_row(&mut self, id: TypeId, shows_any_tail: bool, text: &mut String) {
         let row = self.types.row(id);
-        let labels: Vec<_> = row.labels.iter().map(|label| label.applied).collect();
-        self.write_list("<", &labels, &[], "", text);
-        if row.tail != TypeId::EMPTY && (shows_any_tail || !self.is_unconstrained(row.tail)) {
+        let (mut rest, mut has_tail) = (row.labels.to_vec(), true);
+        text.push('<');
+        while let Some(first) = rest.first().copied().filter(|_| !text.ends_with("...")) {
+            text.push_str(if text.ends_with('<') { "" } else { ", " });
+            let is_whole = |used: &&Arc<AliasUse>| used.effects.iter().all(|&effect| row.count(effect) > 0);
+            let Some(used) = self.types.aliased.get(&first.applied).filter(is_whole) else {
+                self.write(rest.remove(0).applied, text);
+                continue;
+            };
+            for &effect in &used.effects {
+                rest.iter().position(|label| label.effect == effect).map(|index| rest.remove(index));
+            }
+            text.push_str(self.names.data[used.alias].declaration.name.text);
+            let mut arguments = used.arguments.clone();
+            if let Some(position) = used.tail {
+                (arguments[position], has_tail) = (row.tail, false);
+            }
+            if !arguments.is_empty() {
+                self.write_list("[", &arguments, &[], "]", text);
+            }
+        }
+        if has_tail && row.tail != TypeId::EMPTY && (shows_any_tail || !self.is_unconstrained(row.tail)) {
             text.extend(["|", self.variable(row.tail, true)]);
         }
         text.push('>');

@@ -35,6 +35,9 @@ impl<'a> Checker<'_, 'a> {
 
     /// The start of a message about a label that nothing handles. `fallback` is for one with no origin.
     pub(super) fn unhandled(&self, label: &Label, fallback: Span) -> Diagnostic {
+        if let Some(diagnostic) = self.out_of_scope(label, fallback) {
+            return diagnostic;
+        }
         let (effect, shown) = (&self.names.effects[label.effect], self.label_alone(label));
         let mut diagnostic = match effect.kind {
             EffectKind::Exception(_) => Diagnostic::error(format!("uncaught exception `{shown}`")),
@@ -326,6 +329,9 @@ impl<'a> Checker<'_, 'a> {
 
     pub(super) fn report_fit(&mut self, mismatch: Mismatch<'a>, fit: &Fit<'a>) {
         let Fit { row, ambient, site, boundary, .. } = *fit;
+        if let Some(diagnostic) = self.scope_error(&mismatch, site.span) {
+            return self.error(diagnostic);
+        }
         let annotated = |diagnostic: Diagnostic| match boundary {
             Some(Boundary::Annotation(span)) => diagnostic.label(span, "this annotation does not allow them"),
             Some(Boundary::Handler(span)) => {

@@ -28,8 +28,8 @@ impl<'a> Checker<'_, 'a> {
         more: impl FnOnce(Diagnostic) -> Diagnostic,
     ) {
         if let Err(mismatch) = self.types().unify(found, expected) {
-            let diagnostic = self.describe(*mismatch, found, expected, span);
-            self.error(more(diagnostic));
+            let diagnostic = self.scope_error(&mismatch, span);
+            self.error(diagnostic.unwrap_or_else(|| more(self.describe(*mismatch, found, expected, span))));
         }
     }
 
@@ -92,6 +92,9 @@ impl<'a> Checker<'_, 'a> {
         expected: TypeId,
         span: Span,
     ) -> Diagnostic {
+        if let Some(diagnostic) = self.scope_error(&mismatch, span) {
+            return diagnostic;
+        }
         let types = &self.typing.types;
         let mut printer = Printer::new(self.names, types, &[expected, found]);
         let (expected_text, found_text) = (printer.show(expected), printer.show(found));
@@ -215,7 +218,7 @@ impl<'a> Checker<'_, 'a> {
         match (types.as_function(found), types.as_function(expected)) {
             _ if let Some(advice) = self.advice_on_either(found, expected) => advice,
             _ if are(DataId::INT, DataId::FLOAT) => {
-                "Int and Float never mix; convert with `int::to_float` or `float::round`".to_owned()
+                "Int and Float never mix; convert with `int::to_float` or `float::to_int`".to_owned()
             }
             (Some(found), None) if !found.parameters.is_empty() => {
                 "this is a function; call it, or check the order of the arguments".to_owned()
@@ -229,7 +232,8 @@ impl<'a> Checker<'_, 'a> {
                 "`show` and `\"\\(...)\"` turn any value into a String".to_owned()
             }
             _ if types.resolve(expected) == TypeId::UNIT => {
-                "end the block with `; ()` to ignore this value".to_owned()
+                "a last `;` does not drop the value of a block; end the block with `; ()` to ignore it"
+                    .to_owned()
             }
             _ => VAGUE_ADVICE.to_owned(),
         }

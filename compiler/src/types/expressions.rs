@@ -37,8 +37,10 @@ impl<'a> Checker<'_, 'a> {
             ExpressionKind::Literal(literal) => return Some(literal_type(literal)),
             ExpressionKind::Interpolation(parts) => {
                 for part in parts {
-                    if let StringPart::Value(value) = part {
-                        self.infer(*value);
+                    match *part {
+                        StringPart::Text(_) => {}
+                        StringPart::Value(value) => _ = self.infer(value),
+                        StringPart::Formatted(value, format, span) => self.formatted(value, format, span),
                     }
                 }
                 return Some(TypeId::STRING);
@@ -67,9 +69,28 @@ impl<'a> Checker<'_, 'a> {
                 });
             }
             ExpressionKind::List(list) => self.list(list, expected, span),
-            ExpressionKind::Block(statements) => self.block(statements, expected, span),
+            ExpressionKind::Block(statements) => self.closing_scopes(|checker| {
+                checker.open_exit(expression.id);
+                checker.block(statements, expected, span);
+            }),
+            ExpressionKind::Index(collection, index) => {
+                let known = self.infer(collection);
+                let item = self.item_type(known, collection.span, index);
+                return Some(self.open(item));
+            }
+            ExpressionKind::Assign(assignment) => {
+                self.assignment(assignment);
+                return Some(TypeId::UNIT);
+            }
+            ExpressionKind::For(each) => {
+                self.for_loop(expression, each);
+                return Some(TypeId::UNIT);
+            }
+            ExpressionKind::While(condition, body) => return self.while_loop(expression, condition, body),
+            ExpressionKind::Exit(exit, value) => self.exit(expression, exit, value),
+            ExpressionKind::Rename(table, effect) => return Some(self.rename(expression, table, effect)),
             ExpressionKind::Lambda(function) => {
-                let signature = self.signature(function.parameters, function.result);
+                let signature = self.function_signature(function);
                 let opened = if function.result.is_some() { self.open(signature) } else { signature };
                 self.expect(opened, expected, span);
                 match function.result {
@@ -109,10 +130,13 @@ impl<'a> Checker<'_, 'a> {
                         diagnostic.hint("a `match` with no arms is for a type with no values; add the arms")
                     });
                 }
-                self.arms(arms, known, expected);
+                self.arms(arms, |_| known, expected);
             }
             ExpressionKind::Handler(handler) => return Some(self.handler(handler, span)),
-            ExpressionKind::Handle(handler, body) => return Some(self.handle(handler, body)),
+            ExpressionKind::Handle(handler, body) => {
+                let ambient = self.ambient_needed_by(expression);
+                return Some(self.under(ambient, |checker| checker.handle(handler, body)));
+            }
             ExpressionKind::Mask(effect, body) => self.mask(effect, body, expected),
             ExpressionKind::Try(body, arms) => self.try_catch(body, arms, expected),
             ExpressionKind::Raise(call) => self.raise(call, span),
@@ -138,6 +162,7 @@ impl<'a> Checker<'_, 'a> {
             let site = EffectUse::new(span, self.names.locals[&local].text);
             self.perform(row, EffectUse { call: Some(path), is_by_name: true, ..site });
         }
+        self.use_variable(target, span);
         let scheme = self.scheme_of(target);
         self.note_untyped(scheme.known, span);
         (self.use_scheme(&scheme, target, span), scheme)
@@ -156,7 +181,11 @@ impl<'a> Checker<'_, 'a> {
                     return self.check(last, expected);
                 }
                 Statement::Expression(expression) => drop(self.infer(expression)),
-                Statement::Let(binding) => self.local_let(binding),
+                Statement::Let(binding) => {
+                    self.local_let(binding);
+                    self.otherwise(binding);
+                }
+                Statement::Variable(binding) => self.variable_statement(binding),
                 Statement::Functions(functions) => self.local_functions(functions),
                 Statement::Exists(span, unknowns) => {
                     for unknown in unknowns {
@@ -265,6 +294,12 @@ impl<'a> Checker<'_, 'a> {
         result.map(|result| if self.diagnostics.len() > errors { TypeId::ERROR } else { result })
     }
 
+    pub(super) fn condition(&mut self, condition: Expression<'a>) {
+        self.check_because(condition, TypeId::BOOL, |_, diagnostic| {
+            diagnostic.hint("a condition is a Bool; compare the value, as in `n != 0`")
+        });
+    }
+
     fn conditional(
         &mut self,
         branches: &[Branch<'a>],
@@ -273,9 +308,7 @@ impl<'a> Checker<'_, 'a> {
     ) -> Option<TypeId> {
         let (first, errors) = (branches.first()?.body, self.diagnostics.len());
         for branch in branches {
-            self.check_because(branch.condition, TypeId::BOOL, |_, diagnostic| {
-                diagnostic.hint("a condition is a Bool; compare the value, as in `n != 0`")
-            });
+            self.condition(branch.condition);
             if otherwise.is_some() {
                 self.check_like(first, branch.body, expected, "branches");
             } else {
@@ -294,9 +327,9 @@ impl<'a> Checker<'_, 'a> {
         None
     }
 
-    pub(super) fn arms(&mut self, arms: &[Arm<'a>], subject: TypeId, expected: TypeId) {
+    pub(super) fn arms(&mut self, arms: &[Arm<'a>], subject: impl Fn(&Arm<'a>) -> TypeId, expected: TypeId) {
         for arm in arms {
-            self.pattern(arm.pattern, subject);
+            self.pattern(arm.pattern, subject(arm));
             arm.guard.inspect(|&guard| self.check(guard, TypeId::BOOL));
             self.check_like(arms[0].body, arm.body, expected, "arms");
         }

@@ -156,6 +156,11 @@ impl<'a> Checker<'_, 'a> {
 
     pub(super) fn handler(&mut self, handler: &Handler<'a>, span: Span) -> TypeId {
         let effects = self.covered(handler.clauses, "handler", span);
+        if let Some(named) = handler.effect.and_then(|path| self.names.effect(path.id))
+            && effects.iter().all(|own| own.0 != named)
+        {
+            self.require_all(named, |_| false, "handler", span);
+        }
         let (outer, from) = (self.fresh(), self.fresh());
         let to = match handler.on_return.map(|clause| clause.function) {
             Some(function) => {
@@ -279,8 +284,10 @@ impl<'a> Checker<'_, 'a> {
 
     pub(super) fn try_catch(&mut self, body: Expression<'a>, arms: &[Arm<'a>], expected: TypeId) {
         let (mut caught, mut tail) = (Vec::new(), self.ambient);
-        for arm in arms {
-            match arm.pattern.kind {
+        let is_for_value = |arm: &Arm<'a>| matches!(arm.pattern.kind, PatternKind::Returned(_));
+        for pattern in arms.iter().filter(|arm| !is_for_value(arm)).flat_map(|arm| arm.pattern.alternatives())
+        {
+            match pattern.kind {
                 PatternKind::Constructor(pattern)
                     if let Some(effect) = self.names.effect(pattern.path.id) =>
                 {
@@ -290,8 +297,11 @@ impl<'a> Checker<'_, 'a> {
             }
         }
         let labels: Arguments = caught.into_iter().map(|effect| self.fresh_label(effect)).collect();
-        let row = self.with_labels(&labels, tail);
-        self.under(row, |checker| checker.check(body, expected));
-        self.arms(arms, TypeId::NEVER, expected);
+        let (row, value) = (
+            self.with_labels(&labels, tail),
+            if arms.iter().any(is_for_value) { self.fresh() } else { expected },
+        );
+        self.under(row, |checker| checker.check(body, value));
+        self.arms(arms, |arm| if is_for_value(arm) { value } else { TypeId::NEVER }, expected);
     }
 }

@@ -12,6 +12,7 @@
 //! types.
 
 mod agreements;
+mod aliases;
 mod annotation;
 mod attempts;
 mod bindings;
@@ -26,18 +27,22 @@ mod expressions;
 mod facts;
 mod globals;
 mod handlers;
+mod instances;
 mod interface;
+mod loops;
 mod patterns;
 mod references;
 mod rows;
 mod runners;
 mod schemes;
+mod scopes;
 mod solver;
 mod store;
 mod subsumption;
 mod theories;
 mod typing;
 mod unify;
+mod variables;
 mod wrappers;
 
 pub use display::Printer;

@@ -24,7 +24,21 @@ impl<'a> Checker<'_, 'a> {
     pub(super) fn pattern(&mut self, pattern: Pattern<'a>, known: TypeId) {
         self.typing.nodes[pattern.id] = known;
         match pattern.kind {
+            PatternKind::Name(_) if let Some(Target::Local(first)) = self.names.target(pattern.id) => {
+                let declared = self.names.locals[&first].span;
+                self.expect_or(known, self.typing.of(first), pattern.span, |diagnostic| {
+                    diagnostic
+                        .label(declared, "the first alternative")
+                        .hint("a name has one type in every alternative")
+                });
+            }
             PatternKind::Wildcard | PatternKind::Name(_) => {}
+            PatternKind::Range(_)
+            | PatternKind::Either(_)
+            | PatternKind::Both(_)
+            | PatternKind::Returned(_) => {
+                visit::pattern_children(pattern, &mut |inner| self.pattern(inner, known))
+            }
             PatternKind::Literal(literal) => self.expect(literal_type(literal), known, pattern.span),
             PatternKind::Tuple([inner]) => self.pattern(*inner, known),
             PatternKind::Tuple(items) => {
@@ -56,6 +70,11 @@ impl<'a> Checker<'_, 'a> {
             return self.abandon_pattern(pattern);
         };
         let types = self.field_types(constructor, known, pattern.span);
+        for (position, field) in written.fields.iter().enumerate().filter(|(_, field)| field.name.is_none()) {
+            if let PatternKind::Name(text) = field.pattern.kind {
+                self.suspect_swap(constructor, position, Name { text, span: field.pattern.span });
+            }
+        }
         let labels = written.fields.iter().map(|field| field.name);
         match self
             .field_positions(constructor, labels, written.is_partial, pattern.span)
@@ -89,6 +108,23 @@ impl<'a> Checker<'_, 'a> {
         match list.rest {
             Some(pattern) => self.pattern(pattern, rest),
             None => drop(cell(self, list.constructors.nil, &[])),
+        }
+    }
+
+    /// Warns if a name at some position of a constructor is that of another of its fields.
+    pub(super) fn suspect_swap(&mut self, constructor: ConstructorId, position: usize, name: Name<'a>) {
+        let declared = &self.names.constructors[constructor];
+        if let Some(own) = declared.declaration.fields.get(position).and_then(|field| field.name)
+            && declared.position(name.text).is_some_and(|other| other != position)
+            && !self.names.sources.is_library(name.span)
+        {
+            let (own, text) = (own.text, name.text);
+            let diagnostic =
+                Diagnostic::warning(format!("`{text}` stands in the place of the field `{own}`"))
+                    .label(name.span, "fields without labels go by position");
+            self.error(
+                diagnostic.hint(format!("write `{text}: {text}`, or `{own}: {text}` if that is meant")),
+            );
         }
     }
 
@@ -149,11 +185,7 @@ impl<'a> Checker<'_, 'a> {
             .flat_map(|&constructor| self.names.constructors[constructor].declaration.fields);
         let hint = match nearest(field.text, fields.filter_map(|field| Some(field.name?.text))) {
             Some(near) => format!("did you mean `{near}`?"),
-            None if self.names.sources.text(Span { start: field.span.end, end: field.span.end + 1 })
-                == "(" =>
-            {
-                format!("there are no methods; call a function, as in `value |> module::{}()`", field.text)
-            }
+            None if let Some(advice) = self.advice_on_method(field) => advice,
             None => "take the value apart with `match` or `let`".to_owned(),
         };
         self.error(
@@ -163,11 +195,31 @@ impl<'a> Checker<'_, 'a> {
         );
     }
 
+    /// What to say if a field is called, as a method would be.
+    fn advice_on_method(&self, field: Name<'a>) -> Option<String> {
+        let is_called =
+            self.names.sources.text(Span { start: field.span.end, end: field.span.end + 1 }) == "(";
+        is_called.then(|| format!("there are no methods; call a function, as in `module::{0}(value)` or `value |> module::{0}()`", field.text))
+    }
+
     /// The type of `value.field`, where the value has the type `known`.
     pub(super) fn field_type(&mut self, known: TypeId, field: Name<'a>) -> TypeId {
         let data = match self.typing.types.get(known) {
             Type::Error => None,
             Type::Variable { .. } => self.only_type_with(field),
+            Type::Applied { head: Head::Data(data), .. }
+                if let Some(module) = self.home_of(data)
+                    && let Some(advice) = self.advice_on_method(field) =>
+            {
+                let title =
+                    format!("`{}` has no field `{}`", self.typing.show(self.names, known), field.text);
+                self.error(
+                    Diagnostic::error(title)
+                        .label(field.span, "")
+                        .hint(advice.replace("module::", &format!("{module}::"))),
+                );
+                None
+            }
             Type::Applied { head: Head::Data(data), .. } if self.can_open(data) => Some(data),
             _ => {
                 self.report_missing_field(&self.typing.show(self.names, known), field, &[]);
@@ -223,6 +275,16 @@ impl<'a> Checker<'_, 'a> {
             && self.can_open(data)
     }
 
+    /// The module of the library that has the functions on a type, unless that type has fields.
+    fn home_of(&self, data: DataId) -> Option<String> {
+        let declared = &self.names.data[data];
+        let module = &self.names.modules[declared.module];
+        let is_named_after_type = data <= DataId::LIST || declared.module == ModuleId::PRELUDE;
+        let name = if is_named_after_type { declared.declaration.name.text } else { module.name };
+        (module.is_library && (is_named_after_type || declared.declaration.is_opaque))
+            .then(|| name.to_lowercase())
+    }
+
     fn can_open(&self, data: DataId) -> bool {
         let data = &self.names.data[data];
         !data.declaration.is_opaque || self.names.ancestors(self.module).any(|module| module == data.module)
@@ -262,6 +324,11 @@ impl<'a> Checker<'_, 'a> {
                     .iter()
                     .any(|&constructor| sees(Target::Constructor(constructor)))
         });
+        // A type that the library gains does not make a field ambiguous.
+        let oldest = candidates.iter().chain(&hidden).map(|&data| names.release_of(Target::Type(data)));
+        let has_own = hidden.iter().any(|&data| !names.modules[names.data[data].module].is_library);
+        let oldest = oldest.take(if has_own { usize::MAX } else { candidates.len() }).min();
+        candidates.retain(|&data| Some(names.release_of(Target::Type(data))) == oldest);
         if candidates.is_empty() {
             candidates = hidden
                 .into_iter()
@@ -282,10 +349,11 @@ impl<'a> Checker<'_, 'a> {
             }
             [] => {
                 let near = nearest(field.text, self.typing.fields.keys().copied());
-                let hint = near.map_or(
-                    "fields are named in a constructor: `Point(x: Int, y: Int)`".to_owned(),
-                    |near| format!("did you mean `{near}`?"),
-                );
+                let hint =
+                    self.advice_on_method(field).or(near.map(|near| format!("did you mean `{near}`?")));
+                let hint = hint.unwrap_or_else(|| {
+                    "fields are named in a constructor: `Point(x: Int, y: Int)`".to_owned()
+                });
                 Diagnostic::error(format!("no type has a field `{}`", field.text)).hint(hint)
             }
             _ => {

@@ -87,6 +87,7 @@ impl<'a> Checker<'_, 'a> {
     /// Fits a row now. Unless that `is_final`, a row whose tail is better solved later only hands its labels to
     /// the ambient row, and joins the deferred ones.
     pub(super) fn fit(&mut self, mut fit: Fit<'a>, is_final: bool) {
+        fit.ambient = self.ambient_for(&fit);
         let mut row = self.typing.types.row(fit.row);
         // It has been closed since it was deferred.
         if row.tail == TypeId::EMPTY {

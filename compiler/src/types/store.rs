@@ -130,6 +130,16 @@ impl Row {
     }
 }
 
+/// One mention of an alias of a row.
+pub struct AliasUse {
+    pub alias: DataId,
+    pub arguments: Arguments,
+    /// Which of the arguments is the row's tail, if one is.
+    pub tail: Option<usize>,
+    /// The effects that the alias lists.
+    pub effects: Vec<EffectId>,
+}
+
 #[derive(Clone)]
 pub struct Types<'a> {
     pub(super) nodes: Table<TypeId, Type<'a>>,
@@ -139,6 +149,8 @@ pub struct Types<'a> {
     budget: usize,
     /// Once a walk has passed the limits, every later one gives up at once.
     pub(super) is_too_large: bool,
+    /// The alias through which a label was written, so that a row can be shown as it was.
+    pub(super) aliased: hashbrown::HashMap<TypeId, std::sync::Arc<AliasUse>>,
 }
 
 impl Default for Types<'_> {
@@ -147,7 +159,14 @@ impl Default for Types<'_> {
         let constants =
             [Head::Tuple].into_iter().chain(heads).map(|head| Type::Applied { head, first: 0, count: 0 });
         let nodes = [Type::Error, Type::Empty].into_iter().chain(constants).collect();
-        Self { nodes, arguments: Vec::new(), steps: 0, budget: BASE_BUDGET, is_too_large: false }
+        Self {
+            nodes,
+            arguments: Vec::new(),
+            steps: 0,
+            budget: BASE_BUDGET,
+            is_too_large: false,
+            aliased: Default::default(),
+        }
     }
 }
 

@@ -30,6 +30,8 @@ pub struct Typing<'a> {
     pub(super) origins: Table<OriginId, Origin<'a>>,
     /// What each alias stands for. `None` while it is being read.
     pub(super) aliases: HashMap<DataId, Option<TypeId>>,
+    /// For each instance, the label of its original, over the instance's parameters.
+    pub(super) originals: HashMap<EffectId, TypeId>,
     /// The types that have a field of each name.
     pub(super) fields: HashMap<&'a str, Vec<DataId>>,
 
@@ -43,6 +45,10 @@ pub struct Typing<'a> {
     pub hidden_environments: HashMap<NodeId, usize>,
     /// The elaborations that each implicit `elab` uses, the outermost first.
     pub chosen_elaborations: HashMap<NodeId, Vec<Target>>,
+    /// For a `for` over a stream or a queue, the type of the function that steps it. Over a generator, its handler's.
+    pub iterations: HashMap<NodeId, TypeId>,
+    /// The effect that each `as` renames.
+    pub renamed: HashMap<NodeId, EffectId>,
     /// The parameters of the clauses of elaborations.
     pub by_name: HashSet<NodeId>,
     /// The effects of each `cancel` clause, by its body. `None` if its callers may add any host effect.
@@ -158,6 +164,7 @@ impl<'a> Typing<'a> {
             host_effects: self.host_effects.clone(),
             origins: self.origins.clone(),
             aliases: self.aliases.clone(),
+            originals: self.originals.clone(),
             fields: self.fields.clone(),
             ..Self::default()
         }

@@ -4,6 +4,7 @@ use crate::core::{
     Arithmetic, Atom, Computation, Exit, Function, Immediate, Primitive, Program, Representation, Statement,
     Variable,
 };
+use crate::items::Item;
 use crate::table::Table;
 use segue_vm::Native;
 use segue_vm::bytecode::shape;
@@ -25,6 +26,11 @@ pub fn select(program: &Program, function: &mut Function, natives: &[Native]) {
                 Some(primitive) => replace(statement, primitive),
                 None => {}
             },
+            (Computation::Rename { from, count, to }, _) => {
+                statement.arguments.extend([from, count, to].map(|number| Atom::int(number.into())));
+                statement.computation =
+                    Computation::Native(Item::Rename.native_number(natives).unwrap_or_default());
+            }
             (Computation::Cell(shape), _) => statement.computation = Computation::Construct(shape),
             // This is how a negation is lowered. The two differ only in the sign of a NaN, which nothing shows.
             (Computation::Float(Arithmetic::Multiply), &[factor, _])

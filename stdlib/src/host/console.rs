@@ -99,9 +99,7 @@ impl Console {
         provide("Console.read_line", Self::read_line);
         let console = self.clone();
         // If even this cannot be written, there is nobody left to tell.
-        table.on_report(Box::new(move |exception| {
-            drop(console.report(&format!("error in a `cancel` clause: {exception}")))
-        }));
+        table.on_report(Box::new(move |line| drop(console.report(line))));
     }
 }
 

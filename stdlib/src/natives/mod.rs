@@ -5,6 +5,7 @@
 
 mod array;
 mod float;
+mod format;
 mod heap;
 mod int;
 mod json;
@@ -13,6 +14,7 @@ mod map;
 mod narrowing;
 mod prelude;
 mod sort;
+mod statements;
 mod string;
 
 pub(crate) use string::read;
@@ -27,6 +29,7 @@ pub fn natives() -> &'static [Native] {
             prelude::NATIVES,
             array::NATIVES,
             float::NATIVES,
+            format::NATIVES,
             heap::NATIVES,
             int::NATIVES,
             json::NATIVES,
@@ -34,6 +37,7 @@ pub fn natives() -> &'static [Native] {
             map::NATIVES,
             narrowing::NATIVES,
             sort::NATIVES,
+            statements::NATIVES,
             string::NATIVES,
         ]
         .concat()

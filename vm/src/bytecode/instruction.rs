@@ -312,6 +312,14 @@ macro_rules! for_each_instruction {
             /// Takes the cells of a heap and a value, and gives a key that value, in place if nothing else holds the cells.
             CellSet { result: Out, cells: In, key: In, value: In } => cells::set;
 
+            // Variables that closures use
+            /// Shares the value of a `var`.
+            MutableGet { result: Out, mutable: In } => mutables::get;
+            /// Moves the value of a `var` out, and leaves `()`.
+            MutableTake { result: Out, mutable: In } => mutables::take;
+            /// Takes a value, and assigns it to a `var`.
+            MutableSet { mutable: In, value: In } => mutables::set;
+
             // Text
             /// The number of characters in a String.
             TextLength { result: Out, text: In } => text::length;
@@ -392,7 +400,7 @@ macro_rules! for_each_instruction {
             /// Returns from a tail-resumptive clause, to the context of its caller.
             Answer { value: In } => effects::answer;
             /// Leaves a tail-resumptive clause: unwinds its handler, then calls the closure.
-            Abandon { operation: Operation, rest: In } => effects::abandon;
+            Abandon { rest: In } => effects::abandon;
             /// Calls a function on a new segment. The window has its `count` arguments, then the delimiter's.
             Enter { delimiter: Small, entry: Entry, count: Number, back: ReturnPoint } => delimiters::enter;
             /// As `Enter`, in place of this frame, from the first registers.

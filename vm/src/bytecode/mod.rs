@@ -2,6 +2,7 @@
 
 mod disassemble;
 pub mod float;
+pub mod format;
 pub mod instruction;
 pub mod operand;
 mod primitive;

@@ -5,6 +5,9 @@
 pub enum Primitive {
     CellGet,
     CellSet,
+    MutableGet,
+    MutableTake,
+    MutableSet,
     FloatNegate,
     /// `abs`, where its argument is known to be a Float.
     FloatAbsolute,

@@ -316,5 +316,8 @@ impl Machine {
                 frame.get(register).retain();
             });
         }
+        if !self.scopes.is_empty() {
+            self.fork_scopes(segment);
+        }
     }
 }

@@ -92,12 +92,15 @@ pub(super) fn answer(run: Run<impl Follow>, value: &In) -> Step {
 }
 
 #[inline(always)]
-pub(super) fn abandon(run: Run<impl Follow>, operation: &Operation, rest: &In) -> Step {
-    (run.machine.pending.value, run.machine.pending.count) = (run.get(rest), operation.0 as usize);
+pub(super) fn abandon(run: Run<impl Follow>, rest: &In) -> Step {
+    run.machine.pending.value = run.get(rest);
     slow_path!(run.ip, run.frame => |machine, _, frame| {
-        let rest = machine.pending.value;
-        let found = machine.find(frame.saved_context(), machine.pending.count as OperationId);
-        let place = machine.abort(found.context, rest.as_object(), 0, frame);
+        // The clause runs just outside its handler, and may serve any operation that the handler was renamed for.
+        let (rest, mut handler) = (machine.pending.value, frame.saved_context());
+        while handler.outer.get() != machine.context {
+            handler = handler.outer.get();
+        }
+        let place = machine.abort(handler, rest.as_object(), 0, frame);
         machine.release_value(rest);
         place
     })

@@ -191,7 +191,9 @@ impl Machine {
                         outcome = Err(stop);
                     }
                     Err(stop) => match stop.cause() {
-                        Cause::Exception { shown, .. } => (self.report)(shown),
+                        Cause::Exception { shown, .. } => {
+                            (self.report)(&format!("error in a `cancel` clause: {shown}"))
+                        }
                         _ => outcome = outcome.and(Err(stop)),
                     },
                 }

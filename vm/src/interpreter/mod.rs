@@ -17,6 +17,7 @@ mod failure;
 mod floats;
 mod interrupts;
 mod lookup;
+mod mutables;
 mod numbers;
 mod profile;
 mod results;
@@ -30,6 +31,7 @@ pub(crate) use continuations::Continuation;
 pub use interrupts::Interrupt;
 pub(crate) use interrupts::InterruptCheck;
 pub(crate) use lookup::{CACHE_SIZE, Cache};
+pub(crate) use mutables::Scopes;
 pub(crate) use profile::Profiler;
 pub use profile::{OperationCount, Profile, ValueCopies};
 

@@ -89,6 +89,7 @@ impl Batch {
             self.branch_on_part(layout(A), NotLess, shape::layout(shape::CLOSURE, 0) as i32, has_values);
             self.branch(C, Above, shape::MAX_SMALL_FIELDS as i32, in_rust);
             self.branch_on_part(layout(A), Equal, CONTINUATION as i32, in_rust);
+            self.branch_on_part(layout(A), Equal, SCOPE as i32, in_rust);
             self.bind(is_empty);
             self.push(Op::LoadIndexed(B, Indexed(free_list(0), C, 8)));
             self.store(field(A, 0), B);

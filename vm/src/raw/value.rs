@@ -371,7 +371,8 @@ impl<'a> Borrowed<'a> {
             shape::FLOAT => View::Float(object.float()),
             shape::TEXT | shape::LONG_TEXT => View::Text(Text::stored(object)),
             shape::ARRAY => View::Array(values(1, object.field(0).as_int() as usize)),
-            shape::CONTINUATION | shape::CLOSURE | shape::TABLE | shape::PAIRED => View::Function,
+            shape::CONTINUATION | shape::SCOPE | shape::CLOSURE | shape::MUTABLE => View::Function,
+            shape::TABLE | shape::PAIRED => View::Function,
             shape => View::Data(shape, values(0, object.size())),
         }
     }

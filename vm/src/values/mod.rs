@@ -7,6 +7,7 @@ pub(crate) mod compare;
 pub(crate) mod objects;
 pub(crate) mod prefix;
 pub(crate) mod release;
+mod renaming;
 pub(crate) mod show;
 mod text;
 pub(crate) mod tree;

@@ -37,7 +37,7 @@ impl Machine {
     /// fields that it has released by then are cleared.
     #[inline(always)]
     pub(crate) fn free_alone(&mut self, object: Object) -> bool {
-        if object.is_large() || object.shape() == shape::CONTINUATION {
+        if object.is_large() || matches!(object.shape(), shape::CONTINUATION | shape::SCOPE) {
             return false;
         }
         let size = object.small_size();
@@ -71,6 +71,8 @@ impl Machine {
                 self.heap.free(object);
             } else if object.shape() == shape::CONTINUATION {
                 self.free_continuation(Continuation(object));
+            } else if object.shape() == shape::SCOPE {
+                self.end_scope(object).into_iter().for_each(|held| self.defer(held));
             } else {
                 self.heap.free(object);
             }

@@ -94,6 +94,15 @@ impl Node {
         if self.is_leaf() { TreePath::default() } else { self.child(index).edge(is_last) }.under(index)
     }
 
+    fn successor(self, place: TreePath) -> Option<TreePath> {
+        let (index, next) = (place.index(), place.index() + 1);
+        if self.is_leaf() {
+            return (next < self.len()).then(|| TreePath::default().under(next));
+        }
+        let inside = self.child(index).successor(place.below()).map(|found| found.under(index));
+        inside.or_else(|| (next < self.len()).then(|| self.child(next).edge(false).under(next)))
+    }
+
     fn neighbour(self, place: TreePath, is_before: bool) -> Option<TreePath> {
         let index = place.index();
         if self.is_leaf() {
@@ -174,6 +183,11 @@ impl<'a> Tree<'a> {
     /// The place of the last entry before a place, or of the first one that is not before it.
     pub fn neighbour(self, place: TreePath, is_before: bool) -> Option<TreePath> {
         self.root()?.neighbour(place, is_before)
+    }
+
+    /// The place of the entry after the one at a place.
+    pub fn successor(self, place: TreePath) -> Option<TreePath> {
+        self.root()?.successor(place)
     }
 
     /// The keys and values from a place on, in order.

@@ -1,7 +1,7 @@
 //! Where the variables of a function are bound and read, with edits that wait until all have been chosen.
 
+use crate::core::dominators::{Dominators, Loops};
 use crate::core::{Atom, BlockId, Exit, Function, Statement, Variable};
-use crate::optimise::dominators::{Dominators, Loops};
 use crate::table::Table;
 use hashbrown::HashMap;
 use smallvec::SmallVec;

@@ -3,10 +3,12 @@
 //!
 //! - `order.rs` puts the reads of an old collection ahead of the update.
 //! - `take_out.rs` empties the slot of an item that is fetched, changed and put back.
+//! - `refills.rs` keeps it empty across several assignments.
 //! - `states.rs`, in the folder above, empties the state of a runner in the same way.
 
 mod index;
 mod order;
+mod refills;
 mod take_out;
 
 use super::survey::Setting;
@@ -22,7 +24,8 @@ impl Optimiser<'_> {
         let mut is_changed = false;
         states.iter().for_each(|&state| is_changed |= self.forward_state(function, state));
         for _ in 0..super::MAX_CLEANING_ROUNDS {
-            if !(common::merge(&self.natives, function) | std::mem::take(&mut is_changed)) {
+            is_changed |= common::merge(&self.natives, function);
+            if !(refills::remove(&self.natives, function) | std::mem::take(&mut is_changed)) {
                 break;
             }
             self.clean(id, function);

@@ -129,7 +129,10 @@ impl<'a> Analysis<'a> {
                 match effect.kind {
                     EffectKind::Exception(constructor) => format!("exception {}", payload(constructor)),
                     EffectKind::Signal(constructor) => format!("signal {}", payload(constructor)),
-                    EffectKind::Ordinary | EffectKind::HigherOrder => {
+                    _ if let Some(original) = effect.original => {
+                        format!("{} = {}", header("effect", effect.parameters), text(original.span))
+                    }
+                    _ => {
                         let signatures = effect.operations.iter().map(|&own| names.operations[own].signature);
                         let lines = signatures.map(|signature| text(signature.span));
                         block(

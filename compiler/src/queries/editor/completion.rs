@@ -11,11 +11,12 @@ use std::path::Path;
 
 const PLACEHOLDER: &str = "Cursor__";
 
-const EXPRESSION_KEYWORDS: &str = "cancel catch elab elaboration else exists false finally fn handle handler if kernel \
-                                   kill let mask match raise rec return run runner true try using";
+const EXPRESSION_KEYWORDS: &str = "break cancel catch continue elab elaboration else exists false finally fn for handle \
+                                   handler if in kernel kill let mask match raise rec return run runner true try using \
+                                   var while";
 
 /// Those that come in the middle of a declaration.
-const OTHER_KEYWORDS: &str = "follows forever models opaque where with";
+const OTHER_KEYWORDS: &str = "as follows forever models opaque where with";
 
 pub struct Completions {
     /// Where the part of the name that has been typed starts. An item replaces the text from there to the cursor.

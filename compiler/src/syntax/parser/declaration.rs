@@ -5,7 +5,7 @@ use super::{Builder, Built, Pair, Parts, Rule};
 use crate::syntax::ast::{
     Binding, Constructor, Declaration, DeclarationKind, EffectDeclaration, Equation, ExpressionKind, Field,
     Function, Name, NamedFunction, NativeFunction, PatternKind, Signature, Test, TypeBody, TypeDeclaration,
-    Use,
+    Use, UsedName,
 };
 
 impl<'a> Builder<'_, 'a> {
@@ -30,8 +30,15 @@ impl<'a> Builder<'_, 'a> {
             Rule::effect_declaration => {
                 let name = self.name(parts.one()?);
                 let parameters = self.type_parameters(&mut parts)?;
-                let operations = self.each(parts, Self::signature)?;
-                DeclarationKind::Effect(self.store(EffectDeclaration { name, parameters, operations }))
+                let original = parts.optional(Rule::effect).map(|pair| self.applied(pair)).transpose()?;
+                let (operations, original) =
+                    (self.each(parts, Self::signature)?, original.map(|own| self.store(own)));
+                DeclarationKind::Effect(self.store(EffectDeclaration {
+                    name,
+                    parameters,
+                    operations,
+                    original,
+                }))
             }
             Rule::exception_declaration => {
                 let constructor = self.constructor(parts.one()?)?;
@@ -49,8 +56,15 @@ impl<'a> Builder<'_, 'a> {
             Rule::use_declaration => {
                 let modules = std::iter::from_fn(|| parts.optional(Rule::name));
                 let path = self.each(modules, |builder, name| Ok(builder.name(name)))?;
-                let names = parts.next().map(|list| self.names(list)).transpose()?;
-                DeclarationKind::Use(self.store(Use { path, names }))
+                let alias = self.alias(&mut parts)?;
+                let names = parts.next().map(|list| {
+                    self.each(Parts::of(list), |builder, used| {
+                        let mut parts = Parts::of(used);
+                        Ok(UsedName { name: builder.name(parts.one()?), alias: builder.alias(&mut parts)? })
+                    })
+                });
+                let is_import = Parts::of(pair).has(Rule::keyword_import);
+                DeclarationKind::Use(self.store(Use { path, alias, names: names.transpose()?, is_import }))
             }
             Rule::protocol_declaration => {
                 let name = self.name(parts.one()?);
@@ -62,6 +76,11 @@ impl<'a> Builder<'_, 'a> {
             }
             _ => self.test(parts)?,
         })
+    }
+
+    /// The name after `as`, if that comes next.
+    pub(super) fn alias(&self, parts: &mut Parts<'a>) -> Built<Option<Name<'a>>> {
+        parts.optional(Rule::keyword_as).map(|_| Ok(self.name(parts.one()?))).transpose()
     }
 
     pub(super) fn named_function(&mut self, pair: Pair<'a>) -> Built<NamedFunction<'a>> {
@@ -94,6 +113,7 @@ impl<'a> Builder<'_, 'a> {
             pattern: self.pattern(parts.one()?)?,
             annotation: self.optional_annotation(&mut parts)?,
             value: self.expression(parts.one()?)?,
+            otherwise: None,
         };
         let names_function = matches!(binding.pattern.kind, PatternKind::Name(_))
             && matches!(binding.value.bare().kind, ExpressionKind::Lambda(_));
@@ -112,7 +132,7 @@ impl<'a> Builder<'_, 'a> {
         parts.one()?;
         let name = self.name(parts.one()?);
         let parameters = self.type_parameters(&mut parts)?;
-        let body = match parts.optional(Rule::type_expression) {
+        let body = match parts.optional(Rule::type_expression).or_else(|| parts.optional(Rule::row)) {
             Some(_) if is_opaque => {
                 return Err(invalid(
                     name.span,

@@ -41,6 +41,9 @@ pub fn explain(error: &Error<Rule>, text: &str, offset: u32) -> Box<Diagnostic> 
     }
     let scanned = scan::scan(before, offset).ok();
     let open = scanned.as_ref().and_then(|scan| scan.open.last().copied());
+    if token == "`" && !text[index + 1..].contains('`') {
+        return invalid(span(index, 1), "this raw string is never closed", "end it with another backquote");
+    }
     if let Some((b'"', start)) = open {
         let quote = Span { start, end: start + 1 };
         let line = text[(start - offset) as usize..].lines().next().unwrap_or("");
@@ -129,9 +132,9 @@ fn expectations(rules: &[Rule]) -> Vec<String> {
     let closers = [comma, semicolon, close_paren, close_bracket, close_brace, close_angle];
     let phrase = if has(&[declaration, keyword_exception, exception_declaration, entry]) {
         Some("a declaration")
-    } else if has(&[expression, operand, argument, bang, keyword_match]) {
+    } else if has(&[expression, head, operand, head_operand, argument, bang, keyword_match]) {
         Some("an expression")
-    } else if has(&[pattern, parameter, arm, item_pattern]) {
+    } else if has(&[pattern, alternative, parameter, arm, item_pattern]) {
         Some("a pattern")
     } else if has(&[annotation, type_expression, field]) {
         Some("a type")
@@ -151,7 +154,19 @@ fn expectations(rules: &[Rule]) -> Vec<String> {
         keyword_follows,
         repetition,
         result,
+        assignment,
+        arguments,
+        access,
+        index,
+        renaming,
+        range,
+        format,
+        otherwise,
+        finally,
+        keyword_as,
     ];
+    // After a pattern, only its arm or its value is news.
+    let optional: Vec<_> = optional.into_iter().chain(has(&[keyword_as]).then_some(bar)).collect();
     let needed: Vec<Rule> = match phrase {
         Some(_) => rules.iter().copied().filter(|rule| closers.contains(rule)).collect(),
         None => rules.iter().copied().filter(|rule| !optional.contains(rule)).collect(),
@@ -176,7 +191,7 @@ fn describe(rule: Rule) -> String {
     let words = match rule {
         open_paren | parameters | fields | arguments | field_patterns | tuple => "`(`",
         close_paren => "`)`",
-        open_bracket | type_arguments | type_parameters | list => "`[`",
+        open_bracket | type_arguments | type_parameters | list | index => "`[`",
         close_bracket => "`]`",
         open_brace | block | arms | use_list => "`{`",
         close_brace => "`}`",
@@ -194,8 +209,13 @@ fn describe(rule: Rule) -> String {
         bar => "`|`",
         dot | access => "`.`",
         operator => "an operator",
-        number => "a number",
-        string | close_quote | text | escape | interpolation => "a string",
+        number | bound => "a number",
+        range => "`..`",
+        assignment => "`=`",
+        renaming => "`as`",
+        otherwise => "`else`",
+        finally => "`finally`",
+        string | raw_string | close_quote | text | escape | interpolation => "a string",
         protocol | protocol_sequence | protocol_step => "a step of a protocol",
         final_clause => "`return`, `raise`, `kill`, `cancel`",
         end | EOI => "the end of the input",

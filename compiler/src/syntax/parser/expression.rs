@@ -4,9 +4,8 @@ use super::error::{invalid, out_of_step};
 use super::{Builder, Built, Pair, Parts, Rule};
 use crate::source::Span;
 use crate::syntax::ast::{
-    Argument, Arm, Branch, Call, Clause, Elaboration, Expression, ExpressionKind, FinalClause, FinalKind,
-    Handler, Link, List, Literal, Operator, Parameter, Pattern, PatternKind, ReturnClause, Statement,
-    Unknown, Using,
+    Argument, Arm, Branch, Call, Clause, Elaboration, Exit, Expression, ExpressionKind, FinalClause,
+    FinalKind, Handler, Link, List, Literal, Operator, Parameter, Path, ReturnClause, Using,
 };
 
 impl<'a> Builder<'_, 'a> {
@@ -16,15 +15,19 @@ impl<'a> Builder<'_, 'a> {
         self.chain(operand, &mut rest)
     }
 
-    fn node(&mut self, span: Span, kind: ExpressionKind<'a>) -> Expression<'a> {
+    pub(super) fn node(&mut self, span: Span, kind: ExpressionKind<'a>) -> Expression<'a> {
         Expression { id: self.id(), span, kind: self.store(kind) }
     }
 
     /// An operand with all the operators and operands that follow it.
-    fn chain(&mut self, operand: Parts<'a>, rest: &mut Parts<'a>) -> Built<Expression<'a>> {
+    pub(super) fn chain(&mut self, operand: Parts<'a>, rest: &mut Parts<'a>) -> Built<Expression<'a>> {
         let first = self.operand(operand, rest)?;
         let mut links = Vec::new();
         while let Some(pair) = rest.next() {
+            if pair.as_rule() == Rule::assignment {
+                let place = self.group(first, &links)?;
+                return self.assignment(place, pair, rest);
+            }
             let operator = Operator::from_text(pair.as_str()).ok_or_else(out_of_step)?;
             let operand = Parts::of(rest.one()?);
             links.push(Link {
@@ -124,12 +127,21 @@ impl<'a> Builder<'_, 'a> {
 
     fn postfixes(&mut self, mut head: Expression<'a>, parts: Parts<'a>) -> Built<Expression<'a>> {
         for (index, part) in parts.enumerate() {
-            let span = head.span.to(self.exact_span(&part));
+            let span = head.span.to(if part.as_rule() == Rule::renaming {
+                self.span(&part)
+            } else {
+                self.exact_span(&part)
+            });
             if index > 0 {
                 self.descend(span)?;
             }
             let kind = match part.as_rule() {
                 Rule::access => ExpressionKind::Field(head, self.name(Parts::of(part).one()?)),
+                Rule::index => ExpressionKind::Index(head, self.expression(Parts::of(part).one()?)?),
+                Rule::renaming => {
+                    let effect = self.path(Parts::after_keyword(part).one()?)?;
+                    ExpressionKind::Rename(head, self.store(effect))
+                }
                 _ => ExpressionKind::Call(self.call(head, part)?),
             };
             head = self.node(span, kind);
@@ -156,10 +168,18 @@ impl<'a> Builder<'_, 'a> {
 
     fn primary(&mut self, pair: Pair<'a>, span: Span) -> Built<Expression<'a>> {
         let kind = match pair.as_rule() {
-            Rule::path => ExpressionKind::Path(self.path(pair)?),
+            Rule::path => match self.path(pair)? {
+                Path { modules: [], name, .. } if self.is_in_loop && name.text == "break" => {
+                    ExpressionKind::Exit(Exit::Break, None)
+                }
+                Path { modules: [], name, .. } if self.is_in_loop && name.text == "continue" => {
+                    ExpressionKind::Exit(Exit::Continue, None)
+                }
+                path => ExpressionKind::Path(path),
+            },
             Rule::number => ExpressionKind::Literal(self.number(pair.as_str(), false, span)?),
             Rule::boolean => ExpressionKind::Literal(Literal::Bool(pair.as_str() == "true")),
-            Rule::string => self.string(pair)?,
+            Rule::string | Rule::raw_string => self.string(pair)?,
             Rule::block => return self.block(pair),
             Rule::tuple => ExpressionKind::Tuple(self.each(Parts::of(pair), Self::expression)?),
             Rule::list => self.list(pair)?,
@@ -180,6 +200,14 @@ impl<'a> Builder<'_, 'a> {
     fn keyword_form(&mut self, rule: Rule, mut parts: Parts<'a>) -> Built<ExpressionKind<'a>> {
         Ok(match rule {
             Rule::if_expression => self.conditional(parts)?,
+            Rule::for_loop => self.for_loop(parts)?,
+            Rule::while_loop => {
+                ExpressionKind::While(self.expression(parts.one()?)?, self.loop_body(parts.one()?)?)
+            }
+            Rule::return_expression => ExpressionKind::Exit(
+                Exit::Return,
+                parts.next().map(|value| self.expression(value)).transpose()?,
+            ),
             Rule::match_expression => {
                 ExpressionKind::Match(self.expression(parts.one()?)?, self.arms(parts.one()?)?)
             }
@@ -229,37 +257,6 @@ impl<'a> Builder<'_, 'a> {
         Ok(ExpressionKind::List(self.store(List { constructors, items: self.slice(&items), rest })))
     }
 
-    pub(super) fn block(&mut self, pair: Pair<'a>) -> Built<Expression<'a>> {
-        let span = self.exact_span(&pair);
-        let mut parts = Parts::of(pair);
-        let mut statements = Vec::new();
-        while let Some(rule) = parts.peek() {
-            statements.push(match rule {
-                Rule::function_declaration => {
-                    let functions = std::iter::from_fn(|| parts.optional(Rule::function_declaration));
-                    Statement::Functions(
-                        self.nested(span, |builder| builder.each(functions, Self::named_function))?,
-                    )
-                }
-                Rule::binding => Statement::Let(self.binding(parts.one()?)?),
-                Rule::exists_statement => {
-                    let pair = parts.one()?;
-                    Statement::Exists(self.span(&pair), self.each(Parts::after_keyword(pair), Self::unknown)?)
-                }
-                _ => Statement::Expression(self.expression(parts.one()?)?),
-            });
-        }
-        Ok(self.node(span, ExpressionKind::Block(self.slice(&statements))))
-    }
-
-    fn unknown(&mut self, pair: Pair<'a>) -> Built<Unknown<'a>> {
-        let mut parts = Parts::of(pair);
-        let name = self.name(parts.one()?);
-        let kind = if name.text == "_" { PatternKind::Wildcard } else { PatternKind::Name(name.text) };
-        let pattern = Pattern { id: self.id(), span: name.span, kind };
-        Ok(Unknown { pattern, annotation: self.type_expression(parts.one()?)? })
-    }
-
     fn conditional(&mut self, mut parts: Parts<'a>) -> Built<ExpressionKind<'a>> {
         let mut branches = Vec::new();
         let otherwise = loop {
@@ -289,7 +286,8 @@ impl<'a> Builder<'_, 'a> {
         })
     }
 
-    fn handler(&mut self, parts: Parts<'a>) -> Built<ExpressionKind<'a>> {
+    fn handler(&mut self, mut parts: Parts<'a>) -> Built<ExpressionKind<'a>> {
+        let effect = parts.optional(Rule::path).map(|path| self.path(path)).transpose()?;
         let (mut on_return, mut clauses) = (None, Vec::new());
         for part in parts {
             if part.as_rule() == Rule::clause {
@@ -303,7 +301,7 @@ impl<'a> Builder<'_, 'a> {
                 return Err(invalid(span, "this handler has two `return` clauses", "remove one"));
             }
         }
-        Ok(ExpressionKind::Handler(self.store(Handler { on_return, clauses: self.slice(&clauses) })))
+        Ok(ExpressionKind::Handler(self.store(Handler { effect, on_return, clauses: self.slice(&clauses) })))
     }
 
     fn clause(&mut self, pair: Pair<'a>) -> Built<Clause<'a>> {

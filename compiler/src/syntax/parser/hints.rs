@@ -44,6 +44,7 @@ impl Failure<'_> {
         let is_word = |character: char| character.is_ascii_alphanumeric() || character == '_';
         let last_word = self.before.rsplit(|character| !is_word(character)).next().unwrap_or("");
         let follows_capital = last_word.starts_with(|first: char| first.is_ascii_uppercase());
+        let last_statement = self.before.rsplit([';', '{', '}']).next().unwrap_or("").trim_start();
         let (wants_type, wants_end) = (self.expects("a type"), self.expects("`;`") || self.expects("`)`"));
         Some(match (last_word, self.token) {
             _ if self.rest.starts_with("//") || self.rest.starts_with("/*") => "comments start with `#`",
@@ -59,28 +60,46 @@ impl Failure<'_> {
             }
             (_, "|" | "\\") if self.expects("an expression") => "a function is written `fn(n) { n + 1 }`",
             (_, "->" | ":") if self.expects("`=>`") => "an arm is written `pattern => expression`",
-            (_, "|") if self.expects("`=>`") => "a pattern has no alternatives; write two arms, or a guard",
-            (_, "return") if !self.expects("`return`") => {
-                "a function's result is the last expression of its body"
+            (_, "::") if self.expects("`=>`") || self.expects("`=`") => {
+                "a list's pattern is written `[first, ..rest]`"
+            }
+            (_, "::") => "an item goes in front of a list like this: `[item, ..rest]`",
+            (_, "?") => {
+                "there is no `?`; write `let Ok(value) = result else { return ... };`, or use an exception"
+            }
+            (_, "in") if wants_end && last_statement.starts_with("let ") => {
+                "a `let` ends in `;`, and the rest of its block sees it"
+            }
+            (_, "..") if !self.expects("an expression") => {
+                "a range stands only after `for ... in`, with no parentheses; `list::range(from, below)` makes a list"
+            }
+            (_, "return") if self.expects("an expression") => {
+                "put the `return` in braces: `{ return value }`"
             }
             ("try", "{") => "a `try` block needs `catch { ... }` after it",
-            ("for" | "while", _) => "loops are functions: see `list::each`, `loop::repeat` and `loop::while`",
-            ("var" | "const" | "val", _) => "a variable is bound by `let`",
-            ("mut", _) => "variables never change; bind a new one with `let`, or keep state in a runner",
-            (_, "=") if self.before.ends_with(['+', '-', '*', '/']) => {
-                "variables never change; bind a new one with `let`, or keep state in a runner"
+            _ if wants_end
+                && (last_statement.starts_with("for ") || last_statement.starts_with("for("))
+                && self.token != "}" =>
+            {
+                "a loop is written `for item in items { ... }` or `for i in 0..10 { ... }`"
+            }
+            ("while" | "loop" | "do", "{") => "a loop is written `while condition { ... }`",
+            ("const" | "val", _) => "a name is bound by `let`, or by `var` if it is to change",
+            ("mut", _) => "a variable that changes is declared with `var`",
+            (_, ";" | "}" | ")") if self.before.ends_with("++") || self.before.ends_with("--") => {
+                "write `+= 1` or `-= 1`"
+            }
+            (_, "=") if self.before.ends_with(['+', '-', '*', '/', '%']) => {
+                "an assignment is no condition; put it in front"
             }
             ("raise" | "kill", _) => "write it with parentheses, like a constructor: `raise Empty()`",
             ("handle", _) => "the handler goes in brackets: `handle[quiet] work()`",
             ("not", _) | (_, "and" | "or") => "the logical operators are `&&`, `||` and `!`",
-            (_, "elif" | "elsif" | "elseif") => "write `else if`",
+            ("elif" | "elsif" | "elseif", _) | (_, "elif" | "elsif" | "elseif") => "write `else if`",
             (_, "then") => "the branches go in braces: `if test { ... } else { ... }`",
-            (_, "=") if self.expects("`;`") || self.expects("`{`") => {
-                "compare with `==`; variables are bound by `let` and never change"
-            }
+            (_, "=") if self.expects("`;`") || self.expects("`{`") => "compare with `==`",
             (_, "<") if follows_capital => "type arguments go in square brackets: `List[Int]`",
             (_, "[") if wants_type => "the type of a list is written `List[Int]`",
-            (_, "[") if wants_end => "there is no indexing; use `array::get(items, index)`",
             (_, "{") if follows_capital && wants_end => "fields go in parentheses: `Point(x: 1, y: 2)`",
             _ if self.before.ends_with('.')
                 && self.token.starts_with(|first: char| first.is_ascii_digit()) =>
@@ -103,6 +122,9 @@ impl Failure<'_> {
             "struct" | "enum" | "class" | "data" if is_between => {
                 "a type lists its constructors: `type Shape { Dot(), Box(width: Int, height: Int) }`"
             }
+            "var" if is_between => {
+                "a `var` stands in a block, such as a function's body; outside one there is only `let`"
+            }
             "import" | "open" | "from" | "require" if is_between => "`use name;` opens a module",
             ";" if is_between => "remove it: a declaration that ends in `}` needs no `;`",
             _ if is_between => {
@@ -122,7 +144,7 @@ impl Failure<'_> {
             }
             "*" if self.is_inside("use") => "`use name;` opens all that the module has",
             "use" | "type" | "effect" | "mod" if self.expects("an expression") && !self.is_unclosed => {
-                "a block declares only `let`s and `fn`s; move this to the top level"
+                "a block declares only `let`s, `var`s and `fn`s; move this to the top level"
             }
             _ => return None,
         })
@@ -140,7 +162,9 @@ impl Failure<'_> {
             () if is_closing && !self.expects("an expression") && !self.expects("a type") => {
                 "check that every bracket is closed, and by its own kind"
             }
-            () if self.expects("`;`") => "statements are separated by `;`, even after a `}`",
+            () if self.expects("`;`") => {
+                "statements are separated by `;`, which may be left out only after a `}`"
+            }
             () if self.expects("`,`") => "items, arguments and `match` arms are separated by commas",
             () => return None,
         })

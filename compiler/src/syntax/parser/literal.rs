@@ -3,7 +3,8 @@
 use super::error::invalid;
 use super::{Builder, Built, Pair, Parts, Rule};
 use crate::source::Span;
-use crate::syntax::ast::{ExpressionKind, Literal, StringPart};
+use crate::syntax::ast::{ExpressionKind, Format, Literal, StringPart};
+use segue_vm::bytecode::format::Radix;
 
 const INT_RANGE: std::ops::RangeInclusive<i128> = -(1 << 62)..=(1 << 62) - 1;
 
@@ -35,6 +36,9 @@ impl<'a> Builder<'_, 'a> {
     }
 
     pub(super) fn string(&mut self, pair: Pair<'a>) -> Built<ExpressionKind<'a>> {
+        if pair.as_rule() == Rule::raw_string {
+            return Ok(ExpressionKind::Literal(Literal::String(pair.as_str().trim_matches('`'))));
+        }
         let mut parts = Vec::new();
         let mut text = String::new();
         for part in Parts::of(pair) {
@@ -45,7 +49,7 @@ impl<'a> Builder<'_, 'a> {
                     if !text.is_empty() {
                         parts.push(StringPart::Text(self.parser.arena.alloc_str(&std::mem::take(&mut text))));
                     }
-                    parts.push(StringPart::Value(self.expression(Parts::of(part).one()?)?));
+                    parts.push(self.interpolation(Parts::of(part))?);
                 }
             }
         }
@@ -55,6 +59,24 @@ impl<'a> Builder<'_, 'a> {
         }
         parts.extend((!text.is_empty()).then_some(StringPart::Text(text)));
         Ok(ExpressionKind::Interpolation(self.slice(&parts)))
+    }
+
+    fn interpolation(&mut self, mut parts: Parts<'a>) -> Built<StringPart<'a>> {
+        let value = self.expression(parts.one()?)?;
+        let Some(written) = parts.next() else { return Ok(StringPart::Value(value)) };
+        let span = self.exact_span(&written);
+        let hint = "a format has these parts, in this order and each optional: a fill and an alignment (`<`, `^` or `>`), \
+            `+`, `0`, a width up to 65535, `,`, a precision such as `.2`, and one of `x`, `X`, `o` and `b`";
+        let format = Format::parse(&written.as_str()[1..])
+            .ok_or_else(|| invalid(span, "this is not a format", hint))?;
+        if format.radix != Radix::Decimal && (format.precision.is_some() || format.has_groups) {
+            return Err(invalid(
+                span,
+                "only a decimal number has a precision or commas",
+                "remove one of the two",
+            ));
+        }
+        Ok(StringPart::Formatted(value, format, span))
     }
 
     /// A string where `\(...)` makes no sense.

@@ -8,6 +8,7 @@ mod literal;
 pub(super) mod outline;
 mod pattern;
 pub(super) mod scan;
+mod statement;
 mod types;
 
 use super::ast::{Declaration, DeclarationKind, Entry, File, Name, NodeId, Path};
@@ -63,7 +64,8 @@ impl<'a> Parser<'a> {
         let most = diagnostics.len() + MAX_ERRORS;
         while position < text.len() && diagnostics.len() < most {
             let (rest, offset) = (&text[position..], start + position as u32);
-            let mut builder = Builder { parser: self, text: rest, offset, comments, depth: 0 };
+            let mut builder =
+                Builder { parser: self, text: rest, offset, comments, depth: 0, is_in_loop: false };
             let length = match builder.matched(Rule::declaration) {
                 Ok(pair) => {
                     let length = pair.as_span().end();
@@ -92,7 +94,8 @@ impl<'a> Parser<'a> {
         diagnostics: &mut Vec<Diagnostic>,
     ) -> &'a [Entry<'a>] {
         let Some(comments) = self.comments(text, start, diagnostics) else { return &[] };
-        let mut builder = Builder { parser: self, text, offset: start, comments, depth: 0 };
+        let mut builder =
+            Builder { parser: self, text, offset: start, comments, depth: 0, is_in_loop: false };
         let entries = builder.matched(Rule::entry).and_then(|pair| {
             builder.each(Parts::of(pair).filter(|part| part.as_rule() != Rule::end), |builder, part| {
                 Ok(match part.as_rule() {
@@ -146,6 +149,8 @@ struct Builder<'p, 'a> {
     offset: u32,
     comments: &'a [Span],
     depth: usize,
+    /// Only in a loop are `break` and `continue` keywords.
+    is_in_loop: bool,
 }
 
 impl<'a> Builder<'_, 'a> {

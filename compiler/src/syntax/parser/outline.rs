@@ -44,6 +44,7 @@ fn end_of_declaration(text: &str) -> usize {
         match byte {
             b'#' => index = skip_gap(text, index - 1),
             b'"' => is_in_string = true,
+            b'`' => index = text[index..].find('`').map_or(text.len(), |length| index + length + 1),
             b'(' | b'[' | b'{' => depth += 1,
             b')' | b']' | b'}' => {
                 depth = depth.saturating_sub(1);

@@ -1,10 +1,11 @@
 //! Patterns and parameters.
 
-use super::error::invalid;
+use super::error::{invalid, out_of_step};
 use super::{Builder, Built, Pair, Parts, Rule};
 use crate::source::Span;
 use crate::syntax::ast::{
-    ConstructorPattern, FieldPattern, ListConstructors, ListPattern, Literal, Parameter, Pattern, PatternKind,
+    ConstructorPattern, FieldPattern, ListConstructors, ListPattern, Literal, Name, Parameter, Pattern,
+    PatternKind,
 };
 
 impl<'a> Builder<'_, 'a> {
@@ -21,8 +22,86 @@ impl<'a> Builder<'_, 'a> {
 
     pub(super) fn pattern(&mut self, pair: Pair<'a>) -> Built<Pattern<'a>> {
         let span = self.span(&pair);
-        let kind = self.nested(span, |builder| builder.pattern_kind(Parts::of(pair), span))?;
-        Ok(Pattern { id: self.id(), span, kind })
+        if pair.as_rule() == Rule::return_pattern {
+            let inner = self.pattern(Parts::after_keyword(pair).one()?)?;
+            return Ok(self.pattern_node(span, PatternKind::Returned(self.store(inner))));
+        }
+        let mut parts = Parts::of(pair);
+        let alternatives = std::iter::from_fn(|| parts.optional(Rule::alternative));
+        let pattern = match *self.nested(span, |builder| builder.each(alternatives, Self::alternative))? {
+            [only] => only,
+            ref all @ [first, .., last] => {
+                self.pattern_node(first.span.to(last.span), PatternKind::Either(all))
+            }
+            [] => return Err(out_of_step()),
+        };
+        let Some(name) = self.alias(&mut parts)? else { return Ok(pattern) };
+        let both = [pattern, self.name_pattern(name)];
+        Ok(self.pattern_node(span, PatternKind::Both(self.store(both))))
+    }
+
+    fn pattern_node(&mut self, span: Span, kind: PatternKind<'a>) -> Pattern<'a> {
+        Pattern { id: self.id(), span, kind }
+    }
+
+    pub(super) fn name_pattern(&mut self, name: Name<'a>) -> Pattern<'a> {
+        self.pattern_node(
+            name.span,
+            if name.text == "_" { PatternKind::Wildcard } else { PatternKind::Name(name.text) },
+        )
+    }
+
+    fn alternative(&mut self, pair: Pair<'a>) -> Built<Pattern<'a>> {
+        let span = self.span(&pair);
+        let kind = self.pattern_kind(Parts::of(pair), span)?;
+        Ok(self.pattern_node(span, kind))
+    }
+
+    /// A number or a string.
+    fn literal(&mut self, pair: Pair<'a>) -> Built<(Literal<'a>, Span)> {
+        let (span, mut parts) = (self.span(&pair), Parts::of(pair));
+        let (is_negative, token) = (parts.has(Rule::minus), parts.one()?);
+        Ok(match token.as_rule() {
+            Rule::number => (self.number(token.as_str(), is_negative, span)?, span),
+            _ => (Literal::String(self.plain_string(token)?), span),
+        })
+    }
+
+    fn range(
+        &mut self,
+        least: Pair<'a>,
+        sign: Pair<'a>,
+        most: Pair<'a>,
+        span: Span,
+    ) -> Built<PatternKind<'a>> {
+        let ends = [self.literal(least)?, self.literal(most)?];
+        let is_character = |text: &str| text.chars().count() == 1;
+        let is_in_order = match ends.map(|end| end.0) {
+            _ if sign.as_str() == ".." => {
+                return Err(invalid(
+                    span,
+                    "a range in a pattern includes its end",
+                    "write it with `..=`, as in `1..=9`",
+                ));
+            }
+            [Literal::Int(least), Literal::Int(most)] => least <= most,
+            [Literal::String(least), Literal::String(most)] if is_character(least) && is_character(most) => {
+                least <= most
+            }
+            _ => {
+                let title = "a range is of two Ints, or of two Strings of one character";
+                return Err(invalid(
+                    span,
+                    title,
+                    "compare in a guard: `x if least <= x && x <= most => ...`",
+                ));
+            }
+        };
+        if !is_in_order {
+            return Err(invalid(span, "this range is empty", "put the lesser end first"));
+        }
+        let ends = ends.map(|(literal, span)| self.pattern_node(span, PatternKind::Literal(literal)));
+        Ok(PatternKind::Range(self.store(ends)))
     }
 
     pub(super) fn list_constructors(&mut self) -> ListConstructors {
@@ -30,11 +109,12 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn pattern_kind(&mut self, mut parts: Parts<'a>, span: Span) -> Built<PatternKind<'a>> {
-        let is_negative = parts.has(Rule::minus);
         let first = parts.one()?;
         Ok(match first.as_rule() {
-            Rule::number => PatternKind::Literal(self.number(first.as_str(), is_negative, span)?),
-            Rule::string => PatternKind::Literal(Literal::String(self.plain_string(first)?)),
+            Rule::bound => match parts.next() {
+                Some(sign) => self.range(first, sign, parts.one()?, span)?,
+                None => PatternKind::Literal(self.literal(first)?.0),
+            },
             Rule::boolean => PatternKind::Literal(Literal::Bool(first.as_str() == "true")),
             Rule::tuple_pattern => PatternKind::Tuple(self.each(Parts::of(first), Self::pattern)?),
             Rule::list_pattern => {
@@ -52,6 +132,14 @@ impl<'a> Builder<'_, 'a> {
                     return match (path.modules, path.name.text) {
                         ([], "_") => Ok(PatternKind::Wildcard),
                         ([], name) => Ok(PatternKind::Name(name)),
+                        (_, name) if path.name.is_lower_case() => Err(invalid(
+                            span,
+                            "a pattern has no `::` for lists",
+                            format!(
+                                "write `[{}, ..{name}]`",
+                                path.modules.iter().map(|own| own.text).collect::<Vec<_>>().join(", ")
+                            ),
+                        )),
                         (_, name) => Err(invalid(
                             span,
                             "this constructor needs parentheses",

@@ -35,6 +35,16 @@ pub fn scan(text: &str, start: u32) -> Result<Scan, Span> {
             }
             (true, b'"') | (false, b')' | b']' | b'}') => drop(scan.open.pop()),
             (false, b'"' | b'(' | b'[' | b'{') => scan.open.push((byte, offset)),
+            (false, b'`') => match text[index + 1..].find('`') {
+                Some(length) => index += 1 + length,
+                None => {
+                    scan.open.push((byte, offset));
+                    break;
+                }
+            },
+            (false, b':') if matches!(scan.open[..], [.., (b'"', _), (b'(', _)]) => {
+                index += fill_length(&text[index + 1..])
+            }
             (false, b'#') => {
                 index = end_of_line(text, index);
                 scan.comments.push(Span { start: offset, end: start + index as u32 });
@@ -44,7 +54,9 @@ pub fn scan(text: &str, start: u32) -> Result<Scan, Span> {
             {
                 unfinished += 1
             }
-            (false, b'e' | b'h' | b'm') if is_keyword(bytes, index, &["elab", "handle", "mask["]) => {
+            (false, b'e' | b'h' | b'm' | b'r')
+                if is_keyword(bytes, index, &["elab", "handle", "mask[", "return"]) =>
+            {
                 prefixes[level] += 1
             }
             _ => {}
@@ -62,6 +74,12 @@ pub fn scan(text: &str, start: u32) -> Result<Scan, Span> {
         index += 1;
     }
     Ok(scan)
+}
+
+/// The length of the fill that a format starts with, which may be any character, even a quote or a bracket.
+fn fill_length(format: &str) -> usize {
+    let mut characters = format.chars();
+    characters.next().filter(|_| characters.as_str().starts_with(['<', '^', '>'])).map_or(0, char::len_utf8)
 }
 
 /// Whether a byte can be a part of a name.

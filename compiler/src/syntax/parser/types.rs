@@ -60,6 +60,12 @@ impl<'a> Builder<'_, 'a> {
                 let (result, parameters) = all.split_last().ok_or_else(super::error::out_of_step)?;
                 TypeKind::Function(parameters, result)
             }
+            Rule::elaine_type => {
+                let mut parts = Parts::after_keyword(inner);
+                let effect = self.applied(parts.one()?)?;
+                let types = [self.type_expression(parts.one()?)?, self.type_expression(parts.one()?)?];
+                TypeKind::ElaineHandler(self.store(effect), self.store(types))
+            }
             Rule::tuple_type => TypeKind::Tuple(self.each(Parts::of(inner), Self::type_expression)?),
             Rule::builtin_type => {
                 let mut parts = Parts::of(inner);

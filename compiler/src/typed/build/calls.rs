@@ -1,11 +1,13 @@
 //! Builds calls and pipelines, and tells functions, operations and constructors apart.
 
 use super::Builder;
+use crate::items::Item;
 use crate::names::{ConstructorId, DataId, OperationId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{self, Link, NodeId};
 use crate::typed::tree::{
-    ByName, Call, Expression, ExpressionKind, HiddenStates, OperationCall, Pattern, PatternKind, Statement,
+    ByName, Call, Expression, ExpressionKind, HiddenStates, Literal, OperationCall, Pattern, PatternKind,
+    Statement,
 };
 use crate::types::{Head, TypeId};
 
@@ -44,7 +46,7 @@ impl<'b, 'a> Builder<'b, 'a> {
         }
     }
 
-    fn result_type(&self, function: TypeId) -> TypeId {
+    pub(super) fn result_type(&self, function: TypeId) -> TypeId {
         match self.typing.types.applied(function) {
             Some((Head::Function, &[.., result])) => result,
             _ => TypeId::ERROR,
@@ -82,6 +84,13 @@ impl<'b, 'a> Builder<'b, 'a> {
                 let arguments = self.arguments(piped, call, Self::expression);
                 ExpressionKind::Perform(OperationCall { operation, signature: function, arguments })
             }
+            Some(target) if self.names.item(Item::Debug) == Some(target) => {
+                let Some(&value) = self.arguments(piped, call, Self::expression).first() else {
+                    return self.node(span, ty, ExpressionKind::Invalid);
+                };
+                let front = self.debug_text(span, value.span);
+                return self.intrinsic(Item::DebugAt, &[value, front], ty, span);
+            }
             _ => {
                 let (callee, hidden_states) = (self.expression(call.callee), self.hidden_states(written.id));
                 let arguments = self.arguments(piped, call, Self::expression);
@@ -94,6 +103,19 @@ impl<'b, 'a> Builder<'b, 'a> {
             return self.node(span, ty, ExpressionKind::Absurd(self.store(call)));
         }
         self.node(span, ty, kind)
+    }
+
+    /// What `debug` writes in front of a value: the place of the call, and the argument's source if that is short.
+    fn debug_text(&mut self, call: Span, argument: Span) -> Expression<'a> {
+        const LONGEST_SOURCE: usize = 60;
+        let source = Some(self.names.sources.text(argument))
+            .filter(|own| own.len() <= LONGEST_SOURCE && !own.contains('\n'));
+        let text = format!(
+            "[{}] {}",
+            self.names.sources.describe(call),
+            source.map_or_else(String::new, |own| format!("{own} = "))
+        );
+        self.node(call, TypeId::STRING, ExpressionKind::Literal(Literal::String(self.arena.alloc_str(&text))))
     }
 
     fn arguments<T: Copy>(

@@ -87,7 +87,10 @@ impl<'a> Builder<'_, 'a> {
                 visit::pattern_locals(&pattern, &mut |local| parts.push(local));
                 parts.iter().for_each(|&local| self.program.locals[local].is_used = true);
                 self.part_indices.extend(parts.iter().copied().zip(0..));
-                Definition::Parts(Destructure { id: self.new_match(), pattern, value }, self.slice(&parts))
+                Definition::Parts(
+                    Destructure { id: self.new_match(), pattern, value, otherwise: None },
+                    self.slice(&parts),
+                )
             }
             GlobalKind::Part(whole, node) => {
                 Definition::Part { whole, index: *self.part_indices.get(&self.locals[node]?)? }

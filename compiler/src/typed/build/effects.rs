@@ -2,12 +2,13 @@
 
 use super::Builder;
 use super::expressions::Ending;
+use super::loops::Exits;
 use crate::names::{EffectId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{self, FinalKind};
 use crate::typed::tree::{
     CancelClause, Clause, ClauseKind, Clauses, Elaboration, Expression, ExpressionKind, Function, Parameter,
-    ThrowClause, Using,
+    Statement, ThrowClause, Using,
 };
 use crate::types::TypeId;
 
@@ -17,9 +18,7 @@ impl<'a> Builder<'_, 'a> {
         let operations = self.clauses(handler.clauses, |builder, clause| {
             match builder.names.mentions(clause.body, clause.id) {
                 0 => ClauseKind::Abortive,
-                mentions if mentions == builder.names.tail_resumes(clause.body, clause.id) => {
-                    ClauseKind::TailResumptive
-                }
+                _ if !builder.names.captures(clause.body, clause.id) => ClauseKind::TailResumptive,
                 _ => ClauseKind::Capturing(builder.declare(clause.id, "resume", clause.operation.span())),
             }
         });
@@ -55,8 +54,8 @@ impl<'a> Builder<'_, 'a> {
 
     /// The effects and exceptions that a written row lists.
     pub(super) fn row_effects(&self, row: Option<&ast::Row<'a>>) -> &'a [EffectId] {
-        let listed = row.into_iter().flat_map(|row| row.effects);
-        self.slice(&listed.filter_map(|label| self.names.effect(label.path.id)).collect::<Vec<_>>())
+        let listed = row.into_iter().flat_map(|row| self.names.listed_effects(row));
+        self.slice(&listed.map(|listed| listed.0).collect::<Vec<_>>())
     }
 
     fn clauses(
@@ -69,8 +68,12 @@ impl<'a> Builder<'_, 'a> {
             let Some(operation) = self.names.operation(clause.operation.id) else { continue };
             let kind = kind_of(self, clause);
             let (parameters, unpacking) = self.parameters(clause.parameters);
-            let ending =
-                (kind == ClauseKind::TailResumptive).then_some(Ending { resume: clause.id, operation });
+            let ending = (kind == ClauseKind::TailResumptive).then_some(Ending {
+                resume: clause.id,
+                operation,
+                body: clause.body.id,
+            });
+            self.exits.extend(ending.map(|ending| (ending.body, Exits::Ending(ending))));
             let body = self.expression_ending(clause.body, ending);
             let body = self.after(&unpacking, body, body.span);
             let function = Function { span: clause.span, parameters, follows: None, body };
@@ -110,9 +113,46 @@ impl<'a> Builder<'_, 'a> {
         form(label, self.store(payload))
     }
 
+    /// A body whose exceptions may be caught.
+    fn caught(&mut self, body: ast::Expression<'a>) -> Expression<'a> {
+        self.catch_depth += 1;
+        let body = self.expression(body);
+        self.catch_depth -= 1;
+        body
+    }
+
+    pub(super) fn try_catch(
+        &mut self,
+        written: ast::Expression<'a>,
+        arms: &[ast::Arm<'a>],
+        ty: TypeId,
+    ) -> ExpressionKind<'a> {
+        let (for_value, for_exceptions): (Vec<ast::Arm<'a>>, Vec<_>) =
+            arms.iter().partition(|arm| matches!(arm.pattern.kind, ast::PatternKind::Returned(_)));
+        let body = self.caught(written);
+        let on_value = for_value.first().map(|first| {
+            let (span, local) = (first.pattern.span, self.temporary(written.span, body.ty));
+            let subject = self.read(local);
+            let matching = ExpressionKind::Match(self.matching(subject, &for_value, span, None));
+            let parameters = self.slice(&[Parameter { local, follows: None }]);
+            Function { span, parameters, follows: None, body: self.node(span, ty, matching) }
+        });
+        match (for_exceptions.first(), on_value) {
+            (Some(first), _) => {
+                let catch = self.matching(body, &for_exceptions, first.pattern.span, None);
+                ExpressionKind::Try(catch, on_value.map(|function| self.store(function)))
+            }
+            (None, Some(function)) => ExpressionKind::Block(
+                self.slice(&[Statement::Let(function.parameters[0].local, body)]),
+                self.store(function.body),
+            ),
+            (None, None) => body.kind,
+        }
+    }
+
     pub(super) fn using(&mut self, written: &ast::Using<'a>) -> ExpressionKind<'a> {
         let runner = written.runner.map(|runner| self.expression(runner));
-        let (state, body) = (self.expression(written.state), self.expression(written.body));
+        let (state, body) = (self.expression(written.state), self.caught(written.body));
         let (mut on_return, mut on_throw, mut on_cancel) = (None, Vec::new(), None);
         for clause in written.finally {
             let function = self.finaliser(clause, state.ty);

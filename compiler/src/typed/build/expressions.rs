@@ -4,7 +4,9 @@ use super::Builder;
 use crate::names::{ConstructorId, OperationId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{self, NodeId};
-use crate::typed::tree::{Arm, Branch, Expression, ExpressionKind, LocalId, Match, Statement};
+use crate::typed::tree::{
+    Arm, Branch, Destructure, Expression, ExpressionKind, LocalId, Match, PatternKind, Statement,
+};
 use crate::types::{Head, TypeId};
 
 /// The tail-resumptive clause that an expression is the end of.
@@ -13,10 +15,17 @@ pub struct Ending {
     /// The node that binds the clause's `resume`.
     pub resume: NodeId,
     pub operation: OperationId,
+    /// The clause's body, which its `return`s leave.
+    pub body: NodeId,
 }
 
 impl<'a> Builder<'_, 'a> {
     pub(super) fn expression(&mut self, written: ast::Expression<'a>) -> Expression<'a> {
+        if self.last_read == Some(written.id) {
+            self.last_read = None;
+            let read = self.boxed(written);
+            return self.node(read.span, read.ty, ExpressionKind::LastRead(read));
+        }
         self.expression_ending(written, None)
     }
 
@@ -42,8 +51,8 @@ impl<'a> Builder<'_, 'a> {
                 let value = self.pipeline(first, stages, None);
                 return self.node(span, ty, ExpressionKind::Resume(self.store(value)));
             }
-            if self.names.tail_resumes(written, ending.resume) == 0 {
-                let rest = self.expression(written);
+            if self.names.mentions(written, ending.resume) == 0 {
+                let rest = self.labelled(ending.body, |builder| builder.expression(written));
                 return self.abandon(rest, ending);
             }
         }
@@ -54,7 +63,24 @@ impl<'a> Builder<'_, 'a> {
             Written::Tuple([inner]) => return self.expression_ending(*inner, ending),
             Written::Tuple(items) => ExpressionKind::Tuple(self.expressions(items)),
             Written::List(list) => return self.list(list, span, ty),
-            Written::Block(statements) => self.block(statements, span, ending),
+            Written::Block(statements) if ending.is_some() => self.block(statements, span, ending),
+            Written::Block(statements) => {
+                return self.labelled(written.id, |builder| {
+                    let block = builder.block(statements, span, None);
+                    builder.node(span, ty, block)
+                });
+            }
+            Written::Index(collection, index) => self.index(collection, index),
+            Written::Assign(assignment) => self.assignment(assignment),
+            Written::For(each) => return self.for_loop(written, each),
+            Written::While(condition, body) => return self.while_loop(written, condition, body),
+            Written::Exit(_, value) => self.exit(written, value),
+            Written::Rename(table, path) => {
+                match self.typing.renamed.get(&written.id).zip(self.names.effect(path.id)) {
+                    Some((&old, new)) => ExpressionKind::Rename(self.boxed(table), [old, new]),
+                    None => ExpressionKind::Invalid,
+                }
+            }
             Written::Lambda(function) => {
                 let function = self.function(function, span);
                 ExpressionKind::Lambda(self.store(function))
@@ -69,12 +95,10 @@ impl<'a> Builder<'_, 'a> {
             Written::Chain(first, links) => return self.chain(first, links, span, ty),
             Written::If(branches, otherwise) => self.conditional(branches, otherwise, span, ending),
             Written::Match(subject, arms) => {
-                ExpressionKind::Match(self.matching(subject, arms, span.to(subject.span), ending))
+                let (head, subject) = (span.to(subject.span), self.expression(subject));
+                ExpressionKind::Match(self.matching(subject, arms, head, ending))
             }
-            Written::Try(body, []) => return self.expression(body),
-            Written::Try(body, arms @ [first, ..]) => {
-                ExpressionKind::Try(self.matching(body, arms, first.pattern.span, None))
-            }
+            Written::Try(body, arms) => self.try_catch(body, arms, ty),
             Written::Handler(handler) => self.handler(handler),
             Written::Runner(clauses) => self.runner(clauses),
             Written::Elaboration(elaboration) => return self.elaboration(elaboration, span, ty),
@@ -92,7 +116,7 @@ impl<'a> Builder<'_, 'a> {
         self.node(span, ty, kind)
     }
 
-    fn abandon(&mut self, rest: Expression<'a>, ending: Ending) -> Expression<'a> {
+    pub(super) fn abandon(&mut self, rest: Expression<'a>, ending: Ending) -> Expression<'a> {
         self.node(rest.span, rest.ty, ExpressionKind::Abandon(ending.operation, self.store(rest)))
     }
 
@@ -135,14 +159,16 @@ impl<'a> Builder<'_, 'a> {
     }
 
     pub(super) fn field(&mut self, record: Expression<'a>, name: &str) -> ExpressionKind<'a> {
-        let Some(Head::Data(data)) = self.typing.types.head(record.ty) else {
-            return ExpressionKind::Invalid;
-        };
-        let names = self.names;
-        let positions = self.each(&names.data[data].constructors, |_, &constructor| {
+        self.positions(record.ty, name)
+            .map_or(ExpressionKind::Invalid, |own| ExpressionKind::Field(self.store(record), own))
+    }
+
+    /// Where each constructor of a type has a field.
+    pub(super) fn positions(&mut self, ty: TypeId, name: &str) -> Option<&'a [(ConstructorId, usize)]> {
+        let (Head::Data(data), names) = (self.typing.types.head(ty)?, self.names) else { return None };
+        Some(self.each(&names.data[data].constructors, |_, &constructor| {
             (constructor, names.constructors[constructor].position(name).unwrap_or(0))
-        });
-        ExpressionKind::Field(self.store(record), positions)
+        }))
     }
 
     fn list(&mut self, list: &ast::List<'a>, span: Span, ty: TypeId) -> Expression<'a> {
@@ -172,7 +198,7 @@ impl<'a> Builder<'_, 'a> {
         self.after(&statements, Expression { ty, ..cells }, span)
     }
 
-    fn block(
+    pub(super) fn block(
         &mut self,
         written: &[ast::Statement<'a>],
         span: Span,
@@ -206,9 +232,26 @@ impl<'a> Builder<'_, 'a> {
                 }
                 _ => {
                     let (value, pattern) = (self.expression(binding.value), self.pattern(binding.pattern));
-                    statements.push(self.bind(pattern, value));
+                    statements.push(match (binding.otherwise, pattern.kind) {
+                        (Some(block), _) => {
+                            let (id, otherwise) = (self.new_match(), Some(self.expression(block)));
+                            Statement::Destructure(self.store(Destructure { id, pattern, value, otherwise }))
+                        }
+                        // Unlike a statement, this drops its value on purpose.
+                        (None, PatternKind::Any) => {
+                            Statement::Let(self.temporary(pattern.span, value.ty), value)
+                        }
+                        (None, _) => self.bind(pattern, value),
+                    });
                 }
             },
+            ast::Statement::Variable(binding) => {
+                let (value, pattern) = (self.expression(binding.value), self.pattern(binding.pattern));
+                statements.push(match pattern.kind {
+                    PatternKind::Bind(local) => self.variable(local, value),
+                    _ => Statement::Expression(value),
+                });
+            }
             ast::Statement::Functions(group) => {
                 let locals: Vec<_> = group
                     .iter()
@@ -251,14 +294,14 @@ impl<'a> Builder<'_, 'a> {
         ExpressionKind::If(branches, self.store(otherwise))
     }
 
-    fn matching(
+    pub(super) fn matching(
         &mut self,
-        subject: ast::Expression<'a>,
+        subject: Expression<'a>,
         arms: &[ast::Arm<'a>],
         head: Span,
         ending: Option<Ending>,
     ) -> &'a Match<'a> {
-        let (id, subject) = (self.new_match(), self.expression(subject));
+        let id = self.new_match();
         let arms = self.each(arms, |builder, arm| Arm {
             pattern: builder.pattern(arm.pattern),
             guard: arm.guard.map(|guard| builder.expression(guard)),

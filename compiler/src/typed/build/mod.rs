@@ -4,8 +4,10 @@ mod calls;
 mod declarations;
 mod effects;
 mod expressions;
+mod loops;
 mod operators;
 mod patterns;
+mod variables;
 
 use super::program::{Local, Program};
 use super::tree::{Expression, ExpressionId, ExpressionKind, LocalId, MatchId, Statement};
@@ -26,7 +28,18 @@ pub fn extend<'a>(
     arena: &'a Bump,
 ) {
     let locals = Table::filled(None, names.targets.len());
-    let mut builder = Builder { program, names, typing, arena, locals, part_indices: HashMap::new() };
+    let mut builder = Builder {
+        program,
+        names,
+        typing,
+        arena,
+        locals,
+        part_indices: HashMap::new(),
+        exits: HashMap::new(),
+        last_read: None,
+        catch_depth: 0,
+        catch_depths: HashMap::new(),
+    };
     builder.declarations(globals);
 }
 
@@ -39,6 +52,13 @@ struct Builder<'b, 'a> {
     locals: Table<NodeId, Option<LocalId>>,
     /// For each local of a top-level pattern, its place among those of that pattern.
     part_indices: HashMap<LocalId, usize>,
+    /// What becomes of the early exits from each loop and body that is being built.
+    exits: HashMap<NodeId, loops::Exits>,
+    /// The expression that is the last read of the innermost assignment that is being built.
+    last_read: Option<NodeId>,
+    /// How many bodies that catch exceptions are around the code at hand, and how many were around each `var`.
+    catch_depth: usize,
+    catch_depths: HashMap<LocalId, usize>,
 }
 
 impl<'a> Builder<'_, 'a> {
@@ -77,14 +97,30 @@ impl<'a> Builder<'_, 'a> {
     /// The local that a node of the syntax binds.
     fn declare(&mut self, node: NodeId, name: &'a str, span: Span) -> LocalId {
         let (ty, is_by_name) = (self.typing.of(node), self.typing.by_name.contains(&node));
-        let local = self.program.locals.push(Local { name, span, ty, is_by_name, is_used: false });
+        let local = self.program.locals.push(Local {
+            name,
+            span,
+            ty,
+            is_by_name,
+            is_used: false,
+            is_mutable: false,
+            is_assigned: false,
+        });
         self.locals[node] = Some(local);
         local
     }
 
     /// A local that the source does not name.
     fn temporary(&mut self, span: Span, ty: TypeId) -> LocalId {
-        self.program.locals.push(Local { name: "_", span, ty, is_by_name: false, is_used: true })
+        self.program.locals.push(Local {
+            name: "_",
+            span,
+            ty,
+            is_by_name: false,
+            is_used: true,
+            is_mutable: false,
+            is_assigned: true,
+        })
     }
 
     /// A mention of a temporary.

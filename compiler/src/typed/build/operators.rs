@@ -1,6 +1,7 @@
 //! Builds operators and interpolation, choosing each primitive by the type of its operands.
 
 use super::Builder;
+use crate::items::Item;
 use crate::names::DataId;
 use crate::source::Span;
 use crate::syntax::ast::{self, Link, Operator, StringPart};
@@ -57,7 +58,7 @@ impl<'a> Builder<'_, 'a> {
         self.node(span, ty, kind)
     }
 
-    fn primitive(&self, operator: Operator, operand: TypeId) -> Primitive {
+    pub(super) fn primitive(&self, operator: Operator, operand: TypeId) -> Primitive {
         let types = &self.typing.types;
         let arithmetic = match operator {
             Operator::Unify => return Primitive::Unify,
@@ -98,6 +99,10 @@ impl<'a> Builder<'_, 'a> {
             let operand = match *part {
                 StringPart::Text(written) => text(builder, written),
                 StringPart::Value(value) => builder.expression(value),
+                StringPart::Formatted(value, format, _) => {
+                    let arguments = [builder.expression(value), builder.int(format.to_int(), span)];
+                    builder.intrinsic(Item::Format, &arguments, TypeId::STRING, value.span)
+                }
             };
             Step { primitive: Primitive::AppendShown, span, operand }
         });

@@ -49,6 +49,22 @@ impl Translator<'_> {
                 self.load(result.0.into(), state(C), A);
                 self.out.push(Op::StoreConstant(state(C), Value::TAKEN.0 as i32));
             }
+            MutableGet { result, mutable } => {
+                self.unforked(mutable);
+                self.load_shared(result.0.into(), field(C, 0));
+            }
+            MutableTake { result, mutable } => {
+                self.unforked(mutable);
+                self.load(result.0.into(), field(C, 0), A);
+                self.out.push(Op::StoreConstant(field(C, 0), Value::UNIT.0 as i32));
+            }
+            MutableSet { mutable, value } => {
+                self.unforked(mutable);
+                self.out.copy(A, C);
+                self.out.copy(C, field(A, 0));
+                self.store_to(field(A, 0), value.0.into(), B);
+                self.release_replaced(value.0.into());
+            }
             GetCaptured { result, operation, index } => {
                 self.find(operation.0);
                 self.out.copy(C, found_clause(C));
@@ -66,6 +82,13 @@ impl Translator<'_> {
             _ => return false,
         }
         true
+    }
+
+    /// Points [`C`] at the box of a `var`, and leaves the instruction to Rust if the value is not there.
+    fn unforked(&mut self, mutable: In) {
+        let (mutable, elsewhere) = (self.read(mutable.0.into(), C), self.slow_path());
+        self.out.copy(C, mutable);
+        self.out.branch(field(C, 0), Equal, Value::TAKEN.0 as i32, elsewhere);
     }
 
     /// Points [`C`] at an operation's handler: the first that was found from the context, or one in the cache.

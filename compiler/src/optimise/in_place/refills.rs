@@ -1,0 +1,55 @@
+//! Leaves an item out of its array across several assignments to its parts, as in `a[i].x += 1; a[i].y += 1`.
+//!
+//! ```text
+//! b = vacate(a, i); c = set(b, i, x); y = get(c, i); d = vacate(c, i)      becomes      b = vacate(a, i)
+//! ```
+//!
+//! with `x` for `y`, and `b` for `d`.
+
+use crate::core::{Atom, Computation, Function, Variable};
+use crate::items::Item;
+use crate::optimise::collections::Natives;
+use hashbrown::{HashMap, HashSet};
+
+/// Removes each `set` whose array is only used to take the same item out again. The blocks have to be sorted.
+pub fn remove(natives: &Natives, function: &mut Function) -> bool {
+    let is_vacate = |computation| natives.item(computation) == Some(Item::ArrayVacate);
+    let vacates = function.statements().filter(|statement| is_vacate(statement.computation));
+    let vacated: HashSet<_> = vacates.map(|own| (Atom::Variable(own.result), own.arguments[1])).collect();
+    if vacated.len() < 2 {
+        return false;
+    }
+    // The arguments of each `set` that fills a vacant place, and how often its result is used in any other way.
+    let (mut refills, mut other_uses) = (HashMap::new(), function.use_counts());
+    let mut is_vacated_again = HashSet::new();
+    for statement in function.statements() {
+        match (statement.computation, &statement.arguments[..]) {
+            (Computation::ArraySet, &[array, index, item]) if vacated.contains(&(array, index)) => {
+                refills.insert(statement.result, [array, index, item]);
+            }
+            (computation, &[Atom::Variable(array), index])
+                if (computation == Computation::ArrayGet || is_vacate(computation))
+                    && refills.get(&array).is_some_and(|refill| refill[1] == index) =>
+            {
+                other_uses[array] -= 1;
+                is_vacated_again.extend(is_vacate(computation).then_some(array));
+            }
+            _ => {}
+        }
+    }
+    refills.retain(|array, _| other_uses[*array] == 0 && is_vacated_again.contains(array));
+    let mut replacements: HashMap<Variable, Atom> = HashMap::new();
+    for block in function.blocks.values_mut().filter(|_| !refills.is_empty()) {
+        block.statements.retain(|statement| {
+            let refill = statement.arguments.first().and_then(|array| refills.get(&array.variable()?));
+            if let Some(&[array, _, item]) = refill {
+                let value = if statement.computation == Computation::ArrayGet { item } else { array };
+                let value = value.variable().and_then(|own| replacements.get(&own).copied()).unwrap_or(value);
+                replacements.insert(statement.result, value);
+            }
+            refill.is_none() && !refills.contains_key(&statement.result)
+        });
+    }
+    function.rename(|variable| replacements.get(&variable).copied());
+    !refills.is_empty()
+}
