@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import NamedTuple
 
-# The groups of workloads, and what the README calls each.
+# The groups of workloads that have peers, and what the README calls each.
 KINDS = {
     "one-shot": "handlers that resume once, three of the eight as runners",
     "as-handlers": "those three as handlers",
@@ -27,6 +27,7 @@ class Row(NamedTuple):
     name: str
     seconds: float
     # By peer, with None where the peer folds the loop away. "interpreter" is that of `--interpret` to `ocamlrun`.
+    # "original" is that of a program with `var` to the same program without.
     ratios: dict
     megabytes: dict
 
@@ -39,7 +40,8 @@ class Group(NamedTuple):
         return [ratio for row in self.rows if (ratio := row.ratios.get(peer))]
 
     def means(self):
-        return {peer: geometric_mean(ratios) for peer in [*PEERS, "interpreter"] if (ratios := self.ratios(peer))}
+        columns = [*PEERS, "interpreter", "original"]
+        return {peer: geometric_mean(ratios) for peer in columns if (ratios := self.ratios(peer))}
 
 
 def table(header, rows):
@@ -54,8 +56,9 @@ def group_table(group):
     cell = lambda row, peer: "" if peer not in row.ratios else ratio(row.ratios[peer]) if row.ratios[peer] else "folded"
     memory = lambda row: [f"{row.megabytes[who]:.0f}" for who in ("segue", first)]
     rows = [[f"`{row.name}`", f"{row.seconds:.2f}", *(cell(row, peer) for peer in means), *memory(row)] for row in group.rows]
-    title = lambda peer: "`--interpret` against `ocamlrun`" if peer == "interpreter" else f"against `{peer}`"
-    header = ["workload", "seconds", *map(title, means), "peak MB", f"`{first}`'s MB"]
+    name = lambda peer: "the original" if peer == "original" else f"`{peer}`"
+    title = lambda peer: "`--interpret` against `ocamlrun`" if peer == "interpreter" else f"against {name(peer)}"
+    header = ["workload", "seconds", *map(title, means), "peak MB", f"{name(first)}'s MB"]
     return table(header, [*rows, ["geometric mean", "", *map(ratio, means.values()), "", ""]])
 
 
@@ -112,8 +115,9 @@ def hardware():
 def write(docs, groups, costs):
     sections = {group.name: group_table(group) for group in groups}
     sections.update(costs=table(["cost", "measured", "bound"], costs), hardware=hardware())
-    sections["headline"] = headline(groups)
+    with_peers = [group for group in groups if group.name in KINDS]
+    sections["headline"] = headline(with_peers)
     replace = lambda found: f"<!-- {found[1]} -->\n{sections[found[1]]}\n<!-- end -->"
     for page in docs / "performance.md", docs.parent / "README.md":
         page.write_text(re.sub(r"<!-- ([a-z-]+) -->\n.*?<!-- end -->", replace, page.read_text(), flags=re.S))
-    (docs / "performance.svg").write_text(chart(groups))
+    (docs / "performance.svg").write_text(chart(with_peers))
