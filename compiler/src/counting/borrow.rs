@@ -8,7 +8,8 @@
 use super::conventions::Conventions;
 use crate::core::flow::{Item, functions};
 use crate::core::{
-    ArmKey, Atom, Computation, Exit, Function, FunctionId, Ownership, Program, Statement, Variable,
+    ArmKey, Atom, Computation, Exit, Function, FunctionId, Ownership, Program, Representation, Statement,
+    Variable,
 };
 use crate::table::Table;
 
@@ -214,6 +215,8 @@ fn must_own(
     for block in function.blocks.values() {
         for (index, statement) in block.statements.iter().enumerate() {
             let is_tail_call = index + 1 == block.statements.len() && function.ends_in_tail_call(block);
+            // Several results pass through a frame only by a tail call.
+            let is_bundle = function.variables[statement.result] == Representation::Bundle;
             for (position, &argument) in statement.arguments.iter().enumerate() {
                 match (conventions.mode(statement.computation, position), statement.computation) {
                     (Ownership::Owned, Computation::Call(_)) => {
@@ -223,7 +226,9 @@ fn must_own(
                     // A release after it keeps it from being a tail call, which matters only within a cycle: a
                     // function that borrows calls nothing unknown last, so from outside one that costs a single frame.
                     (Ownership::Borrowed, Computation::Call(callee))
-                        if is_tail_call && cycles[callee] == cycles[id] && is_owned(argument) =>
+                        if is_tail_call
+                            && (is_bundle || cycles[callee] == cycles[id])
+                            && is_owned(argument) =>
                     {
                         result.push((callee, position))
                     }

@@ -40,12 +40,15 @@ impl Optimiser<'_> {
                 (&optimiser.program.functions[body], &tests[&Atom::Variable(statement.result)]);
             let size = Some(size(code)).filter(|size| (1..=inline::LARGE.min(allowance)).contains(size))?;
             let caught = optimiser.raising_blocks(code, catches)?;
-            let calls = code.statements().filter(|statement| optimiser.may_raise(statement, catches)).count();
+            let calls = || code.statements().filter(|statement| optimiser.may_raise(statement, catches));
+            // The result of an inner `try` may be an exception that it caught, which a guard would take for its own.
+            let has_try = calls().any(|call| matches!(call.computation, Computation::Try(..)));
             let is_tested = |&shape: &ShapeId| {
                 keys.iter().any(|&key| matches!(key, ArmKey::Object(own, _) | ArmKey::Immediate(Immediate::Constant(own)) if own == shape))
             };
-            let may_guard = !caught.is_empty() && optimiser.program.catches[catches].iter().all(is_tested);
-            if calls > MAX_GUARDED_CALLS * usize::from(may_guard) {
+            let may_guard =
+                !has_try && !caught.is_empty() && optimiser.program.catches[catches].iter().all(is_tested);
+            if calls().count() > MAX_GUARDED_CALLS * usize::from(may_guard) {
                 return None;
             }
             allowance -= size;

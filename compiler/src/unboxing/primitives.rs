@@ -11,7 +11,7 @@ use segue_vm::bytecode::shape;
 
 pub fn select(program: &Program, function: &mut Function, natives: &[Native]) {
     let sets_item = function.statements().any(|statement| statement.computation == Computation::ArraySet);
-    let is_word = if sets_item { words(function) } else { Table::default() };
+    let Words { is_word, holds_words } = if sets_item { words(function) } else { Words::default() };
     let Function { blocks, variables, .. } = function;
     for statement in blocks.values_mut().flat_map(|block| &mut block.statements) {
         match (statement.computation, &statement.arguments[..]) {
@@ -41,7 +41,7 @@ pub fn select(program: &Program, function: &mut Function, natives: &[Native]) {
             }
             (Computation::ArraySet, &[array, _, item]) => {
                 let is_word = match item {
-                    _ if array.variable().is_some_and(|array| is_word[array]) => true,
+                    _ if array.variable().is_some_and(|array| holds_words[array]) => true,
                     Atom::Variable(variable) => is_word[variable],
                     Atom::Immediate(Immediate::Int(_) | Immediate::Constant(shape::FALSE | shape::TRUE)) => {
                         true
@@ -79,16 +79,25 @@ fn replace(statement: &mut Statement, primitive: Primitive) {
     };
 }
 
-/// The variables whose type is seen to have no objects among its values, and the arrays of such a type.
-/// [`Representation::Immediate`] says less: a variable that only ever holds `Nil()` has that too.
-fn words(function: &Function) -> Table<Variable, bool> {
+#[derive(Default)]
+struct Words {
+    /// The variables whose type is seen to have no objects among its values.
+    /// [`Representation::Immediate`] says less: a variable that only ever holds `Nil()` has that too.
+    is_word: Table<Variable, bool>,
+    /// The arrays whose items are of such a type.
+    holds_words: Table<Variable, bool>,
+}
+
+fn words(function: &Function) -> Words {
     let mut is_word = Table::filled(false, function.variables.len());
+    let mut holds_words = is_word.clone();
     for block in function.blocks.values() {
         for statement in &block.statements {
             let (is_result_word, words) = match statement.computation {
                 Computation::Int(_) => (true, &statement.arguments[..]),
                 Computation::ArrayGet if function.is_immediate(Atom::Variable(statement.result)) => {
-                    (true, &statement.arguments[..])
+                    statement.arguments[0].variable().into_iter().for_each(|array| holds_words[array] = true);
+                    (true, &statement.arguments[1..])
                 }
                 Computation::ArrayGet => (false, &statement.arguments[1..]),
                 Computation::ArraySet => (false, &statement.arguments[1..2]),
@@ -102,5 +111,5 @@ fn words(function: &Function) -> Table<Variable, bool> {
             is_word[variable] = true;
         }
     }
-    is_word
+    Words { is_word, holds_words }
 }
