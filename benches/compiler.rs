@@ -32,8 +32,14 @@ fn source() -> String {
 }
 
 fn stages(criterion: &mut Criterion) {
-    let (text, library) =
-        (source(), Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives() });
+    let (text, library) = (
+        source(),
+        Library {
+            modules: segue_stdlib::MODULES,
+            natives: segue_stdlib::natives(),
+            additions: segue_stdlib::ADDITIONS,
+        },
+    );
     let mut group = criterion.benchmark_group("up to");
     group.sample_size(10);
     group.bench_function("parse", |bencher| {

@@ -50,7 +50,11 @@ fn program(has_protocols: bool) -> String {
 
 fn check(source: &str) {
     let arena = Arena::new();
-    let library = Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives() };
+    let library = Library {
+        modules: segue_stdlib::MODULES,
+        natives: segue_stdlib::natives(),
+        additions: segue_stdlib::ADDITIONS,
+    };
     let mut compiler = Compiler::new(&arena, &NoFiles, library);
     compiler.resolver.add_root("long.sg".as_ref(), source);
     assert_eq!(compiler.check(&[]), []);

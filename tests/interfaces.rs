@@ -42,7 +42,15 @@ impl Files for Sources {
 }
 
 fn compiler<'a>(arena: &'a Arena, files: &'a Sources) -> Compiler<'a> {
-    Compiler::new(arena, files, Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives() })
+    Compiler::new(
+        arena,
+        files,
+        Library {
+            modules: segue_stdlib::MODULES,
+            natives: segue_stdlib::natives(),
+            additions: segue_stdlib::ADDITIONS,
+        },
+    )
 }
 
 /// Adds a file and checks the types of all that is new. Gives its module and the titles of the errors.

@@ -57,7 +57,11 @@ fn every_native_function_has_the_arity_that_it_is_declared_with() {
 #[test]
 fn every_language_item_is_in_the_library() {
     let arena = Arena::new();
-    let mut compiler = Compiler::new(&arena, &NoFiles, Library { modules: MODULES, natives: natives() });
+    let mut compiler = Compiler::new(
+        &arena,
+        &NoFiles,
+        Library { modules: MODULES, natives: natives(), additions: segue_stdlib::ADDITIONS },
+    );
     for &item in Item::ALL {
         let has_native = natives().iter().any(|native| native.name == item.native_name());
         let target = compiler.resolver.require(item);
@@ -80,4 +84,29 @@ fn every_language_item_is_in_the_library() {
         }
     }
     assert_eq!(compiler.names().type_item(Item::List), Some(DataId::LIST));
+}
+
+/// A name that is not listed would hide a name of a released program that says `use module;`.
+#[test]
+fn every_name_after_the_first_release_is_listed_as_an_addition() {
+    let kinds =
+        ["fn", "native fn", "let", "type", "native type", "opaque type", "effect", "exception", "theory"];
+    let starts = kinds.map(|kind| &*format!("\npub {kind} ").leak());
+    let mut added = Vec::new();
+    for line in include_str!("first-release-names.txt").lines() {
+        let mut released = line.split(' ');
+        let (module, text) = MODULES.iter().find(|module| line.split(' ').next() == Some(module.0)).unwrap();
+        released.next();
+        let names =
+            declarations(text, &starts).into_iter().filter_map(|rest| name(rest).split(['[', ';']).next());
+        added.extend(
+            names.filter(|name| !released.clone().any(|old| old == *name)).map(|name| (*module, name)),
+        );
+    }
+    let additions = segue_stdlib::ADDITIONS.iter();
+    let mut listed: Vec<_> =
+        additions.flat_map(|&(_, module, names)| names.iter().map(move |&name| (module, name))).collect();
+    added.sort_unstable();
+    listed.sort_unstable();
+    assert_eq!(added, listed);
 }

@@ -307,6 +307,8 @@ fn completion_knows_the_scope_in_unfinished_code() {
     editor.assert_offers("let h = handler { $", "choose", "show");
     editor.assert_offers("fn f(a: $", "Int List", "println match");
     editor.assert_offers("fn f() <$", "Console", "Int println");
+    editor.assert_offers("type Both = <Console, File>;\nfn f() <$", "Both Console", "Int");
+    editor.assert_offers("fn f() { var total = 0; for item in [1] { $", "total item break", "");
     editor.assert_offers("mod m {\n    fn hidden() {}\n    fn g() { $", "hidden", "");
     editor.assert_offers("fn f() {}\nef$", "effect test", "println");
     for silent in ["fn f() { \"a $", "# a $", "fn f() { 1.$", "fn f(a:$"] {

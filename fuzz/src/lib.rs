@@ -12,7 +12,7 @@ pub fn with_source(bytes: &[u8], work: impl FnOnce(&str) + Send) {
 }
 
 pub fn library() -> Library {
-    Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives() }
+    Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives(), additions: segue_stdlib::ADDITIONS }
 }
 
 /// Checks that each message can be shown, and blames the program.

@@ -44,7 +44,9 @@ impl Check {
                 let place = diagnostic.span().and_then(|span| Some((span, sources.file(span)?)));
                 (diagnostic.title.clone(), place.map(|(span, file)| (file.path.clone(), file.range(span))))
             };
-            messages.diagnostics.retain(|diagnostic| !seen.contains(&key(diagnostic)));
+            messages
+                .diagnostics
+                .retain(|diagnostic| terminal::is_shown(diagnostic) && !seen.contains(&key(diagnostic)));
             seen.extend(messages.diagnostics.iter().map(key));
             let types = types.into_iter().flatten();
             if self.json {

@@ -18,6 +18,7 @@ mod test;
 use clap::{CommandFactory, Parser, Subcommand};
 use std::ffi::OsString;
 use std::process::ExitCode;
+pub(crate) use terminal::is_shown;
 
 /// A fault, an escaped exception, a limit or a failed test.
 const FAILED: u8 = 1;
@@ -50,6 +51,9 @@ To install them:
 struct Arguments {
     #[command(subcommand)]
     command: Command,
+    /// Show errors only
+    #[arg(long, global = true)]
+    no_warnings: bool,
 }
 
 #[derive(Subcommand)]
@@ -83,7 +87,7 @@ pub fn main() -> ExitCode {
 
 /// Does what a command line says, and gives the exit status.
 pub fn execute(mut words: Vec<OsString>) -> u8 {
-    if words.get(1).is_some_and(means_run) {
+    if words.iter().skip(1).find(|word| *word != "--no-warnings").is_some_and(means_run) {
         words.insert(1, "run".into());
     }
     let arguments = match Arguments::try_parse_from(words) {
@@ -94,6 +98,7 @@ pub fn execute(mut words: Vec<OsString>) -> u8 {
             return if error.use_stderr() { REJECTED } else { 0 };
         }
     };
+    terminal::set_shows_warnings(!arguments.no_warnings);
     match arguments.command {
         Command::Run(run) => run.execute(),
         Command::Check(check) => check.execute(),

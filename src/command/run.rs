@@ -46,7 +46,11 @@ impl Run {
             Ok(program) => program,
             Err(error) => return report(&error),
         };
-        terminal::show_all(program.warnings().iter().map(|warning| warning.render(terminal::has_colour())));
+        if terminal::shows_warnings() {
+            terminal::show_all(
+                program.warnings().iter().map(|warning| warning.render(terminal::has_colour())),
+            );
+        }
         let allowed = StandardEffect::ALL.into_iter();
         let host = allowed
             .filter(|effect| self.deny.iter().all(|denied| denied != effect.name()))

@@ -6,9 +6,24 @@ use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::source::Sources;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// After this many messages of one run, the rest are only counted.
 const MAX_SHOWN: usize = 50;
+
+static SHOWS_WARNINGS: AtomicBool = AtomicBool::new(true);
+
+pub fn set_shows_warnings(shows: bool) {
+    SHOWS_WARNINGS.store(shows, Ordering::Relaxed);
+}
+
+pub fn shows_warnings() -> bool {
+    SHOWS_WARNINGS.load(Ordering::Relaxed)
+}
+
+pub fn is_shown(diagnostic: &Diagnostic) -> bool {
+    diagnostic.is_error() || shows_warnings()
+}
 
 pub fn has_colour() -> bool {
     let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
@@ -28,7 +43,8 @@ pub fn complain(diagnostic: &Diagnostic, sources: &Sources) {
 }
 
 pub fn show_messages(Messages { diagnostics, sources }: &Messages) {
-    show_all(diagnostics.iter().map(|diagnostic| diagnostic.render(sources, has_colour())));
+    let shown: Vec<_> = diagnostics.iter().filter(|diagnostic| is_shown(diagnostic)).collect();
+    show_all(shown.into_iter().map(|diagnostic| diagnostic.render(sources, has_colour())));
 }
 
 pub fn show_all(rendered: impl ExactSizeIterator<Item = String>) {

@@ -127,6 +127,7 @@ fn check(workspace: &Workspace, document: &Document) -> Check {
     };
     let found = diagnostics
         .iter()
+        .filter(|diagnostic| crate::command::is_shown(diagnostic))
         .take(MAX_SHOWN)
         .map(|diagnostic| convert(diagnostic, &sources, workspace, document));
     Check { found: found.collect(), inputs: files.1.into_inner().unwrap_or_default() }

@@ -94,3 +94,21 @@ fn the_repository_is_formatted() {
     assert!(outcome.output.is_empty(), "run `segue fmt` on these:\n{}", outcome.output);
     assert!(matches!(outcome.status, Some(0 | 2)) && !outcome.errors.contains("could not be formatted"));
 }
+
+#[test]
+fn lays_out_variables_loops_and_patterns() {
+    let messy = "fn main(){var a:Int=0;for (i,_) in [(1,2)]{if i==1{continue}\na+=i}\n\
+        while a<3{a+=1}\nlet Just(1|2..=4 as n)=Just(a)else{return};println(\"\\(n:>3)\"++`\\`)}";
+    let tidy = "fn main() {
+    var a: Int = 0;
+    for (i, _) in [(1, 2)] {
+        if i == 1 { continue }
+        a += i
+    }
+    while a < 3 { a += 1 }
+    let Just(1 | 2..=4 as n) = Just(a) else { return };
+    println(\"\\(n:>3)\" ++ `\\`)
+}
+";
+    Folder::with(&[]).feed("fmt -", messy).exits(0).prints(tidy);
+}

@@ -144,3 +144,10 @@ fn reloading_reads_the_modules_again() {
     assert_eq!(lines.map(Result::unwrap).collect::<Vec<_>>(), ["1 : Int", "loaded a.sg", "\"new\" : String"]);
     assert!(child.wait().unwrap().success());
 }
+
+#[test]
+fn variables_and_loops_last_for_one_input() {
+    repl("{ var n = 1; for i in 0..3 { n += i } n }\nfor i in 0..2 {\n println(show(i))\n}\nvar m = 1\n")
+        .prints("4 : Int\n0\n1\n")
+        .says("a `var` lasts until the end of its block");
+}

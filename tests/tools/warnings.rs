@@ -57,8 +57,11 @@ fn the_examples_and_the_library_have_none() {
     assert_eq!(Outcome::of(command.current_dir(repository()), b"").exits(0).errors, "");
     let check = || {
         let (arena, modules) = (Arena::new(), segue_stdlib::MODULES);
-        let mut compiler =
-            Compiler::new(&arena, &NoFiles, Library { modules, natives: segue_stdlib::natives() });
+        let mut compiler = Compiler::new(
+            &arena,
+            &NoFiles,
+            Library { modules, natives: segue_stdlib::natives(), additions: segue_stdlib::ADDITIONS },
+        );
         for (name, _) in modules {
             let module = compiler.resolver.library_module(name).unwrap();
             compiler.resolver.demand_module(module);
@@ -69,4 +72,23 @@ fn the_examples_and_the_library_have_none() {
     };
     let found = with_large_stack(check).unwrap();
     assert!(found.is_empty(), "{found}");
+}
+
+#[test]
+fn a_flag_silences_warnings_but_not_errors() {
+    let folder = Folder::with(&[("a.sg", "fn main() { let x = 1; 2 }"), ("b.sg", "fn main() { y }")]);
+    assert!(folder.run("a.sg").exits(0).errors.contains("unused"));
+    for line in [
+        "--no-warnings a.sg",
+        "run --no-warnings a.sg",
+        "--no-warnings check a.sg",
+        "test --no-warnings a.sg",
+    ] {
+        assert!(!folder.run(line).errors.contains("unused"), "{line}");
+    }
+    assert_eq!(
+        folder.run("check --json --no-warnings a.sg").exits(0).json()["diagnostics"],
+        serde_json::json!([])
+    );
+    assert!(folder.run("check --no-warnings b.sg").exits(2).errors.contains("`y`"));
 }

@@ -1,9 +1,9 @@
 //! What could be written at one place, for completion in an editor.
 
 use super::lookup::Wanted;
-use super::{ModuleId, Namespace, Resolver, Target};
+use super::{ModuleId, Names, Namespace, Resolver, Target};
 use crate::source::Span;
-use crate::syntax::ast::{Name, NodeId, Path};
+use crate::syntax::ast::{Name, NodeId, Path, Type, TypeBody, TypeKind};
 
 /// A place in the source. The resolver fills in the rest when it meets a name there.
 #[derive(Clone)]
@@ -21,7 +21,14 @@ impl Cursor {
     }
 
     /// Whether a name for this target would fit. Where no name was met, any would.
-    pub fn accepts(&self, target: Target) -> bool {
+    pub fn accepts(&self, names: &Names, target: Target) -> bool {
+        // In a row, the only types that fit are the aliases of rows.
+        if let (Target::Type(data), true) = (target, self.wanted.contains(&Wanted::Any(Namespace::Effect))) {
+            return matches!(
+                names.data[data].declaration.body,
+                TypeBody::Alias(Type { kind: TypeKind::Row(_), .. })
+            );
+        }
         let fits = |wanted: &Wanted| wanted.namespace() == target.namespace() && wanted.accepts(target);
         self.wanted.is_empty() || self.wanted.iter().any(fits)
     }

@@ -11,6 +11,8 @@ use crate::source::Span;
 use crate::syntax::ast::{Expression, ExpressionKind, Statement};
 
 const MISMATCH: &str = "mismatched types";
+const UNIT_ADVICE: &str =
+    "a last `;` does not drop the value of a block; end the block with `; ()` to ignore it";
 const VAGUE_ADVICE: &str = "change this, or the annotation or earlier use that fixes what is expected";
 
 impl<'a> Checker<'_, 'a> {
@@ -48,7 +50,7 @@ impl<'a> Checker<'_, 'a> {
             && let Some(mut diagnostic) = self.diagnostics.pop_if(is_about_it)
         {
             // Advice that goes by the two types is better than advice that goes by the place.
-            let specific = diagnostic.hint.clone().filter(|hint| hint != VAGUE_ADVICE);
+            let specific = diagnostic.hint.clone().filter(|hint| hint != VAGUE_ADVICE && hint != UNIT_ADVICE);
             diagnostic = why(self, diagnostic);
             self.diagnostics.push(Diagnostic { hint: specific.or(diagnostic.hint), ..diagnostic });
         }
@@ -231,10 +233,7 @@ impl<'a> Checker<'_, 'a> {
             _ if types.is(expected, DataId::STRING) => {
                 "`show` and `\"\\(...)\"` turn any value into a String".to_owned()
             }
-            _ if types.resolve(expected) == TypeId::UNIT => {
-                "a last `;` does not drop the value of a block; end the block with `; ()` to ignore it"
-                    .to_owned()
-            }
+            _ if types.resolve(expected) == TypeId::UNIT => UNIT_ADVICE.to_owned(),
             _ => VAGUE_ADVICE.to_owned(),
         }
     }

@@ -184,7 +184,7 @@ impl<'a> Checker<'_, 'a> {
                         .label(span, "it leaves the scope here")
                         .label(effect.name.span, "this `var` ends with its block")
                         .note("a closure, a handler or a resumption cannot be returned from that block, or be kept in anything older than the `var`")
-                        .hint(format!("give it a copy, `let current = {name};`, or declare the `var` further out")),
+                        .hint(format!("give it a copy, `let current = {name};`, or declare the `var` further out; if it only goes to a recursive call, write that function's signature")),
                     None => Diagnostic::error(format!("a resumption with a `{name}` in it would outlive what that leaves"))
                         .label(span, "it gets out here")
                         .label(effect.name.span, "resuming may come to this")

@@ -186,6 +186,9 @@ impl<'a> Types<'a> {
     }
 
     pub(super) fn apply(&mut self, head: Head, arguments: &[TypeId]) -> TypeId {
+        if head == Head::Tuple && arguments.is_empty() {
+            return TypeId::UNIT;
+        }
         let first = self.arguments.len() as u32;
         self.arguments.extend(arguments);
         self.add(Type::Applied { head, first, count: arguments.len() as u32 })

@@ -152,7 +152,8 @@ fn members(
         return Vec::new();
     };
     let exports = analysis.names().exports(module).into_iter().map(|export| export.1);
-    let fitting = exports.filter(|&target| cursor.accepts(target) || matches!(target, Target::Module(_)));
+    let fitting = exports
+        .filter(|&target| cursor.accepts(analysis.names(), target) || matches!(target, Target::Module(_)));
     let mut items: Vec<_> = fitting.map(|target| Item::named(analysis, target)).collect();
     items.extend(modules_in(&file.with_file_name(path.replace("::", "/")), modules));
     items
@@ -216,7 +217,7 @@ fn unqualified(
     let mut visible: Vec<_> =
         names.all_visible(module, cursor.offset).into_iter().map(|found| found.1).collect();
     visible.retain(|&target| {
-        matches!(target, Target::Module(_)) || (cursor.accepts(target) && previous != Some("use"))
+        matches!(target, Target::Module(_)) || (cursor.accepts(names, target) && previous != Some("use"))
     });
     visible.sort_by_key(|&target| names.sources.is_library(names.name_of(target).span));
     items.extend(visible.into_iter().map(|target| Item::named(analysis, target)));

@@ -85,6 +85,9 @@ impl Failure<'_> {
             }
             ("while" | "loop" | "do", "{") => "a loop is written `while condition { ... }`",
             ("const" | "val", _) => "a name is bound by `let`, or by `var` if it is to change",
+            _ if self.before.trim() == "var" => {
+                "a `var` lasts until the end of its block: `{ var n = 1; n += 2; n }`; outside one there is only `let`"
+            }
             ("mut", _) => "a variable that changes is declared with `var`",
             (_, ";" | "}" | ")") if self.before.ends_with("++") || self.before.ends_with("--") => {
                 "write `+= 1` or `-= 1`"
