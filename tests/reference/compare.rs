@@ -33,7 +33,11 @@ pub enum Verdict {
 /// Gives what `then` makes of a program's `main`, unless the checker refuses it.
 pub fn checked<T>(source: &str, then: impl FnOnce(&mut Compiler, GlobalId) -> T) -> Option<T> {
     let arena = Arena::new();
-    let library = Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives() };
+    let library = Library {
+        modules: segue_stdlib::MODULES,
+        natives: segue_stdlib::natives(),
+        additions: segue_stdlib::ADDITIONS,
+    };
     let mut compiler = Compiler::new(&arena, &NoFiles, library);
     let module = compiler.resolver.add_root(Path::new("program.sg"), source);
     let main = module.and_then(|module| compiler.global(module, "main"));

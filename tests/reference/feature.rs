@@ -20,22 +20,26 @@ features! {
     Cooperation PairedRunner KernelBlock StateUpdate HiddenEnvironment RaisedAtTheCall
     RaisedPastTheRunner FinalReturn FinalRaise Signal RunnerStateCopied
     CancelByUnwinding CancelByDropping ResumedTwice
+    Assignment CompoundAssignment AssignmentInClosure FieldPlace IndexPlace Index VariableCopied
+    While ForRange ForItems ForGenerator Break Continue Return LetElse
+    ExitThroughHandler ExitThroughRunner ExitThroughTry
+    OrPattern RangePattern AsPattern ReturnArm Renamed Format
     Fault Exit EscapedException
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Features(u64);
+pub struct Features(u128);
 
 impl Features {
     pub fn add(&mut self, feature: Feature) {
-        self.0 |= 1 << feature as u64;
+        self.0 |= 1 << feature as u128;
     }
 
     pub fn add_if(&mut self, condition: bool, feature: Feature) {
-        self.0 |= u64::from(condition) << feature as u64;
+        self.0 |= u128::from(condition) << feature as u128;
     }
 
     pub fn iter(self) -> impl Iterator<Item = Feature> {
-        Feature::ALL.iter().copied().filter(move |&feature| self.0 >> feature as u64 & 1 == 1)
+        Feature::ALL.iter().copied().filter(move |&feature| self.0 >> feature as u128 & 1 == 1)
     }
 }

@@ -40,6 +40,7 @@ const PLANTS: &[Plant] = &[
     Plant::Rule(Slip::ResourceIsCopied),
     Plant::Rule(Slip::ClauseSeesInnerHandlers),
     Plant::Rule(Slip::MaskHidesNothing),
+    Plant::Rule(Slip::ExitDoesNotCancel),
     Plant::Instruction(Opcode::Release, Opcode::Retain),
     Plant::Instruction(Opcode::Add, Opcode::Subtract),
     Plant::Instruction(Opcode::FloatSubtract, Opcode::FloatAdd),
@@ -64,6 +65,7 @@ fn main() {
         trial("unannotated programs are refused or agree", || {
             run_batch("unannotated", USUAL_SEEDS / 4, 70, &[])
         }),
+        trial("escapes are refused or agree", escapes),
         trial("written programs agree", written),
         trial("a cancel has only the stated freedom", || {
             behaviour::allows_only_the_stated_freedom();
@@ -99,10 +101,22 @@ fn planted(plant: Plant) -> Result<(), Failed> {
     Ok(())
 }
 
+/// A batch has too few mutants to be sure of trying each of these.
+fn escapes() -> Result<(), Failed> {
+    for escape in mutate::ESCAPES {
+        match compare(&generator::with_declarations(format!("fn main() {{ {escape} }}\n")), None) {
+            Verdict::Wrong(problem) => return Err(format!("{escape}: {problem}").into()),
+            Verdict::Agreed(_) => println!("agreed: {escape}"),
+            Verdict::Rejected | Verdict::Undecided(_) => {}
+        }
+    }
+    Ok(())
+}
+
 /// The evaluator itself is checked against programs whose output was worked out apart from it.
 fn written() -> Result<(), Failed> {
     let (root, mut compared) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/programs"), 0);
-    for folder in ["core", "elaborations", "handlers", "inference", "runners", "soundness"] {
+    for folder in ["core", "elaborations", "handlers", "inference", "runners", "soundness", "variables"] {
         for entry in std::fs::read_dir(root.join(folder))? {
             let path = entry?.path();
             let Ok(source) = std::fs::read_to_string(&path) else { continue };

@@ -16,6 +16,9 @@ const KINDRED: &[&[&str]] = &[
     &["get", "getenv", "ask", "flip", "give_up"],
     &["put", "setenv", "resume", "echo", "same"],
     &["handler", "runner"],
+    &["break", "continue", "return"],
+    &["let", "var"],
+    &["Query", "Score"],
 ];
 
 /// What is put around an expression, which stands at the `$`.
@@ -52,6 +55,37 @@ const WRAPPERS: &[&str] = &[
     "(handle[handler { return(f) { f } ask() { resume(3) } }] fn() { $ })()",
 ];
 
+/// Ways for a `var` or an exit to outlive its scope, and their harmless neighbours. Each runs before an expression.
+pub const ESCAPES: &[&str] = &[
+    "{ var own = 0; fn() { own += 1 } }()",
+    "match { var own = 0; Just(fn() { own }) } { Just(f) => f(), _ => 0 }",
+    "fn make() { var own = 0; fn() { own += 1; own } } make()()",
+    "fn make() { var own = 0; if true { return fn() { own } }; fn() { 0 } } make()()",
+    "var kept = fn() { 0 }; { var own = 1; kept = fn() { own } }; kept()",
+    "var own = 1; var kept = fn() { 0 }; kept = fn() { own += 1; own }; kept(); println(show(kept()))",
+    "var kept = []; for n in 0..2 { var own = n; kept = [fn() { own }, ..kept] }; list::each(kept, fn(f) { f() })",
+    "var kept = []; let add = fn(x) { kept = [x, ..kept] }; add(1); add(\"other\"); list::each(kept, fn(x) { x ++ \"\" })",
+    "var kept = []; let all = fn() { kept }; kept = [1]; list::each(all(), fn(x) { x ++ \"\" })",
+    "var kept = fn(x) { x }; kept = fn(x) { x + 1 }; kept(\"other\")",
+    "let later = { var own = 0; handler { ask() { own += 1; resume(own) } } }; handle[later] ask()",
+    "let later = { var own = 0; runner { ask() { own } } }; using later @ 0 run { ask() }",
+    "let hide = fn(f) { fn() { f() } }; { var own = 0; hide(fn() { own }) }()",
+    "{ var own = 0; let get = fn() { own }; let again = get; again }()",
+    "drain({ var own = 0; handle[handler { return(x) { Done(x) } ask() { Paused(1, resume) } }] { ask(); own } }, 0)",
+    "drain(handle[handler { return(x) { Done(x) } ask() { Paused(1, resume) } }] { var own = 0; apply(ask(), fn(x) { own += x }); own }, 0)",
+    "fn start() { handle[handler { return(x) { Done(x) } ask() { Paused(1, resume) } }] { ask(); return Done(2) } } drain(start(), 0)",
+    "var kept = Done(0); for _ in 0..2 { kept = handle[handler { return(x) { Done(x) } ask() { Paused(1, resume) } }] { ask(); break } }; drain(kept, 0)",
+    "var kept = Done(0); while true { kept = handle[handler { return(x) { Done(x) } ask() { Paused(1, resume) } }] { ask(); continue }; break }; drain(kept, 0)",
+    "var kept = fn() { 0 }; handle[handler { ask() { kept = fn() { resume(1) }; 0 } }] ask(); println(show(kept()))",
+    "(handle[handler { return(_) { fn() { 0 } } echo(x) { resume(x) } tell(_) { resume(1) } }] { var own = 0; echo(fn() { own })() })()",
+    "(kernel @ fn() { 0 } run { var own = 1; setenv(fn() { own }) } finally { return(_) @ f { f } })()",
+    "var own = 0; let read = fn() { own }; try { kernel @ 0 run { raise Halt() } finally { cancel { read(); () } } } catch { Halt() => () }",
+    "var own = 0; kernel @ 0 run { updenv(fn(s) { own += 1; s }) }",
+    "fn pure(f: fn() <> Int) fn() <> Int { f } { var own = 0; pure(fn() { own }) }()",
+    "fn nest(n, f) { var own = n; if n == 0 { f() } else { nest(n - 1, fn() { own + f() }) } } println(show(nest(2, fn() { 0 })))",
+    "let Just(_) = Nothing() else { () }",
+];
+
 /// An expression's place, and those of the expressions directly inside it.
 pub struct Part {
     pub whole: Range<usize>,
@@ -86,7 +120,7 @@ pub fn parts(source: &str) -> Vec<Part> {
                     .iter()
                     .map(|statement| {
                         file.range(match statement {
-                            Statement::Let(binding) => binding.span,
+                            Statement::Let(binding) | Statement::Variable(binding) => binding.span,
                             Statement::Functions(functions) => functions[0].span,
                             Statement::Exists(span, _) => *span,
                             Statement::Expression(expression) => expression.span,
@@ -116,10 +150,10 @@ fn words(source: &str) -> Vec<Range<usize>> {
 }
 
 pub fn mutate(source: &str, seed: u64) -> String {
-    let (mut random, mut parts, words) = (Rng::with_seed(!seed), parts(source), words(source));
+    let (mut random, words) = (Rng::with_seed(!seed), words(source));
     // A block is often where only a block may stand.
-    parts.retain(|part| !part.is_block);
-    let edits = (0..100).filter_map(|_| edit(source, &parts, &words, &mut random));
+    let (blocks, parts): (Vec<_>, Vec<_>) = parts(source).into_iter().partition(|part| part.is_block);
+    let edits = (0..100).filter_map(|_| edit(source, (&parts, &blocks), &words, &mut random));
     let mut mutant = source.to_owned();
     if let Some((place, text)) = edits.into_iter().find(|(place, text)| source[place.clone()] != *text) {
         mutant.replace_range(place, &text);
@@ -129,13 +163,13 @@ pub fn mutate(source: &str, seed: u64) -> String {
 
 fn edit(
     source: &str,
-    parts: &[Part],
+    (parts, blocks): (&[Part], &[Part]),
     words: &[Range<usize>],
     random: &mut Rng,
 ) -> Option<(Range<usize>, String)> {
     let (part, word) = (random.choice(parts)?, random.choice(words)?.clone());
     let text = |place: &Range<usize>| &source[place.clone()];
-    Some(match random.usize(..9) {
+    Some(match random.usize(..11) {
         0 => (part.whole.clone(), text(&random.choice(parts)?.whole).to_owned()),
         1 => (part.whole.clone(), text(random.choice(&part.children)?).to_owned()),
         2 => {
@@ -178,6 +212,17 @@ fn edit(
                 }
                 _ => return None,
             }
+        }
+        9 if random.bool() => {
+            (part.whole.clone(), format!("{{ {{ {} }}; {} }}", random.choice(ESCAPES)?, text(&part.whole)))
+        }
+        // What a `var`'s block gives is put off until the block has ended.
+        10 => {
+            let declares = |block: &&Part| block.statements.iter().any(|own| text(own).starts_with("var "));
+            let block = random.choice(blocks.iter().filter(declares).collect::<Vec<_>>())?;
+            let (front, last) = (block.whole.start..block.statements.last()?.end, block.whole.end);
+            let delayed = format!("({}fn() {{ {} }})()", text(&front), text(&(front.end..last)));
+            (block.whole.clone(), format!("{{ {delayed} }}"))
         }
         _ => return None,
     })

@@ -17,7 +17,7 @@ fn annotations(function: &Function, spans: &mut Vec<Span>) {
     }
 }
 
-/// Leaves out all the annotations of a program's functions and local `let`s, or about half of them.
+/// Leaves out all the annotations of a program's functions and local `let`s and `var`s, or about half of them.
 pub fn unannotate(source: &str, seed: u64) -> String {
     let found = checked(source, |compiler, main| {
         let (names, mut spans) = (compiler.names(), Vec::new());
@@ -34,10 +34,12 @@ pub fn unannotate(source: &str, seed: u64) -> String {
                             Statement::Functions(all) => {
                                 all.iter().for_each(|own| annotations(&own.function, &mut spans))
                             }
-                            Statement::Let(binding) => spans.extend(binding.annotation.map(|own| Span {
-                                start: binding.pattern.span.end,
-                                end: own.value.span.end,
-                            })),
+                            Statement::Let(binding) | Statement::Variable(binding) => {
+                                spans.extend(binding.annotation.map(|own| Span {
+                                    start: binding.pattern.span.end,
+                                    end: own.value.span.end,
+                                }))
+                            }
                             _ => {}
                         })
                     }

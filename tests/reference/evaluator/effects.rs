@@ -1,14 +1,13 @@
 //! Handlers, elaborations, runners, exceptions and signals.
 
 use super::value::{Resumption, Scope, Value};
-use super::{Control, Evaluator, Frame, Halt, Running, Slip, Step, fault, stuck};
+use super::{Control, Evaluator, Frame, Halt, Pending, Running, Slip, Step, fault, stuck};
 use crate::behaviour::Ending;
 use crate::feature::Feature;
 use segue_compiler::items::Item;
-use segue_compiler::names::{EffectId, OperationId, Target};
+use segue_compiler::names::{EffectId, OperationId};
 use segue_compiler::syntax::ast::{
-    Clause, Expression, ExpressionKind as Kind, FinalClause, FinalKind, NodeId, Operator, PatternKind, Row,
-    Statement,
+    Clause, Expression, ExpressionKind as Kind, FinalClause, FinalKind, Pattern, PatternKind, Row,
 };
 use std::rc::Rc;
 
@@ -75,16 +74,6 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    fn clause_in(&self, clauses: Expression<'a>, operation: OperationId) -> Option<&'a Clause<'a>> {
-        let clauses = match *clauses.kind {
-            Kind::Handler(handler) => handler.clauses,
-            Kind::Elaboration(elaboration) => elaboration.clauses,
-            Kind::Runner(clauses) => clauses,
-            _ => &[],
-        };
-        clauses.iter().find(|clause| self.names.operation(clause.operation.id) == Some(operation))
-    }
-
     /// A runner's co-operation, with its scope and the sides that lead to it.
     fn cooperation(
         &self,
@@ -93,7 +82,7 @@ impl<'a> Evaluator<'_, 'a> {
     ) -> Option<(&'a Clause<'a>, Scope<'a>, Vec<usize>)> {
         match runner {
             Value::Clauses(clauses, scope) if matches!(clauses.kind, Kind::Runner(_)) => {
-                Some((self.clause_in(*clauses, operation)?, scope.clone(), Vec::new()))
+                Some((self.clause_in(*clauses, scope, operation)?, scope.clone(), Vec::new()))
             }
             Value::Paired(pair) => (0..2).find_map(|side| {
                 let mut found = self.cooperation(&pair[side], operation)?;
@@ -106,7 +95,10 @@ impl<'a> Evaluator<'_, 'a> {
 
     fn implements(&self, frame: &Frame<'a>, operation: OperationId) -> bool {
         match frame {
-            Frame::Handle(clauses, _) => self.clause_in(*clauses, operation).is_some(),
+            Frame::Handle(clauses, scope) => self.clause_in(*clauses, scope, operation).is_some(),
+            Frame::Generator(_) => {
+                self.names.effect_item(Item::Yield) == Some(self.names.operations[operation].effect)
+            }
             Frame::Using(Running { runner: Some(runner), .. }) => {
                 self.cooperation(runner, operation).is_some()
             }
@@ -131,7 +123,9 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn elaborate(&mut self, operation: OperationId, arguments: Vec<Value<'a>>) -> Step<'a> {
         self.features.add(Feature::Elaborated);
         match self.handler_of(operation)?.map(|place| self.stack[place].clone()) {
-            Some(Frame::Handle(clauses, scope)) if let Some(clause) = self.clause_in(clauses, operation) => {
+            Some(Frame::Handle(clauses, scope))
+                if let Some(clause) = self.clause_in(clauses, &scope, operation) =>
+            {
                 self.stack.push(Frame::Elaborated(operation, clauses));
                 self.enter(clause.parameters, &arguments, clause.body, scope)
             }
@@ -144,7 +138,7 @@ impl<'a> Evaluator<'_, 'a> {
     fn has_strayed(&mut self, place: usize) -> bool {
         let Frame::Elaborated(operation, own) = self.stack[place] else { return false };
         let (names, declared) = (self.names, &self.names.operations[operation]);
-        let effects = |row: Row<'a>| row.effects.iter().filter_map(|label| names.effect(label.path.id));
+        let effects = |row: Row<'a>| names.listed_effects(&row).into_iter().map(|listed| listed.0);
         let targets = |clauses: Expression<'a>| match clauses.kind {
             Kind::Elaboration(elaboration) => effects(elaboration.targets).collect(),
             _ => Vec::new(),
@@ -170,7 +164,9 @@ impl<'a> Evaluator<'_, 'a> {
                 self.stack.push(Frame::Cooperation { operation, distance: self.stack.len() - place, sides });
                 self.enter(clause.parameters, &arguments, clause.body, scope)
             }
-            Frame::Handle(clauses, scope) if let Some(clause) = self.clause_in(clauses, operation) => {
+            Frame::Handle(clauses, scope)
+                if let Some(clause) = self.clause_in(clauses, &scope, operation) =>
+            {
                 let mentions =
                     self.mentions(clause.body).iter().filter(|mention| mention.1 == clause.id).count();
                 if mentions == 0 {
@@ -179,7 +175,7 @@ impl<'a> Evaluator<'_, 'a> {
                     self.unwind(place, &waiting)?;
                     return self.enter(clause.parameters, &arguments, clause.body, scope);
                 }
-                let is_last_call = mentions == self.last_calls(clause.body, clause.id);
+                let is_last_call = !self.names.captures(clause.body, clause.id);
                 self.features.add(if is_last_call {
                     Feature::ClauseResumesLast
                 } else {
@@ -188,24 +184,9 @@ impl<'a> Evaluator<'_, 'a> {
                 let resumption = self.capture(place, is_last_call)?;
                 self.enter(clause.parameters, &arguments, clause.body, scope.with(clause.id, resumption))
             }
+            Frame::Generator(pending) => self.yielded(place, pending, &arguments),
             _ => stuck("a handler with no clause"),
         }
-    }
-
-    /// How many calls of a local are in tail position.
-    fn last_calls(&self, expression: Expression<'a>, local: NodeId) -> usize {
-        let is_local = |callee| self.names.named(callee) == Some(Target::Local(local));
-        let tails = match *expression.bare().kind {
-            Kind::Call(call) => return is_local(call.callee).into(),
-            Kind::Chain(_, [.., last]) if last.operator == Operator::Pipe => {
-                return is_local(last.operand.as_stage().callee).into();
-            }
-            Kind::Block(&[.., Statement::Expression(last)]) => vec![last],
-            Kind::If(branches, last) => branches.iter().map(|branch| branch.body).chain(last).collect(),
-            Kind::Match(_, arms) => arms.iter().map(|arm| arm.body).collect(),
-            _ => Vec::new(),
-        };
-        tails.into_iter().map(|tail| self.last_calls(tail, local)).sum()
     }
 
     pub(super) fn resume(&mut self, resumption: &Rc<Resumption<'a>>, value: Value<'a>) -> Step<'a> {
@@ -224,6 +205,10 @@ impl<'a> Evaluator<'_, 'a> {
             self.features.add_if(
                 frames.iter().any(|frame| matches!(frame, Frame::Using(_))),
                 Feature::RunnerStateCopied,
+            );
+            self.features.add_if(
+                frames.iter().any(|frame| matches!(frame, Frame::Variable(..))),
+                Feature::VariableCopied,
             );
         }
         self.features.add_if(self.handler_depth() != resumption.depth, Feature::ResumedUnderOtherHandlers);
@@ -249,6 +234,19 @@ impl<'a> Evaluator<'_, 'a> {
         let Some(clause) = handler.on_return else { return Ok(Control::Return(value)) };
         self.features.add(Feature::ReturnClause);
         self.enter(clause.function.parameters, &[value], clause.function.body, scope)
+    }
+
+    pub(super) fn leave_try(&mut self, mut pending: Pending<'a>, value: Value<'a>) -> Step<'a> {
+        match *pending.expression.kind {
+            Kind::Try(_, arms)
+                if arms.iter().any(|arm| matches!(arm.pattern.kind, PatternKind::Returned(_))) =>
+            {
+                self.features.add(Feature::ReturnArm);
+                pending.values.push(Value::Returned([value].into()));
+                self.arms(pending, arms)
+            }
+            _ => Ok(Control::Return(value)),
+        }
     }
 
     pub(super) fn leave_using(&mut self, running: Running<'a>, value: Value<'a>) -> Step<'a> {
@@ -285,18 +283,20 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn raise(&mut self, exception: EffectId, payload: Value<'a>) -> Step<'a> {
         let names = self.names;
         let is_named = |node| names.effect(node) == Some(exception);
-        let catches = |own: &Self, frame: &Frame<'a>| {
-            match frame {
-            Frame::Try(pending) if let Kind::Try(_, arms) = pending.expression.kind => arms.iter().any(
-                |arm| matches!(arm.pattern.kind, PatternKind::Constructor(written) if is_named(written.path.id)),
-            ),
+        let is_caught = |pattern: &Pattern| match pattern.kind {
+            PatternKind::Constructor(written) => is_named(written.path.id),
+            _ => false,
+        };
+        let catches = |own: &Self, frame: &Frame<'a>| match frame {
+            Frame::Try(pending) if let Kind::Try(_, arms) = pending.expression.kind => {
+                arms.iter().flat_map(|arm| arm.pattern.alternatives()).any(is_caught)
+            }
             Frame::Using(running) => own.clause_for(running, exception).is_some(),
             _ => false,
-        }
         };
         let declares = |operation: OperationId| {
             let row = names.operations[operation].signature.result.row;
-            row.is_some_and(|row| row.effects.iter().any(|listed| is_named(listed.path.id)))
+            row.is_some_and(|row| names.listed_effects(row).iter().any(|listed| listed.0 == exception))
         };
         let Some(place) = self.search((exception, self.stack.len()), catches, declares).0 else {
             if self.cancel_depth > 0 && exception == self.prelude_effect(Item::IoError) {

@@ -1,6 +1,8 @@
 //! The order of evaluation, and the rules for data and for control within a function.
 
+use super::loops::TURN;
 use super::value::{Scope, Value};
+use super::variables::{indexes, item};
 use super::{Control, Evaluator, Frame, Halt, Pending, Running, Step, stuck};
 use crate::feature::Feature;
 use segue_compiler::items::Item;
@@ -35,16 +37,18 @@ fn operand<'a>(pending: &Pending<'a>) -> Option<Expression<'a>> {
             [call.callee].into_iter().chain(arguments(&call)).nth(part)
         }
         Kind::Raise(call) | Kind::Kill(call) => arguments(call).nth(part),
-        Kind::Interpolation(parts) => parts
-            .iter()
-            .filter_map(|part| if let StringPart::Value(value) = part { Some(*value) } else { None })
-            .nth(part),
+        Kind::Interpolation(parts) => parts.iter().filter_map(|part| part.value()).nth(part),
+        Kind::Index(collection, index) => [collection, index].get(part).copied(),
+        Kind::Assign(assignment) => indexes(assignment.place).chain([assignment.value]).nth(part),
+        Kind::For(each) => [each.source].into_iter().chain(each.end.map(|end| end.0)).nth(part),
         Kind::Tuple(items) => items.get(part).copied(),
         Kind::List(list) => list.items.iter().copied().chain(list.rest).nth(part),
         Kind::Using(using) => using.runner.into_iter().chain([using.state]).nth(part),
         Kind::Field(first, _)
         | Kind::Negate(first)
         | Kind::Not(first)
+        | Kind::Rename(first, _)
+        | Kind::Exit(_, Some(first))
         | Kind::Match(first, _)
         | Kind::Handle(first, _)
         | Kind::Elab(Some(first), _) => (part == 0).then_some(first),
@@ -54,7 +58,7 @@ fn operand<'a>(pending: &Pending<'a>) -> Option<Expression<'a>> {
 
 impl<'a> Evaluator<'_, 'a> {
     pub(super) fn expression(&mut self, expression: Expression<'a>, scope: Scope<'a>) -> Step<'a> {
-        let position = expression.span.start;
+        let (position, scope) = (expression.span.start, self.mark_target(expression, scope));
         let mut pending =
             Pending { expression, scope, part: 0, position, values: Vec::new(), is_stage: false };
         Ok(Control::Return(match *expression.kind {
@@ -65,6 +69,7 @@ impl<'a> Evaluator<'_, 'a> {
                     self.hide_environments(path.id);
                     return Ok(Control::Evaluate(argument, scope));
                 }
+                Value::Serial(serial) => self.variable(serial)?.clone(),
                 value => value,
             },
             Kind::Lambda(function) => Value::Closure(function, pending.scope),
@@ -73,6 +78,11 @@ impl<'a> Evaluator<'_, 'a> {
             }
             Kind::Tuple(&[inner]) => return Ok(Control::Evaluate(inner, pending.scope)),
             Kind::Block(statements) => return self.statements(pending, statements),
+            Kind::While(condition, body) => return self.turn_while(pending, (condition, body), None),
+            Kind::Exit(..) => {
+                self.abandon_holes();
+                return self.operands(pending);
+            }
             Kind::If(branches, _) => return self.descend(pending, branches[0].condition),
             Kind::Chain(_, [Link { operator: Operator::Unify, .. }, ..]) => {
                 return Err(Halt::Undecided("logic variables"));
@@ -140,8 +150,25 @@ impl<'a> Evaluator<'_, 'a> {
         match *pending.expression.kind {
             _ if pending.is_stage => {}
             Kind::Block(statements) => {
-                if let Statement::Let(binding) = statements[part] {
-                    pending.scope = self.bind(binding.pattern, &value, pending.scope)?;
+                match statements[part] {
+                    Statement::Let(binding) if let Some(otherwise) = binding.otherwise => {
+                        // The only value that a block ever holds says that the hole was an `else`.
+                        if !pending.values.is_empty() {
+                            return stuck("the `else` of a `let` reaches its end");
+                        }
+                        if !self.matches(binding.pattern, &value, &mut pending.scope)? {
+                            self.features.add(Feature::LetElse);
+                            let (position, values) = (pending.expression.span.end, vec![Value::unit()]);
+                            let scope = pending.scope.clone();
+                            self.stack.push(Frame::Pending(Pending { part, position, values, ..pending }));
+                            return Ok(Control::Evaluate(otherwise, scope));
+                        }
+                    }
+                    Statement::Let(binding) => {
+                        pending.scope = self.bind(binding.pattern, &value, pending.scope)?
+                    }
+                    Statement::Variable(binding) => self.declare(&mut pending, binding.pattern.id, value),
+                    _ => {}
                 }
                 return self.statements(pending, statements);
             }
@@ -153,6 +180,10 @@ impl<'a> Evaluator<'_, 'a> {
                     (false, None, None) => Ok(Control::Return(Value::unit())),
                 };
             }
+            Kind::While(condition, body) => {
+                return self.turn_while(pending, (condition, body), (part == 0).then_some(value));
+            }
+            Kind::For(each) if part == TURN => return self.turn_for(pending, each),
             Kind::Chain(first, links) => return self.chain(pending, first, links, value),
             // The hole was a guard, and the part before it is its arm's.
             Kind::Match(_, arms) | Kind::Try(_, arms) if !pending.values.is_empty() => {
@@ -175,6 +206,7 @@ impl<'a> Evaluator<'_, 'a> {
                     return Ok(Control::Evaluate(last, pending.scope));
                 }
                 Statement::Expression(expression) => return self.descend(pending, expression),
+                Statement::Variable(binding) => return self.descend(pending, binding.value),
                 Statement::Let(binding) => match binding.value.bare().kind {
                     Kind::Lambda(function) if binding.is_recursive => vec![(binding.pattern.id, *function)],
                     _ => return self.descend(pending, binding.value),
@@ -251,8 +283,13 @@ impl<'a> Evaluator<'_, 'a> {
         if let Some(next) = operand(&pending) {
             return self.descend(pending, next);
         }
-        if let (Kind::Match(_, arms), false) = (expression.kind, pending.is_stage) {
-            return self.arms(Pending { part: 0, ..pending }, arms);
+        match *expression.kind {
+            _ if pending.is_stage => {}
+            Kind::Match(_, arms) => return self.arms(Pending { part: 0, ..pending }, arms),
+            Kind::Assign(assignment) => return self.assign(assignment, pending),
+            Kind::For(each) => return self.start_for(pending, each),
+            Kind::Exit(exit, _) => return self.exit(exit, pending),
+            _ => {}
         }
         let Pending { mut values, scope, is_stage, .. } = pending;
         Ok(Control::Return(match *expression.kind {
@@ -283,6 +320,9 @@ impl<'a> Evaluator<'_, 'a> {
                 for part in parts {
                     match part {
                         StringPart::Text(written) => text += written,
+                        StringPart::Formatted(_, format, _) => {
+                            text += &self.formatted(&values.remove(0), *format)?
+                        }
                         StringPart::Value(_) => match values.remove(0) {
                             Value::Text(inner) => text += &inner,
                             other => text += &self.show(&other)?,
@@ -305,6 +345,13 @@ impl<'a> Evaluator<'_, 'a> {
                 rest
             }
             Kind::Field(_, name) => self.field(&values[0], name.text)?,
+            Kind::Index(..) => {
+                self.features.add(Feature::Index);
+                item(&values[0], &values[1])?
+            }
+            Kind::Rename(_, path) if let Some(effect) = self.names.effect(path.id) => {
+                self.rename(&values[0], effect)?
+            }
             Kind::Not(_) => Value::Bool(!truth(&values[0])?),
             Kind::Negate(_) => match values.remove(0) {
                 Value::Float(number) => Value::Float(-number),

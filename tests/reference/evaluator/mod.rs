@@ -3,16 +3,21 @@
 //! The evaluation context is a list of [`Frame`]s, and a resumption is a copy of a part of it. Nothing is cached,
 //! and every value is checked where it is used, so a program that the checker should have refused gets *stuck*.
 //!
-//! From the compiler it takes the tree, what each name refers to, and the two things that the language leaves to
-//! type inference: the elaborations of an implicit `elab`, and the calls that are hidden from kernel code.
+//! From the compiler it takes the tree, what each name and exit refers to, which clauses only resume last, and the
+//! two things that the language leaves to type inference: the elaborations of an implicit `elab`, and the calls that
+//! are hidden from kernel code.
 
 mod calls;
 mod effects;
 mod expressions;
+mod formats;
+mod instances;
+mod loops;
 mod patterns;
 mod primitives;
 mod resources;
 mod value;
+mod variables;
 
 use crate::behaviour::{Ending, Output};
 use crate::feature::{Feature, Features};
@@ -34,6 +39,7 @@ pub enum Slip {
     ResourceIsCopied,
     ClauseSeesInnerHandlers,
     MaskHidesNothing,
+    ExitDoesNotCancel,
 }
 
 /// Why evaluation does not go on.
@@ -100,6 +106,12 @@ enum Frame<'a> {
         distance: usize,
         sides: Vec<usize>,
     },
+    /// A `var`, with its serial number.
+    Variable(usize, Value<'a>),
+    /// What an exit leaves, with its serial number.
+    Target(usize),
+    /// A `for` whose generator is running.
+    Generator(Pending<'a>),
     /// `updenv`, waiting for the new state.
     Update,
     /// The bottom of a run, with the values that wait for that run to end.
@@ -122,6 +134,7 @@ struct Evaluator<'e, 'a> {
     /// Once `main` has ended, the top-level `let`s keep no resumption alive.
     has_ended: bool,
     cancel_depth: usize,
+    serials: usize,
     fuel: usize,
     features: Features,
     slip: Option<Slip>,
@@ -145,6 +158,7 @@ pub fn evaluate<'a>(
         is_floating: false,
         has_ended: false,
         cancel_depth: 0,
+        serials: 0,
         fuel,
         features: Features::default(),
         slip,
@@ -239,9 +253,12 @@ impl<'a> Evaluator<'_, 'a> {
             Frame::Handle(handler, scope) => self.leave_handler(handler, scope, value),
             Frame::Using(running) => self.leave_using(running, value),
             Frame::Update => self.set_state(value),
+            Frame::Try(pending) => self.leave_try(pending, value),
+            Frame::Generator(_) => Ok(Control::Return(Value::unit())),
             Frame::Mask(_)
             | Frame::Elaborated(..)
-            | Frame::Try(_)
+            | Frame::Variable(..)
+            | Frame::Target(_)
             | Frame::Cooperation { .. }
             | Frame::Host(_) => Ok(Control::Return(value)),
         }

@@ -3,6 +3,8 @@
 use super::expressions::{literal, truth};
 use super::value::{Scope, Value};
 use super::{Evaluator, Halt, stuck};
+use crate::feature::Feature;
+use segue_compiler::names::Target;
 use segue_compiler::syntax::ast::{Operator, Pattern, PatternKind};
 
 impl<'a> Evaluator<'_, 'a> {
@@ -22,9 +24,40 @@ impl<'a> Evaluator<'_, 'a> {
         scope: &mut Scope<'a>,
     ) -> Result<bool, Halt> {
         let parts: Vec<(Pattern, Value)> = match (pattern.kind, value) {
+            (PatternKind::Returned(inner), Value::Returned(own)) => vec![(*inner, own[0].clone())],
+            (PatternKind::Returned(_), _) | (_, Value::Returned(_)) => return Ok(false),
             (PatternKind::Wildcard, _) => return Ok(true),
+            (PatternKind::Either(alternatives), _) => {
+                for (place, &alternative) in alternatives.iter().enumerate() {
+                    if self.matches(alternative, value, scope)? {
+                        self.features.add_if(place > 0, Feature::OrPattern);
+                        return Ok(true);
+                    }
+                }
+                return Ok(false);
+            }
+            (PatternKind::Both(both), _) => {
+                self.features.add(Feature::AsPattern);
+                both.iter().map(|&own| (own, value.clone())).collect()
+            }
+            (PatternKind::Range(ends), _)
+                if let [PatternKind::Literal(least), PatternKind::Literal(most)] =
+                    ends.map(|end| end.kind) =>
+            {
+                self.features.add(Feature::RangePattern);
+                return Ok(!matches!(value, Value::Text(text) if text.chars().count() != 1)
+                    && truth(&self.operate(Operator::LessOrEqual, literal(least), value.clone())?)?
+                    && truth(&self.operate(Operator::LessOrEqual, value.clone(), literal(most))?)?);
+            }
             (PatternKind::Name(_), _) => {
-                *scope = scope.clone().with(pattern.id, value.clone());
+                // A name in a later alternative stands for that in the first.
+                let mut name = pattern.id;
+                while let Some(Target::Local(first)) = self.names.target(name)
+                    && first != name
+                {
+                    name = first;
+                }
+                *scope = scope.clone().with(name, value.clone());
                 return Ok(true);
             }
             (PatternKind::Literal(written), _) => {

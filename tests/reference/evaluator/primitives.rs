@@ -184,6 +184,7 @@ impl<'a> Evaluator<'_, 'a> {
         };
         Ok(Control::Return(match name {
             "show" => given!([value] => Text(self.show(value)?.into())),
+            "debug" => given!([value] => value.clone()),
             "panic" => given!([Text(message)] => return fault(&**message)),
             "abs" => match *arguments {
                 [Int(number)] => int(i128::from(number).abs())?,

@@ -51,7 +51,7 @@ impl<'a> Evaluator<'_, 'a> {
     /// The values that a frame may still use.
     fn held(&mut self, frame: &Frame<'a>) -> Vec<Value<'a>> {
         match frame {
-            Frame::Pending(pending) | Frame::Try(pending) => {
+            Frame::Pending(pending) | Frame::Try(pending) | Frame::Generator(pending) => {
                 [self.mentioned(pending.expression, pending.position, &pending.scope), pending.values.clone()]
                     .concat()
             }
@@ -61,7 +61,13 @@ impl<'a> Evaluator<'_, 'a> {
                 clauses.chain(runner.clone()).chain([state.clone()]).collect()
             }
             Frame::Host(waiting) => waiting.clone(),
-            Frame::Mask(_) | Frame::Elaborated(..) | Frame::Cooperation { .. } | Frame::Update => Vec::new(),
+            // The end of its scope is the latest that a `var` may let go of its value.
+            Frame::Variable(_, value) => vec![value.clone()],
+            Frame::Target(_)
+            | Frame::Mask(_)
+            | Frame::Elaborated(..)
+            | Frame::Cooperation { .. }
+            | Frame::Update => Vec::new(),
         }
     }
 
@@ -71,7 +77,11 @@ impl<'a> Evaluator<'_, 'a> {
             return Vec::new();
         }
         let resumptions = self.held(frame).into_iter().filter_map(|value| match value {
-            Value::Resumption(own) if own.is_last_call && own.holds_resource => Some(own),
+            Value::Resumption(own)
+                if own.is_last_call && own.holds_resource && own.frames.borrow().is_some() =>
+            {
+                Some(own)
+            }
             _ => None,
         });
         resumptions.collect()
@@ -191,7 +201,11 @@ impl<'a> Evaluator<'_, 'a> {
         while let Some(value) = values.pop() {
             self.spend(1)?;
             match &value {
-                Value::Tuple(items) | Value::Data(_, items) | Value::Array(items) | Value::Paired(items)
+                Value::Tuple(items)
+                | Value::Data(_, items)
+                | Value::Array(items)
+                | Value::Paired(items)
+                | Value::Returned(items)
                     if reached.insert((Rc::as_ptr(items).addr(), 0)) =>
                 {
                     values.extend(items.iter().cloned())

@@ -24,6 +24,10 @@ pub enum Value<'a> {
     Resumption(Rc<Resumption<'a>>),
     /// An argument of a higher-order operation.
     ByName(Expression<'a>, Scope<'a>),
+    /// What a scope has for a `var`, or for the target of an exit: the number of its frame.
+    Serial(usize),
+    /// The one value of a `try`'s body, as its arms see it.
+    Returned(Rc<[Value<'a>]>),
 }
 
 impl Value<'_> {

@@ -45,6 +45,7 @@ impl Generator {
             Bool => self.random.bool().to_string(),
             Float if self.chance(30) => self.pick(&FLOAT_EDGES).to_owned(),
             Float => self.pick(&["0.0", "1.5", "-2.25", "3.0", "0.1", "1e300"]).to_owned(),
+            Text if self.has_additions && self.chance(5) => "`\\(raw)\\n\"`".to_owned(),
             Text => {
                 format!("\"{}\"", self.pick(&["", "a", "b", "xyz", "λ", "q\\n", "a longer piece of text"]))
             }
@@ -133,12 +134,28 @@ impl Generator {
             (Int | Float, _) => self.chain(wanted, &["+", "+", "+", "-", "-", "*", "/", "%"], row, size),
             (Bool, 0) => format!("!({})", self.expression(wanted, row, size)),
             (Bool, 1 | 2) => self.chain(wanted, &["&&", "||"], row, size),
+            // Only equal operands tell `<` from `<=`.
+            (Bool, 3) => {
+                let (known, sign) = (self.pick(&[Int, Float, Float]), self.pick(&["<", "<=", ">", ">="]));
+                let (value, name) = (self.expression(&known, row, size), self.bind(&known));
+                format!(
+                    "{{ let {name} = {value}; if {name} {sign} abs({name}) {{ true }} else {{ false }} }}"
+                )
+            }
             (Bool, _) => {
                 let compared = if other.is_comparable() { other } else { Int };
                 let sides = self.each(&[compared.clone(), compared], row, size);
                 format!("({})", sides.join(self.pick(&[" == ", " != ", " < ", " <= ", " > ", " >= "])))
             }
             (Text, 0 | 1) => format!("show({})", self.expression(&other, row, size)),
+            (Text, 2) if self.has_additions => {
+                let (known, formats) = self.pick(&[
+                    (Int, ["4", "<+5", "04x", "*^9b"]),
+                    (Float, [".2", ">8.1", "+.0", "-<9.3"]),
+                    (Text, ["3", ">6", "λ^7.2", ".1"]),
+                ]);
+                format!("\"\\({}:{})\"", self.expression(&known, row, size), self.pick(&formats))
+            }
             (Text, 2..6) => format!("\"\\({})\"", self.each(&[Text, other], row, size).join(")-\\(")),
             (Text | Type::Of("List", _), _) => self.chain(wanted, &["++"], row, size),
             (Type::Of(ARRAY, item), choice) => {
@@ -166,6 +183,9 @@ impl Generator {
             Int if self.chance(60) => format!("({}).x", self.expression(&Type::Point, row, size)),
             Text if self.chance(60) => format!("({}).label", self.expression(&Type::Point, row, size)),
             Float if self.chance(60) => format!("({}).dx", self.expression(&Type::Vector, row, size)),
+            _ if self.has_additions && self.chance(30) => {
+                format!("({})[{}]", self.expression(&wanted.clone().within(ARRAY), row, size), self.index())
+            }
             _ if self.chance(50) => format!("same({})", self.expression(wanted, row, size)),
             _ => format!(
                 "array::get({}, {})",
@@ -189,6 +209,15 @@ impl Generator {
         if depth == 0 || self.chance(15) {
             return if self.chance(20) { "_".to_owned() } else { self.bind(known) };
         }
+        if self.has_additions && self.chance(8) {
+            return format!("({} as {})", self.pattern(known, may_fail, depth - 1), self.bind(known));
+        } else if self.has_additions
+            && may_fail
+            && self.chance(35)
+            && let Some(pattern) = self.alternatives(known)
+        {
+            return pattern;
+        }
         match known {
             Int | Bool | Text if may_fail => self.literal(known).unwrap_or_default(),
             Type::Of("List", item) if may_fail => {
@@ -211,6 +240,22 @@ impl Generator {
             }
             _ => self.bind(known),
         }
+    }
+
+    /// A range, or a pattern with a `|`. Alternatives that bind a name never both match.
+    fn alternatives(&mut self, known: &Type) -> Option<String> {
+        let (least, other) = (self.random.i64(-3..6), self.random.i64(-3..10));
+        let (bound, pattern) = match known {
+            Int if self.chance(50) => return Some(format!("{least}..={}", least + self.random.i64(0..5))),
+            Int => return Some(format!("{other} | {least}..={} | 0", least + 2)),
+            Text => return Some(self.pick(&["\"a\"..=\"z\"", "\"\" | \"b\"..=\"λ\""]).to_owned()),
+            Type::Colour => return Some("Green() | Red() | Grey()".to_owned()),
+            Type::Shape => (&Int, "Note(_, $) | Slab($, _, true, ..) | Slab(_, _, false, _, $, ..)"),
+            Type::Of("Tree", item) => (&**item, "Node(_, $, Leaf() | Twig(_)) | Twig($)"),
+            Type::Of("List", item) => (&**item, "[$] | ([_, $] | [_, _, $, ..])"),
+            _ => return None,
+        };
+        Some(pattern.replace('$', &self.bind(bound)))
     }
 
     pub(super) fn matching(&mut self, wanted: &Type, row: &Row, size: usize) -> Option<String> {
@@ -258,6 +303,10 @@ impl Generator {
                 format!("{pattern} => {}", own.expression(wanted, row, size))
             }));
         }
-        format!("match {subject} {{ {} }}", listed(arms))
+        let is_bare = self.has_additions && self.chance(30);
+        let ended = arms
+            .iter()
+            .map(|arm| format!("{arm}{}", if is_bare && arm.ends_with('}') { "\n" } else { ", " }));
+        format!("match {subject} {{ {}}}", ended.collect::<String>())
     }
 }

@@ -1,6 +1,6 @@
 //! The forms that perform, mask, catch and elaborate effects, and what handlers and runners share.
 
-use super::types::{CONSOLE, EXCEPTIONS, Label, Operation, Row, Type, listed, payload};
+use super::types::{CONSOLE, EXCEPTIONS, Label, Operation, Row, Type, YIELD, listed, payload};
 use super::{Generator, Kind};
 
 impl Generator {
@@ -23,6 +23,7 @@ impl Generator {
                 self.function(&operation.parameters, &Row::default(), state, size + 2)
             );
         }
+        let row = if operation.name.ends_with('!') { &row.enclosed() } else { row };
         let arguments = listed(self.each(&operation.parameters, row, size));
         let is_value = !operation.name.ends_with('!') && self.chance(5);
         if is_value {
@@ -57,6 +58,11 @@ impl Generator {
 
     /// Something of any type, since it does not come back.
     pub(super) fn departure(&mut self, row: &Row) -> Option<String> {
+        if self.chance(if row.reach.is_in_loop { 60 } else { 30 })
+            && let Some(exit) = self.exit(row)
+        {
+            return Some(exit);
+        }
         let mut ways = Vec::new();
         for label in row.labels.iter().rev().filter(|label| row.has(label)) {
             match (label, label.name()) {
@@ -90,6 +96,9 @@ impl Generator {
                     text += &format!("let {} = {call}; ", own.bind(&result));
                 }
             }
+            if own.chance(50) {
+                text += &own.assignment(row, 2);
+            }
             if !text.is_empty() && own.chance(40) {
                 text += &own.trace(row);
             }
@@ -116,6 +125,7 @@ impl Generator {
             again.retain(|_| self.chance(30));
             let label = match again.first().copied().unwrap_or_else(|| self.pick(&names)) {
                 _ if self.chance(2) => CONSOLE,
+                _ if self.has_additions && self.chance(5) => Label::Plain(self.pick(&["Query", "Score"])),
                 "State" => Label::State(if self.chance(40) { Type::Int } else { self.any_type(row) }),
                 name => Label::Plain(name),
             };
@@ -156,6 +166,7 @@ impl Generator {
         let may_mask =
             |label: &&Label| matches!(label, Label::Plain(name) if *name != "Ask" && !name.ends_with('!'));
         let mut labels: Vec<_> = row.labels.iter().rev().filter(may_mask).cloned().collect();
+        labels.retain(|label| *label != YIELD);
         let is_twice = |label: &Label| row.labels.iter().filter(|other| *other == label).count() > 1;
         labels.retain(|label| is_twice(label) || self.chance(10));
         let label = self.recent(labels)?;
@@ -203,6 +214,22 @@ impl Generator {
                 }));
             }
         }
+        if self.has_additions && labels.len() > 1 && self.chance(50) {
+            let any =
+                |label: &Label| format!("{label}({})", listed(payload(label.name()).iter().map(|_| "_")));
+            arms = vec![format!(
+                "{} | {} => {}",
+                any(&labels[0]),
+                any(&labels[1]),
+                self.expression(wanted, row, size / 6)
+            )];
+        }
+        if self.has_additions && self.chance(30) {
+            let arm = self.scoped(|own| {
+                format!("return({}) => {}", own.bind(wanted), own.expression(wanted, row, size / 5))
+            });
+            arms.insert(self.random.usize(..=arms.len()), arm);
+        }
         format!("try {body} catch {{ {} }}", listed(arms))
     }
 
@@ -220,7 +247,7 @@ impl Generator {
             ));
         }
         // The clauses leave out their own effect, since one that performs its own operation may never end.
-        let (labels, inside) = ([label], Row { labels: vec![target.clone()], tails: vec![self.number()] });
+        let (labels, inside) = ([label], Row::closed(vec![target.clone()]).unnamed(self.number()));
         let clauses =
             self.clauses(&labels, &Kind::ByName(inside.clone()), size / 3, |own, operation, size| {
                 let handled =

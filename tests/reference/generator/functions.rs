@@ -11,7 +11,7 @@ impl Generator {
     /// What follows `fn` or a function's name.
     pub(super) fn function(&mut self, types: &[Type], row: &Row, result: &Type, size: usize) -> String {
         self.scoped(|own| {
-            let (parameters, body) = (own.parameters(types), own.block(result, row, size));
+            let (parameters, body) = (own.parameters(types), own.block(result, &row.returning(result), size));
             // Inference finds at most the row that was meant, but may find a more general result.
             if result.has_name() && (own.chance(70) || !matches!(result, Type::Int | Type::Text | Type::Bool))
             {
@@ -49,7 +49,7 @@ impl Generator {
     pub(super) fn call_known(&mut self, wanted: &Type, row: &Row, size: usize) -> Option<String> {
         let callable = |variable: &&Variable| matches!(&variable.known, Type::Function(_, own, result) if row.allows(own) && (size > 3 || **result == *wanted));
         let Variable { name, known, kind } =
-            self.recent(self.visible().filter(callable).cloned().collect())?;
+            self.recent(self.visible(row).filter(callable).cloned().collect())?;
         let Type::Function(parameters, _, result) = known else { return None };
         let mut arguments = self.each(&parameters, row, size.min(8) / 2);
         if let Kind::Counted(first) = kind {
@@ -127,7 +127,7 @@ impl Generator {
             let base = own.block(&result, &own_row, size / 6);
             let fewer = format!("{counter} - 1");
             let step = if own.chance(50) {
-                let statements = own.statements(&own_row, size / 3);
+                let statements = own.statements(&own_row.returning(&result), size / 3);
                 format!("{{ {statements}{name}({fewer}, {}) }}", listed(own.each(&types, &own_row, size / 4)))
             } else {
                 own.bind_as(&name, &known, Kind::Counted(fewer.clone()));
@@ -163,11 +163,12 @@ impl Generator {
         }
         let mut labels = self.part_of(row).labels;
         labels.retain(|label| matches!(label, Label::Plain(_)) && self.chance(50));
-        let (name, rest) = (format!("g{}", self.number()), Row::closed(row.without(&labels)?.labels));
+        let (name, rest) =
+            (format!("g{}", self.number()), Row { tails: Vec::new(), ..row.without(&labels)? });
         let step = |known: &Type, row: &Row| {
             Type::Function(vec![known.clone()], row.clone(), Box::new(known.clone()))
         };
-        let tail = Row { labels: Vec::new(), tails: vec![GENERIC_TAIL] };
+        let tail = Row::default().unnamed(GENERIC_TAIL);
         let function = self.at_top_level(|own| {
             let (own_row, step) = (tail.under(&labels), step(&Type::Variable, &tail));
             let [first, second, third] =
@@ -208,7 +209,7 @@ impl Generator {
     pub(super) fn lambda(&mut self, types: &[Type], row: &Row, result: &Type, size: usize) -> String {
         self.scoped(|own| {
             let parameters = listed(types.iter().map(|known| own.pattern(known, false, 1)));
-            format!("fn({parameters}) {}", own.body(result, row, size, 25))
+            format!("fn({parameters}) {}", own.body(result, &row.returning(result), size, 25))
         })
     }
 

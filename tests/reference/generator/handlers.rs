@@ -13,12 +13,13 @@ impl Generator {
         size: usize,
         is_closed: bool,
     ) -> String {
-        let mut row = outer.clone();
+        let mut row = outer.enclosed();
         row.tails.extend((!is_closed).then(|| self.number()));
         let mut on_return = String::new();
         if from != to || self.chance(20) {
-            on_return =
-                self.scoped(|own| format!("return({}) {} ", own.bind(from), own.block(to, &row, size / 5)));
+            on_return = self.scoped(|own| {
+                format!("return({}) {} ", own.bind(from), own.block(to, &row.returning(to), size / 5))
+            });
         }
         let clauses = self.clauses(labels, &Kind::Value, size, |own, operation, size| {
             own.handler_clause(operation, &row, to, size, is_closed)
@@ -35,12 +36,13 @@ impl Generator {
         is_closed: bool,
     ) -> String {
         let trace = if self.chance(30) { self.trace(row) } else { String::new() };
+        let first = if self.chance(50) { self.assignment(row, 2) } else { String::new() };
         let style = if ["give_up", "fail"].contains(&operation.name) { 0 } else { self.random.usize(..20) };
         let resumption = Type::Function(vec![operation.result.clone()], row.clone(), Box::new(to.clone()));
         let answer = |own: &mut Self, size| own.expression(&operation.result, row, size);
         let is_stored = is_closed && operation.result.has_name();
         let body = match style {
-            0 | 1 => self.expression(to, row, size),
+            0 | 1 => self.expression(to, &row.returning(to), size),
             2.. if is_stored && matches!(to, Type::Step(_) | Type::Function(..)) && self.chance(80) => {
                 let name = self.bind(&resumption);
                 let value = match to {
@@ -58,8 +60,25 @@ impl Generator {
                 };
                 format!("let {name}: {resumption} = resume; {value}")
             }
+            2 | 8 if self.has_additions => {
+                let (name, start) = (format!("n{}", self.number()), self.expression(&Type::Int, row, 1));
+                let own = if self.chance(40) {
+                    format!("var {name} = {start}; {name} += 1; ")
+                } else {
+                    String::new()
+                };
+                let mut ends =
+                    [format!("resume({})", answer(self, 1)), format!("resume({})", answer(self, size / 2))];
+                if self.chance(40) {
+                    ends[self.random.usize(..2)] = self.expression(to, row, size / 2);
+                }
+                let ([early, last], condition) = (ends, self.expression(&Type::Bool, row, 3));
+                let test = format!("if {condition} {{ return {early} }}");
+                let test = if self.chance(20) { format!("for _ in 0..2 {{ {test} }}") } else { test };
+                format!("{own}{test}; {last}")
+            }
             2..6 => format!("resume({})", answer(self, size)),
-            6..8 => format!("{}resume({})", self.statements(row, size), answer(self, 1)),
+            6..8 => format!("{}resume({})", self.statements(&row.returning(to), size), answer(self, 1)),
             8..11 => {
                 let (condition, first) = (self.expression(&Type::Bool, row, 3), answer(self, size / 2));
                 let other = if self.chance(30) {
@@ -87,7 +106,7 @@ impl Generator {
                 text + &self.expression(to, row, size * 2 / 3 + 1)
             }
         };
-        format!("{{ {trace}{body} }}")
+        format!("{{ {first}{trace}{body} }}")
     }
 
     pub(super) fn handle(&mut self, wanted: &Type, row: &Row, size: usize) -> Option<String> {
@@ -100,7 +119,7 @@ impl Generator {
     /// A handler that is a value of a known type, and may be used again.
     pub(super) fn handle_value(&mut self, wanted: &Type, row: &Row, size: usize) -> Option<String> {
         let usable = self
-            .visible()
+            .visible(row)
             .filter(|own| matches!(&own.known, Type::Handler(_, outer, ..) if row.allows(outer)));
         let mut declaration = String::new();
         let variable = match self.recent(usable.cloned().collect()) {

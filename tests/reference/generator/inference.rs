@@ -25,7 +25,7 @@ impl Generator {
         let label =
             self.recent(row.labels.iter().filter(suits).filter(|label| row.has(label)).cloned().collect())?;
         let (name, own_row) =
-            (format!("w{}", self.number()), Row { labels: vec![label.clone()], tails: vec![GENERIC_TAIL] });
+            (format!("w{}", self.number()), Row::closed(vec![label.clone()]).unnamed(GENERIC_TAIL));
         let before = self.at_top_level(|own| match label == CONSOLE {
             true => format!("{{ {}() }}", own.trace(&own_row)),
             false => own.body(&UNIT, &own_row, size / 6, 20),

@@ -64,6 +64,7 @@ impl Generator {
             return None;
         }
         let (name, argument) = (format!("f{}", self.number()), self.expression(wanted, row, size / 3));
+        let row = &Row::closed(row.labels.clone());
         let base = self.expression(wanted, row, size / 6);
         let (head, rest) = (self.bind(item), self.bind(wanted));
         let other = if *container == "Tree" { self.bind(wanted) } else { String::new() };

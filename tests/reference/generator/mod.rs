@@ -8,9 +8,12 @@ mod effects;
 mod functions;
 mod handlers;
 mod inference;
+mod instances;
 mod library;
+mod loops;
 mod runners;
 mod types;
+mod variables;
 
 use fastrand::Rng;
 use types::{ARRAY, CONSOLE, DECLARATIONS, Label, Row, Type, UNIT, listed};
@@ -51,7 +54,18 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::using, 12, 10),
     (Generator::tight_loop, 2, 10),
     (Generator::elab, 4, 14),
+    (Generator::with_variable, 14, 6),
+    (Generator::after_command, 10, 3),
+    (Generator::capturing, 4, 8),
+    (Generator::forked, 1, 12),
+    (Generator::queued, 1, 12),
+    (Generator::left_early, 4, 12),
+    (Generator::let_else, 3, 5),
+    (Generator::renamed, 3, 10),
 ];
+
+/// How many of the forms the first release had. They come first.
+const FIRST_FORMS: usize = 31;
 
 #[derive(Clone)]
 struct Variable {
@@ -63,6 +77,8 @@ struct Variable {
 #[derive(Clone)]
 enum Kind {
     Value,
+    /// A `var`, which can be used where the row reaches it.
+    Mutable,
     /// A parameter of an elaboration's clause, with that clause's row.
     ByName(Row),
     /// A function that may only be called, with this text as a first argument that makes it end.
@@ -78,6 +94,8 @@ struct Generator {
     last_number: usize,
     /// Some optimisations are only for programs with no `cancel`.
     has_cancels: bool,
+    /// Whether it may use what the first release lacks. Only the other programs can be compared with that release.
+    has_additions: bool,
 }
 
 pub fn generate(seed: u64) -> String {
@@ -86,8 +104,17 @@ pub fn generate(seed: u64) -> String {
     let size = if random.usize(..40) == 0 { random.usize(100..400) } else { random.usize(25..75) };
     let (locals, globals, declarations) = Default::default();
     let has_cancels = random.usize(..3) > 0;
-    let mut generator =
-        Generator { random, weights, locals, globals, declarations, last_number: 0, has_cancels };
+    let has_additions = !seed.is_multiple_of(3);
+    let mut generator = Generator {
+        random,
+        weights,
+        locals,
+        globals,
+        declarations,
+        last_number: 0,
+        has_cancels,
+        has_additions,
+    };
     let mut row = Row::closed(vec![CONSOLE]);
     row.labels.extend(["Oops", "Process"].into_iter().filter(|_| generator.chance(15)).map(Label::Plain));
     let result = generator.any_type(&row);
@@ -96,7 +123,12 @@ pub fn generate(seed: u64) -> String {
     } else {
         generator.expression(&result, &row, size)
     };
-    with_declarations(format!("{}fn main() {{ {body} }}\n", generator.declarations))
+    let text = format!("{}fn main() {{ {body} }}\n", generator.declarations);
+    with_declarations(if has_additions && generator.chance(20) {
+        instances::with_aliases(text)
+    } else {
+        text
+    })
 }
 
 /// Adds the fixed declarations that a program needs and lacks.
@@ -148,8 +180,10 @@ impl Generator {
         written
     }
 
-    fn visible(&self) -> impl Iterator<Item = &Variable> {
-        self.globals.iter().chain(&self.locals)
+    fn visible(&self, row: &Row) -> impl Iterator<Item = &Variable> {
+        let is_reached =
+            |own: &&Variable| !matches!(own.kind, Kind::Mutable) || row.reach.variables.contains(&own.name);
+        self.globals.iter().chain(&self.locals).filter(is_reached)
     }
 
     /// A closed row whose handlers are all among those of `row`.
@@ -200,7 +234,10 @@ impl Generator {
     }
 
     fn type_in_scope(&mut self) -> Option<Type> {
-        let is_plain = |known: &Type| !matches!(known, Type::Function(_, row, _) if !row.tails.is_empty());
+        let is_plain = |known: &Type| match known {
+            Type::Function(_, row, _) => *row == Row::closed(row.labels.clone()),
+            _ => true,
+        };
         let types =
             self.locals.iter().map(|local| &local.known).filter(|known| known.has_name() && is_plain(known));
         self.recent(types.cloned().collect())
@@ -209,16 +246,16 @@ impl Generator {
     fn variable(&mut self, wanted: &Type, row: &Row) -> Option<String> {
         let suits = |variable: &&Variable| match &variable.kind {
             _ if variable.known != *wanted => false,
-            Kind::Value => true,
+            Kind::Value | Kind::Mutable => true,
             Kind::ByName(own) => row.allows(own),
             Kind::Counted(_) => false,
         };
-        self.recent(self.visible().filter(suits).map(|variable| variable.name.clone()).collect())
+        self.recent(self.visible(row).filter(suits).map(|variable| variable.name.clone()).collect())
     }
 
     fn expression(&mut self, wanted: &Type, row: &Row, size: usize) -> String {
         let weight = |own: &Self, index: usize| match FORMS[index].2 {
-            least if least > size => 0,
+            least if least > size || (index >= FIRST_FORMS && !own.has_additions) => 0,
             // A large expression is better spent on the forms that have large parts.
             least if least < 4 && size > 12 => own.weights[index].div_ceil(6),
             _ => own.weights[index],
@@ -256,7 +293,7 @@ impl Generator {
         Some(format!("{{ {statements}{} }}", self.expression(wanted, row, size - own)))
     }
 
-    /// Each ends in `; `, and what they bind stays bound.
+    /// Each has its ending, and what they bind stays bound.
     fn statements(&mut self, row: &Row, size: usize) -> String {
         let (count, mut text) = (self.random.usize(1..=3).min(size.div_ceil(2)), String::new());
         for _ in 0..count {
@@ -272,6 +309,9 @@ impl Generator {
                 2 => format!("let {}: {known} = {value}; ", self.bind(&known)),
                 _ => format!("let {} = {value}; ", self.bind(&known)),
             };
+            if self.chance(30) {
+                text += &self.command(row, size.min(6));
+            }
             if self.chance(60) {
                 text += &self.trace(row);
             }
@@ -286,7 +326,9 @@ impl Generator {
         }
         let count = self.random.usize(1..=2);
         let values = self.locals.iter().rev().filter(|local| matches!(local.kind, Kind::Value));
-        let shown: String = values.take(count).map(|local| format!(" \\({})", local.name)).collect();
+        let names =
+            values.take(count).map(|local| &local.name).chain(row.reach.variables.iter().rev().take(2));
+        let shown: String = names.map(|name| format!(" \\({name})")).collect();
         format!("println(\"{}{shown}\"); ", self.number())
     }
 

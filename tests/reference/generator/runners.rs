@@ -11,7 +11,7 @@ impl Generator {
         (state, signals): (&Type, bool),
         size: usize,
     ) -> String {
-        let mut outer = outer.clone();
+        let mut outer = outer.enclosed();
         outer.labels.retain(|label| !label.is_exception());
         let clauses = self.clauses(labels, &Kind::Value, size, |own, operation, size| {
             let row = outer.under(operation.listed.as_slice()).under(&[Label::Env(state.clone(), signals)]);
@@ -23,7 +23,7 @@ impl Generator {
             }
             own.body(
                 &operation.result,
-                &row,
+                &row.returning(&operation.result),
                 size,
                 if signals || operation.listed.is_some() { 50 } else { 10 },
             )
@@ -78,7 +78,7 @@ impl Generator {
     pub(super) fn tight_loop(&mut self, wanted: &Type, row: &Row, size: usize) -> Option<String> {
         let (state, result, labels) = (self.simple_type(), self.simple_type(), self.effects(row));
         let locals = std::mem::take(&mut self.locals);
-        let first = self.expression(&state, row, 1);
+        let first = self.expression(&state, &Row { reach: Default::default(), ..row.clone() }, 1);
         // The clauses may capture it.
         let name = self.bind(&state);
         let runner = self.runner(&labels, &Row::default(), (&state, false), 4);

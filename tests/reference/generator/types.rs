@@ -23,6 +23,11 @@ pub const DECLARATIONS: &[(&str, &str)] = &[
     ("Step Done Paused", "type Step[e] { Done(Int), Paused(Int, fn(Int) <|e> Step[e]) }"),
     ("Scope! local! both!", "effect Scope! { local!(Int, a) a  both!(Int, Int) Int }"),
     ("Keep! keep!", "effect Keep! { keep!(a) <State[Int]> a }"),
+    ("Risky", "type Risky = <Loud, Oops>;"),
+    ("Loud", "type Loud = <Console>;"),
+    ("Query", "effect Query = Ask;"),
+    ("Score", "effect Score = State[Int];"),
+    ("wait(", "effect Wait { wait() () }"),
     ("Ask ask", "effect Ask { ask() Int }"),
     ("Choice flip give_up", "effect Choice { flip() Bool  give_up() a }"),
     ("Tell tell echo", "effect Tell { tell(String) Int  echo(a) a }"),
@@ -83,6 +88,7 @@ pub enum Label {
 }
 
 pub const CONSOLE: Label = Label::Plain("Console");
+pub const YIELD: Label = Label::Plain("generator::Yield[Int]");
 pub const EXCEPTIONS: [&str; 3] = ["Oops", "Bad", "Halt"];
 
 /// The tail that is the `e` of a generic function. Any other is the unnamed row of a clause.
@@ -94,6 +100,16 @@ pub struct Row {
     pub labels: Vec<Label>,
     /// The row variables that are known to be at its end, the innermost last. With none it is closed.
     pub tails: Vec<usize>,
+    pub reach: Reach,
+}
+
+/// What the code can use of the blocks around it. No annotation can say this, so a written row has none of it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Reach {
+    pub variables: Vec<String>,
+    /// What a `return` gives, if one can stand here.
+    pub result: Option<Box<Type>>,
+    pub is_in_loop: bool,
 }
 
 pub struct Operation {
@@ -134,6 +150,9 @@ impl Label {
                 vec![plain("getenv", &[], state), plain("setenv", std::slice::from_ref(state), &UNIT)]
             }
             (_, "Ask") => vec![plain("ask", &[], &Int)],
+            (_, "Query") => vec![plain("Query::ask", &[], &Int)],
+            (_, "Score") => vec![plain("Score::get", &[], &Int), plain("Score::put", &[Int], &UNIT)],
+            _ if *self == YIELD => vec![plain("generator::yield", &[Int], &UNIT)],
             (_, "Choice") => vec![plain("flip", &[], &Bool), plain("give_up", &[], own)],
             (_, "Search") => vec![plain("choose", &[], &Bool), plain("fail", &[], own)],
             (_, "Tell") => vec![plain("tell", &[Text], &Int), plain("echo", std::slice::from_ref(own), own)],
@@ -173,11 +192,29 @@ pub fn payload(name: &str) -> Vec<Type> {
 
 impl Row {
     pub fn closed(labels: Vec<Label>) -> Self {
-        Self { labels, tails: Vec::new() }
+        Self { labels, ..Self::default() }
+    }
+
+    /// With one more row variable at its end.
+    pub fn unnamed(mut self, tail: usize) -> Self {
+        self.tails.push(tail);
+        self
+    }
+
+    /// The row of code that no exit can leave.
+    pub fn enclosed(&self) -> Self {
+        Self { reach: Reach { variables: self.reach.variables.clone(), ..Reach::default() }, ..self.clone() }
+    }
+
+    /// The row of the body of a function or a clause.
+    pub fn returning(&self, result: &Type) -> Self {
+        let mut row = self.enclosed();
+        row.reach.result = Some(Box::new(result.clone()));
+        row
     }
 
     pub fn under(&self, labels: &[Label]) -> Self {
-        Self { labels: [labels, &self.labels].concat(), tails: self.tails.clone() }
+        Self { labels: [labels, &self.labels].concat(), ..self.clone() }
     }
 
     pub fn innermost(&self, name: &str) -> Option<&Label> {
@@ -200,6 +237,9 @@ impl Row {
 
     /// Whether something with the row `callee` may run here.
     pub fn allows(&self, callee: &Self) -> bool {
+        if !callee.reach.variables.iter().all(|name| self.reach.variables.contains(name)) {
+            return false;
+        }
         let Some(tail) = callee.tails.last() else { return self.without(&callee.labels).is_some() };
         let is_harmless = |label: &Label| match label {
             Label::Plain(_) => true,
