@@ -8,8 +8,8 @@ use super::splice::{self, CallSite};
 use super::summary::{Operations, Summary};
 use super::{Optimiser, fold};
 use crate::core::{
-    Atom, BlockId, ClauseKind, Computation, Exit, Function, FunctionId, LocationId, OperationId, Statement,
-    Test,
+    Access, Atom, BlockId, ClauseKind, Computation, Exit, Function, FunctionId, LocationId, OperationId,
+    Statement, Test,
 };
 use crate::table::Table;
 use segue_vm::bytecode::ENVIRONMENT;
@@ -30,6 +30,8 @@ pub struct Inlinable {
     /// Whether it may answer with a closure, as the clause of an elaboration does.
     pub gives_code: bool,
     pub size: usize,
+    /// The clause as its table has it.
+    id: FunctionId,
 }
 
 impl Optimiser<'_> {
@@ -39,8 +41,8 @@ impl Optimiser<'_> {
         kind: ClauseKind,
         id: FunctionId,
     ) -> Option<Inlinable> {
-        let id = self.signatures[id].plain_version.unwrap_or(id);
-        let (clause, size) = (&self.program.functions[id], self.facts[id]?.size);
+        let plain = self.signatures[id].plain_version.unwrap_or(id);
+        let (clause, size) = (&self.program.functions[plain], self.facts[plain]?.size);
         if !clause.is_tail_resumptive || clause.has_logic_variables || size > MAX_SIZE {
             return None;
         }
@@ -51,7 +53,8 @@ impl Optimiser<'_> {
             for statement in &mut block.statements {
                 use Computation::*;
                 let summary = self.summary_of(statement);
-                *acts |= summary != Summary::default() && !matches!(statement.computation, GetState(_));
+                let only_reads = matches!(statement.computation, GetState(_) | Mutable(Access::Read, _));
+                *acts |= summary != Summary::default() && !only_reads;
                 match &mut statement.computation {
                     GetState(own @ ENVIRONMENT)
                     | SetState(own @ ENVIRONMENT)
@@ -93,7 +96,7 @@ impl Optimiser<'_> {
                 _ => {}
             }
         }
-        Some(Inlinable { code, detours, needs: all.operations(), gives_code, size })
+        Some(Inlinable { code, detours, needs: all.operations(), gives_code, size, id })
     }
 
     /// A copy of a location, which marks a statement as one of [`Optimiser::guarded`].
@@ -126,7 +129,11 @@ impl Optimiser<'_> {
                 }
                 // Behind a test that is never true here, the clause may be for another type.
                 Some(argument) => (Computation::Alias, std::slice::from_ref(argument)),
-                None => (Computation::GetCaptured(operation, (index - given.len()) as u32), &[][..]),
+                None => {
+                    let (operation, index) =
+                        self.survey.first_capture(clause.id, (operation, (index - given.len()) as u32));
+                    (Computation::GetCaptured(operation, index), &[][..])
+                }
             };
             let statement =
                 splice::statement(function, function.variables[parameter], computation, operands, guard);

@@ -118,8 +118,9 @@ impl Optimiser<'_> {
 
     /// Whether the handler of an operation is sure to have the same clause all through a function.
     fn is_settled(&self, operation: OperationId, setting: Setting<'_>) -> bool {
+        let first = self.survey.first_of(operation);
         self.only_clause(operation).is_some()
-            || setting.context.iter().any(|known| known.operation == operation)
+            || setting.context.iter().any(|known| self.survey.first_of(known.operation) == first)
     }
 
     fn promotion(

@@ -34,6 +34,11 @@ fn state_of(computation: Computation) -> Option<OperationId> {
     if let GetState(state) | SetState(state) | TakeState(state) = computation { Some(state) } else { None }
 }
 
+fn holds_no_function(function: &Function, atom: Atom) -> bool {
+    let is_plain = |own| matches!(function.variables[own], Representation::Text | Representation::Float);
+    function.is_immediate(atom) || atom.variable().is_some_and(is_plain)
+}
+
 /// The blocks' facts at their ends are known for those before `block`. This is the fact that all ways into it share.
 fn shared<Fact: Copy + PartialEq>(
     predecessors: &[BlockId],
@@ -136,7 +141,13 @@ impl Optimiser<'_> {
                 _ => after,
             }
         };
-        let at_end = |exit: &Exit, fates: &Table<BlockId, Fate>| match exit {
+        let at_end = |function: &Function, exit: &Exit, fates: &Table<BlockId, Fate>| match exit {
+            // Comparing values faults if they hold functions.
+            Exit::Branch(Test::Order(_), operands, _)
+                if is_watched && !operands.iter().any(|&operand| holds_no_function(function, operand)) =>
+            {
+                Fate::Seen
+            }
             Exit::Unreachable if !is_watched => Fate::Forgotten,
             Exit::Branch(Test::Clause(..), ..) => Fate::Seen,
             _ => exit.targets().map(|target| fates[target]).max().unwrap_or(Fate::Seen),
@@ -145,14 +156,14 @@ impl Optimiser<'_> {
         while std::mem::take(&mut is_changed) {
             for (id, block) in function.blocks.iter().rev() {
                 let statements = block.statements.iter();
-                let fate =
-                    statements.rfold(at_end(&block.exit, &fates), |after, own| before(function, own, after));
+                let fate = statements
+                    .rfold(at_end(function, &block.exit, &fates), |after, own| before(function, own, after));
                 is_changed |= std::mem::replace(&mut fates[id], fate) != fate;
             }
         }
 
         let ends: Table<BlockId, _> =
-            function.blocks.values().map(|block| at_end(&block.exit, &fates)).collect();
+            function.blocks.values().map(|block| at_end(function, &block.exit, &fates)).collect();
         let predecessors = function.predecessors();
         let mut emptied: Table<BlockId, Option<()>> = Table::filled(None, function.blocks.len());
         for id in function.blocks.ids() {

@@ -52,7 +52,12 @@ pub struct Survey {
     pub enclosed: HashSet<FunctionId>,
     /// The operations that a table which is not in sight is renamed to. Nothing is known of those clauses.
     pub open: HashSet<OperationId>,
+    /// For what a clause captures, the first clause of its effect that captures the same, wherever the two are built.
+    first_captures: HashMap<(FunctionId, Capture), Capture>,
 }
+
+/// One of the values that the clause for an operation has captured.
+pub type Capture = (OperationId, u32);
 
 /// The handlers of one operation.
 #[derive(Default)]
@@ -78,6 +83,11 @@ impl Survey {
 
     pub fn first_of(&self, operation: OperationId) -> OperationId {
         self.handlers(operation).map_or(operation, |handlers| handlers.first)
+    }
+
+    /// One name for a value that several clauses capture, so that their inlined code is seen to share a `var`.
+    pub fn first_capture(&self, clause: FunctionId, own: Capture) -> Capture {
+        self.first_captures.get(&(clause, own)).copied().filter(|_| self.is_complete).unwrap_or(own)
     }
 
     pub fn watches_clause(&self, clause: FunctionId) -> bool {
@@ -121,6 +131,7 @@ impl Optimiser<'_> {
         let mut add = |survey: &mut Survey, constructions: &Constructions, fields: &[_]| {
             let clauses = tables::clauses_in(self.program, constructions, fields);
             survey.is_complete &= clauses.is_some();
+            self.note_captures(survey, clauses.as_deref().unwrap_or_default());
             let table: Vec<_> =
                 clauses.iter().flatten().map(|own| (own.operation, own.kind, own.function)).collect();
             survey.tables.extend(seen.insert(table.clone()).then_some(table));
@@ -183,6 +194,21 @@ impl Optimiser<'_> {
             || (survey.capturing != Operations::NONE
                 && (captured.installs_cancel || (captured.is_opaque && self.closures_install_cancel(order))));
         survey
+    }
+
+    fn note_captures(&self, survey: &mut Survey, clauses: &[tables::Clause]) {
+        let mut firsts = HashMap::new();
+        for clause in clauses {
+            let Some(handled) = self.program.handled.get(&clause.operation) else { continue };
+            for (index, atom) in (0..).zip(&clause.captures) {
+                let own = (clause.operation, index);
+                let first = *firsts.entry((handled.0, *atom)).or_insert(own);
+                let known = survey.first_captures.entry((clause.function, own)).or_insert(first);
+                if *known != first {
+                    *known = own;
+                }
+            }
+        }
     }
 
     fn index_tables(&self, survey: &mut Survey, watched: &HashSet<FunctionId>) {
