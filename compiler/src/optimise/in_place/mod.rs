@@ -38,9 +38,11 @@ impl Optimiser<'_> {
         self.hoist_reads(function);
         if self.sink_writes(function, setting, &mut checked) {
             common::merge(&self.natives, function);
-            self.drop_late_vacates(function);
+            // One that has moved down to its `set` does no good there, and `take_out.rs` finds a better place.
+            refills::remove_idle_vacates(&self.natives, function);
         }
         self.take_out_items(function, &mut checked);
+        refills::remove_idle_vacates(&self.natives, function);
         states.into_iter().for_each(|state| self.release_state(function, state, setting, &checked));
     }
 }

@@ -149,25 +149,6 @@ impl Optimiser<'_> {
         index.apply(function)
     }
 
-    /// Emptying a slot does no good once it has moved down to the `set` that fills the slot again. Without it,
-    /// `take_out.rs` finds a better place.
-    pub(super) fn drop_late_vacates(&self, function: &mut Function) {
-        let uses = function.use_counts();
-        for block in function.blocks.values_mut() {
-            block.statements.dedup_by(|set, vacate| {
-                let is_late = self.natives.item(vacate.computation) == Some(Item::ArrayVacate)
-                    && set.computation == Computation::ArraySet
-                    && set.arguments[..2] == [Atom::Variable(vacate.result), vacate.arguments[1]]
-                    && uses[vacate.result] == 1;
-                if is_late {
-                    set.arguments[0] = vacate.arguments[0];
-                    std::mem::swap(set, vacate);
-                }
-                is_late
-            });
-        }
-    }
-
     /// Reads that fault just when an update would, and in the same way.
     fn tests_for(
         &self,

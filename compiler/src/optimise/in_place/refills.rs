@@ -6,7 +6,7 @@
 //!
 //! with `x` for `y`, and `b` for `d`.
 
-use crate::core::{Atom, Computation, Function, Variable};
+use crate::core::{Atom, Computation, Function, MAX_INLINE_FIELDS, Statement, Variable};
 use crate::items::Item;
 use crate::optimise::collections::Natives;
 use hashbrown::{HashMap, HashSet};
@@ -52,4 +52,32 @@ pub fn remove(natives: &Natives, function: &mut Function) -> bool {
     }
     function.rename(|variable| replacements.get(&variable).copied());
     !refills.is_empty()
+}
+
+/// Removes each `vacate` whose place is filled again before anything could gain from the item being out.
+pub fn remove_idle_vacates(natives: &Natives, function: &mut Function) {
+    let is_vacate = |statement: &Statement| natives.item(statement.computation) == Some(Item::ArrayVacate);
+    if !function.statements().any(is_vacate) {
+        return;
+    }
+    // A larger record may yet be updated in place.
+    let changes_nothing = |statement: &&Statement| match statement.computation {
+        Computation::Construct(_) => statement.arguments.len() <= MAX_INLINE_FIELDS,
+        computation => matches!(computation, Computation::Int(_) | Computation::Float(_)),
+    };
+    let (uses, mut replacements) = (function.use_counts(), HashMap::new());
+    for block in function.blocks.values_mut() {
+        for (position, vacate) in block.statements.iter().enumerate().filter(|pair| is_vacate(pair.1)) {
+            let next = block.statements[position + 1..].iter().find(|own| !changes_nothing(own));
+            let fills = |set: &Statement| {
+                set.computation == Computation::ArraySet
+                    && set.arguments[..2] == [Atom::Variable(vacate.result), vacate.arguments[1]]
+            };
+            if uses[vacate.result] == 1 && next.is_some_and(fills) {
+                replacements.insert(vacate.result, vacate.arguments[0]);
+            }
+        }
+        block.statements.retain(|statement| !replacements.contains_key(&statement.result));
+    }
+    function.rename(|variable| replacements.get(&variable).copied());
 }
