@@ -28,6 +28,7 @@ mod inline;
 mod joins;
 mod promote;
 mod renaming;
+mod rows;
 mod runs;
 mod simplify;
 mod specialise;
@@ -229,6 +230,9 @@ impl<'p> Optimiser<'p> {
         }
         if self.unroll(id, function) {
             self.clean(id, function);
+        }
+        if !(function.has_logic_variables || self.survey.drops_show) {
+            rows::hoist(function);
         }
         // Only now, since until here no pass may connect the types on the two sides of a cast.
         for statement in function.blocks.values_mut().flat_map(|block| &mut block.statements) {
