@@ -162,6 +162,10 @@ impl Failure<'_> {
             () if self.is_unclosed && !["", ")", "]", "}"].contains(&self.token) => {
                 "close the bracket before the next declaration"
             }
+            // The declarations after an open `{` have been taken for local ones.
+            () if self.token.is_empty() && self.expects("`}`") && self.expects("`;`") => {
+                "check that every bracket is closed, and by its own kind"
+            }
             () if is_closing && !self.expects("an expression") && !self.expects("a type") => {
                 "check that every bracket is closed, and by its own kind"
             }
