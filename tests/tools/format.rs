@@ -88,10 +88,13 @@ fn the_repository_is_formatted() {
     // The package has no `stdlib`, which is a crate of its own.
     let folders = ["stdlib", "examples", "benches"].map(|folder| repository().join(folder));
     check(folders.into_iter().filter(|folder| folder.exists()).collect()).prints("").exits(0);
-    // Those in `text` and `hints` are about how source is written. Some others do not parse, on purpose.
+    // Those in `text`, `syntax` and `hints` are about how source is written. Some others do not parse, on purpose.
     let topics = repository().join("tests/programs").read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let outcome =
-        check(topics.filter(|topic| !topic.ends_with("text") && !topic.ends_with("hints")).collect());
+    let outcome = check(
+        topics
+            .filter(|topic| !["text", "syntax", "hints"].iter().any(|name| topic.ends_with(name)))
+            .collect(),
+    );
     assert!(outcome.output.is_empty(), "run `segue fmt` on these:\n{}", outcome.output);
     assert!(matches!(outcome.status, Some(0 | 2)) && !outcome.errors.contains("could not be formatted"));
 }
