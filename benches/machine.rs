@@ -58,9 +58,16 @@ fn workloads(criterion: &mut Criterion) {
         let [name, _, size, ..] = row.split('\t').collect::<Vec<_>>()[..] else {
             panic!("a short row: {row}")
         };
-        let program = Compiler::new().compile_file(folder.join(format!("segue/{name}.sg"))).unwrap();
-        let host =
-            || Host::new().allow(StandardEffect::Process).arguments([size]).console(empty(), sink(), sink());
+        let paths = ["segue", "segue/ordinary"].map(|inner| folder.join(format!("{inner}/{name}.sg")));
+        let path = paths.iter().find(|path| path.exists()).unwrap();
+        let program = Compiler::new().compile_file(path).unwrap();
+        let host = || {
+            Host::new().allow(StandardEffect::Process).allow(StandardEffect::Clock).arguments([size]).console(
+                empty(),
+                sink(),
+                sink(),
+            )
+        };
         group.bench_function(name, |bencher| {
             bencher.iter(|| Instance::new(&program, host()).unwrap().run().unwrap())
         });
