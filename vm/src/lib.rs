@@ -38,6 +38,7 @@ pub use raw::value::{Borrowed, INT_MAX, INT_MIN, Owned, View};
 pub use sealed::SealedUnit;
 pub use stop::{Cause, Stop, TraceEntry};
 pub use values::collections::Contents;
+pub use values::foreign::{Charge, Foreign};
 pub use values::prefix::Prefix;
 pub use values::show::Style;
 pub use values::tree::{Tree, TreePath};

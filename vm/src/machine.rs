@@ -118,6 +118,8 @@ pub struct Machine {
     pub(crate) domains: RefCell<crate::logic::Domains>,
     /// The `var`s that closures use.
     pub(crate) scopes: crate::interpreter::Scopes,
+    /// How many foreign objects there are. While there are none, copying a continuation does not look for them.
+    pub(crate) foreign_count: Cell<usize>,
     /// How many logic variables have been made.
     pub(crate) variable_count: Cell<u64>,
     /// For [`Statistics::bytes_copied`]. It is apart, since values are copied while others are borrowed.
@@ -166,6 +168,7 @@ impl Machine {
             unbound_hosts: Vec::new(),
             domains: RefCell::default(),
             scopes: Default::default(),
+            foreign_count: Cell::new(0),
             variable_count: Cell::new(0),
             bytes_copied: Cell::new(0),
             report: Box::new(|_| {}),
@@ -407,7 +410,7 @@ impl Machine {
             .find_map(|(unit, &start)| Some((unit, ip.index_in(unit, start)?)))
     }
 
-    pub(crate) fn out_of_memory(&self) -> Stop {
+    pub fn out_of_memory(&self) -> Stop {
         Stop::new(Cause::OutOfMemory(self.heap.max_bytes()))
     }
 }

@@ -57,7 +57,7 @@ pub type HostFunction = Box<dyn FnMut(&mut Call<'_>) -> NativeResult>;
 /// - its result has the declared type, and an exception that it raises is one that its operation declares;
 /// - it binds a logic variable only to a value of the variable's type, opens a search only in a search's handler,
 ///   and keeps no [`Borrowed`] that it got from a binding while it changes another value;
-/// - it keeps no value for a later call.
+/// - it keeps no value for a later call, except in a [`crate::Foreign`] object that releases it.
 pub struct Call<'m> {
     pub(crate) machine: &'m mut Machine,
     pub(crate) arguments: &'m mut [Value],
@@ -113,6 +113,11 @@ impl Call<'_> {
     /// Starts the scope of the `var` whose new box is the first argument.
     pub fn open_scope(&mut self) -> NativeResult {
         self.machine.open_scope(self.arguments[0])
+    }
+
+    /// Whether the operation named `Effect.operation` would go to the host from here, and not to a mock.
+    pub fn reaches_host(&mut self, name: &str) -> bool {
+        self.machine.reaches_host(name)
     }
 
     /// See [`Machine::reverse_onto`].

@@ -11,35 +11,37 @@ pub const TEXT: ShapeId = 1;
 pub const CONTINUATION: ShapeId = 2;
 /// What a frame holds for as long as a [`MUTABLE`] is in scope.
 pub const SCOPE: ShapeId = 3;
+/// A value that Rust code implements: see [`crate::Foreign`].
+pub const FOREIGN: ShapeId = 4;
 /// The entry of its code, then what it captured. From this shape on, every word of an object is a value.
-pub const CLOSURE: ShapeId = 4;
+pub const CLOSURE: ShapeId = 5;
 /// The length, the items, then spare room.
-pub const ARRAY: ShapeId = 5;
+pub const ARRAY: ShapeId = 6;
 /// A tuple of any length; `()` is the one with no fields.
-pub const TUPLE: ShapeId = 6;
+pub const TUPLE: ShapeId = 7;
 /// The clauses of a handler or a runner.
-pub const TABLE: ShapeId = 7;
+pub const TABLE: ShapeId = 8;
 /// `a >< b`.
-pub const PAIRED: ShapeId = 8;
+pub const PAIRED: ShapeId = 9;
 /// What stands in for a runner's state while `updenv` has it.
-pub const TAKEN: ShapeId = 9;
-pub const FALSE: ShapeId = 10;
-pub const TRUE: ShapeId = 11;
+pub const TAKEN: ShapeId = 10;
+pub const FALSE: ShapeId = 11;
+pub const TRUE: ShapeId = 12;
 /// A map, a set, and the two kinds of node that they are made of.
-pub const MAP: ShapeId = 12;
-pub const SET: ShapeId = 13;
-pub const LEAF: ShapeId = 14;
-pub const BRANCH: ShapeId = 15;
+pub const MAP: ShapeId = 13;
+pub const SET: ShapeId = 14;
+pub const LEAF: ShapeId = 15;
+pub const BRANCH: ShapeId = 16;
 /// A String that is a window on a buffer.
-pub const LONG_TEXT: ShapeId = 16;
+pub const LONG_TEXT: ShapeId = 17;
 /// A value that is being built from the outside in.
-pub const CHAIN: ShapeId = 17;
+pub const CHAIN: ShapeId = 18;
 /// A `var` that closures use: its value, and how many searches it is inside.
-pub const MUTABLE: ShapeId = 18;
+pub const MUTABLE: ShapeId = 19;
 
 /// The number of the first constructor that is declared. Native functions build those below, which the compiler's
 /// table of language items ties to the prelude.
-pub const FIRST_DECLARED: ShapeId = 19;
+pub const FIRST_DECLARED: ShapeId = 20;
 pub const NIL: ShapeId = FIRST_DECLARED;
 pub const CONS: ShapeId = FIRST_DECLARED + 1;
 pub const NOTHING: ShapeId = FIRST_DECLARED + 2;
@@ -76,6 +78,7 @@ pub fn builtin() -> Vec<Shape> {
         "String",
         "resumption",
         "scope",
+        "foreign",
         "closure",
         "Array",
         "()",

@@ -1,4 +1,4 @@
-//! Reading and writing the cells behind the library's references, tasks and channels.
+//! Reading and writing the cells behind the library's references.
 //!
 //! The cells are an array in which each value follows its key. A key is an object whose one field is its own
 //! position there, and it fits only if the very same object is at that position.
@@ -20,7 +20,7 @@ fn value_field(cells: Object, key: Value) -> Option<usize> {
 fn foreign_key(run: Run<impl Follow>) -> Step {
     slow_path!(run.ip, run.frame => |machine, ip, frame| {
         let stop = Stop::fault(
-            "a reference, a task or a channel was used outside the `run` that made it\n\
+            "a reference was used outside the `run` that made it\n\
              if a resumption was copied, what one copy makes does not exist in the other",
         );
         machine.fail_at(ip, frame, stop)

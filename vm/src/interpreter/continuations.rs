@@ -271,6 +271,9 @@ impl Machine {
             self.fill_copy(segment, if segment == chain.1 { Role::Bottom } else { Role::Above });
         }
         self.statistics.continuations_copied += 1;
+        if self.foreign_count.get() != 0 {
+            self.fork_foreign_states(each_segment(chain).map(|segment| segment.copy.get()));
+        }
         Ok((chain.0.copy.get(), chain.1.copy.get()))
     }
 

@@ -6,8 +6,8 @@ use crate::raw::code::Ip;
 use crate::raw::dispatch::Table;
 use crate::raw::stack::Frame;
 use crate::{Cause, Machine, Stop};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// `cancel` clauses run inside one another on the native stack. Beyond this depth they wait their turn.
 const MAX_CANCEL_DEPTH: usize = 32;
@@ -22,7 +22,11 @@ pub(crate) struct InterruptCheck {
     /// Not zero if there is more to check for than fuel. Native code polls this.
     is_due: AtomicU32,
     is_interrupted: AtomicBool,
+    /// What ends the wait that the machine's thread is in, or was last in.
+    waker: Mutex<Option<Waker>>,
 }
+
+pub type Waker = Arc<dyn Fn() + Send + Sync>;
 
 impl InterruptCheck {
     pub fn new() -> Self {
@@ -32,6 +36,7 @@ impl InterruptCheck {
             is_requested: false.into(),
             is_due: 0.into(),
             is_interrupted: false.into(),
+            waker: Mutex::default(),
         }
     }
 
@@ -78,6 +83,7 @@ impl Interrupt {
     pub fn interrupt(&self) {
         self.0.is_interrupted.store(true, Ordering::SeqCst);
         self.0.request();
+        self.0.waker.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(|wake| wake());
     }
 
     /// Whether the machine has yet to notice an interrupt.
@@ -160,6 +166,12 @@ impl Machine {
         } else {
             Ok(())
         }
+    }
+
+    /// For a function that is about to wait: an interrupt calls `waker` from now on. Fails if one has come already.
+    pub fn wake_on_interrupt(&self, waker: Waker) -> Result<(), Stop> {
+        *self.interrupt_check.waker.lock().unwrap_or_else(PoisonError::into_inner) = Some(waker);
+        self.spend(0)
     }
 
     fn check_limits(&self, steps: u64) -> Result<(), Stop> {

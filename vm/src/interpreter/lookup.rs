@@ -109,6 +109,15 @@ impl Machine {
         found
     }
 
+    /// Whether the operation named `Effect.operation` would go to the host from the running code.
+    pub(crate) fn reaches_host(&mut self, name: &str) -> bool {
+        let found =
+            self.operations().iter().position(|operation| operation.is_host && *operation.name == *name);
+        found.is_some_and(|operation| {
+            self.find(self.context, operation as OperationId).kind == ClauseKind::Host
+        })
+    }
+
     /// Finds a handler that is not in the cache, and puts it there.
     #[inline(always)]
     pub(super) fn search(&mut self, from: Link<Context>, operation: OperationId) -> Found {

@@ -70,7 +70,6 @@ pub const fn field(object: Register, index: usize) -> Address {
 }
 
 pub const CONTINUATION: u32 = shape::layout(shape::CONTINUATION, 2);
-pub const SCOPE: u32 = shape::layout(shape::SCOPE, 3);
 
 /// Declares a function for each field of a type, which gives its address from a pointer to the type.
 macro_rules! fields {

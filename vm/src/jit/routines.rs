@@ -88,8 +88,8 @@ impl Batch {
             self.push(Op::LoadPart(Part::Byte, C, small_size(A)));
             self.branch_on_part(layout(A), NotLess, shape::layout(shape::CLOSURE, 0) as i32, has_values);
             self.branch(C, Above, shape::MAX_SMALL_FIELDS as i32, in_rust);
-            self.branch_on_part(layout(A), Equal, CONTINUATION as i32, in_rust);
-            self.branch_on_part(layout(A), Equal, SCOPE as i32, in_rust);
+            // From this shape on, an object with no values still holds something.
+            self.branch_on_part(layout(A), NotLess, shape::layout(shape::CONTINUATION, 0) as i32, in_rust);
             self.bind(is_empty);
             self.push(Op::LoadIndexed(B, Indexed(free_list(0), C, 8)));
             self.store(field(A, 0), B);

@@ -9,6 +9,7 @@ use crate::bytecode::shape::{self, LARGE, MAX_SMALL_FIELDS, ShapeId};
 use std::alloc::{self, GlobalAlloc, Layout, System};
 use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;
+use std::rc::Rc;
 
 pub const USES_FREE_LISTS: bool = !cfg!(feature = "system-allocator");
 /// How many words a size takes from the current chunk at a time.
@@ -29,6 +30,8 @@ pub(crate) struct Heap {
     unused: Cell<usize>,
     bytes: Cell<usize>,
     peak_bytes: Cell<usize>,
+    /// The bytes that foreign objects hold outside the heap.
+    pub outside: Rc<Cell<usize>>,
     max_bytes: usize,
     /// With no free lists, each object past the limit waits for a [`Self::refill`], whose caller notices the limit.
     is_refilled: Cell<bool>,
@@ -93,6 +96,7 @@ impl Heap {
             unused: Cell::new(0),
             bytes: Cell::new(0),
             peak_bytes: Cell::new(0),
+            outside: Rc::default(),
             max_bytes,
             is_refilled: Cell::new(false),
             padding: Cell::new(0),
@@ -259,18 +263,18 @@ impl Heap {
         }
     }
 
-    pub(super) fn charge(&self, bytes: usize) {
+    pub fn charge(&self, bytes: usize) {
         self.bytes.set(self.bytes.get() + bytes);
-        self.peak_bytes.set(self.peak_bytes.get().max(self.bytes.get()));
+        self.peak_bytes.set(self.peak_bytes.get().max(self.bytes.get() + self.outside.get()));
     }
 
-    pub(super) fn refund(&self, bytes: usize) {
+    pub fn refund(&self, bytes: usize) {
         self.bytes.set(self.bytes.get() - bytes);
     }
 
     /// How many more bytes the limit allows.
     pub fn available(&self) -> usize {
-        self.max_bytes.saturating_sub(self.bytes.get())
+        self.max_bytes.saturating_sub(self.bytes.get() + self.outside.get())
     }
 
     pub fn max_bytes(&self) -> usize {

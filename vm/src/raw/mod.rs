@@ -12,6 +12,7 @@ mod border;
 pub mod code;
 pub mod dispatch;
 pub mod executable;
+pub mod foreign;
 pub mod heap;
 pub mod stack;
 pub mod text;

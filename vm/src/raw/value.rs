@@ -12,9 +12,9 @@
 //!                                  ^ address
 //! ```
 
-use crate::Text;
 use crate::bytecode::shape::{self, LARGE, ShapeId};
 use crate::bytecode::{Immediate, MAX_IDENTITIES, float};
+use crate::{Foreign, Text};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
@@ -333,6 +333,7 @@ pub enum View<'a> {
     Floats(ShapeId, &'a [f64]),
     /// A closure, a resumption, a handler, a runner or an elaboration.
     Function,
+    Foreign(&'a dyn Foreign),
     /// A logic variable.
     Variable,
 }
@@ -373,6 +374,7 @@ impl<'a> Borrowed<'a> {
             shape::ARRAY => View::Array(values(1, object.field(0).as_int() as usize)),
             shape::CONTINUATION | shape::SCOPE | shape::CLOSURE | shape::MUTABLE => View::Function,
             shape::TABLE | shape::PAIRED => View::Function,
+            shape::FOREIGN => View::Foreign(object.foreign()),
             shape => View::Data(shape, values(0, object.size())),
         }
     }

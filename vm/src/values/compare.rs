@@ -108,6 +108,10 @@ impl Machine {
                     remaining = (left, right);
                     Some(Ordering::Equal)
                 }
+                (View::Foreign(left), View::Foreign(right)) => {
+                    self.spend(left.length().min(right.length()) as u64 / 64)?;
+                    Some(left.order(right))
+                }
                 (View::Variable, _) | (_, View::Variable) => {
                     (left, right) = (self.resolve(left)?, self.resolve(right)?);
                     match [left, right].into_iter().find(|side| side.0.is_variable()) {

@@ -4,6 +4,7 @@ mod arrays;
 mod characters;
 pub(crate) mod collections;
 pub(crate) mod compare;
+pub mod foreign;
 pub(crate) mod objects;
 pub(crate) mod prefix;
 pub(crate) mod release;

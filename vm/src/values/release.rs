@@ -37,7 +37,8 @@ impl Machine {
     /// fields that it has released by then are cleared.
     #[inline(always)]
     pub(crate) fn free_alone(&mut self, object: Object) -> bool {
-        if object.is_large() || matches!(object.shape(), shape::CONTINUATION | shape::SCOPE) {
+        if object.is_large() || matches!(object.shape(), shape::CONTINUATION | shape::SCOPE | shape::FOREIGN)
+        {
             return false;
         }
         let size = object.small_size();
@@ -73,6 +74,8 @@ impl Machine {
                 self.free_continuation(Continuation(object));
             } else if object.shape() == shape::SCOPE {
                 self.end_scope(object).into_iter().for_each(|held| self.defer(held));
+            } else if object.shape() == shape::FOREIGN {
+                self.end_foreign(object).into_iter().rev().for_each(|held| self.defer(held.0));
             } else {
                 self.heap.free(object);
             }

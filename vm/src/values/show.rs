@@ -88,6 +88,11 @@ impl Machine {
             (View::Float(number), _) => drop(write!(text, "{number:?}")),
             (View::Text(string), _) => self.quote(&string, style, text)?,
             (View::Function, _) => text.push_str("<fn>"),
+            (View::Foreign(foreign), _) => {
+                self.spend(foreign.length() as u64)?;
+                self.reserve(text.len() + 5 * foreign.length())?;
+                foreign.show(text)
+            }
             // Whatever is shown inside a search has been made ground, so this one has left its search.
             (View::Variable, _) => self.resolve(value).map(|_| text.push('_'))?,
             (View::Array(fields), _) => {
