@@ -3,7 +3,7 @@
 use super::lookup::Wanted;
 use super::{ModuleId, Names, Namespace, Resolver, Target};
 use crate::source::Span;
-use crate::syntax::ast::{Name, NodeId, Path, Type, TypeBody, TypeKind};
+use crate::syntax::ast::{Name, NodeId, Path};
 
 /// A place in the source. The resolver fills in the rest when it meets a name there.
 #[derive(Clone)]
@@ -24,10 +24,7 @@ impl Cursor {
     pub fn accepts(&self, names: &Names, target: Target) -> bool {
         // In a row, the only types that fit are the aliases of rows.
         if let (Target::Type(data), true) = (target, self.wanted.contains(&Wanted::Any(Namespace::Effect))) {
-            return matches!(
-                names.data[data].declaration.body,
-                TypeBody::Alias(Type { kind: TypeKind::Row(_), .. })
-            );
+            return names.aliased_row(data).is_some();
         }
         let fits = |wanted: &Wanted| wanted.namespace() == target.namespace() && wanted.accepts(target);
         self.wanted.is_empty() || self.wanted.iter().any(fits)

@@ -381,8 +381,13 @@ impl<'a> Names<'a> {
     /// The row that a path stands for, if it names an alias of one.
     pub fn row_alias(&self, node: NodeId) -> Option<(DataId, &'a ast::Row<'a>)> {
         let Target::Type(data) = self.target(node)? else { return None };
+        Some((data, self.aliased_row(data)?))
+    }
+
+    /// The row that a type is a name for, if it is one.
+    pub fn aliased_row(&self, data: DataId) -> Option<&'a ast::Row<'a>> {
         match self.data[data].declaration.body {
-            ast::TypeBody::Alias(&ast::Type { kind: ast::TypeKind::Row(row), .. }) => Some((data, row)),
+            ast::TypeBody::Alias(&ast::Type { kind: ast::TypeKind::Row(row), .. }) => Some(row),
             _ => None,
         }
     }

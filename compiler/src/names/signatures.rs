@@ -72,8 +72,7 @@ impl<'a> Resolver<'a> {
                 Some(Err(_))
                     if let Some(Ok(target @ Target::Type(data))) =
                         self.try_path(module, &label.path, alias)
-                        && let TypeBody::Alias(Type { kind: TypeKind::Row(_), .. }) =
-                            self.names.data[data].declaration.body =>
+                        && self.names.aliased_row(data).is_some() =>
                 {
                     self.record(label.path.id, label.path.name.span, target, module)
                 }
