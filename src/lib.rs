@@ -16,6 +16,6 @@ mod testing;
 mod trusted;
 
 pub use embed::{
-    Capture, Compiler, Error, ErrorKind, Failure, Frame, Host, Instance, Interrupt, Message, Position,
+    Capture, Compiler, Error, ErrorKind, Failure, Frame, Held, Host, Instance, Interrupt, Message, Position,
     Program, Runner, StandardEffect, Statistics, Value, Values,
 };

@@ -11,7 +11,7 @@ use segue_vm::{HostTable, Limits, Machine, Owned, SealedUnit, Stop};
 /// A machine with the library's standard effects.
 pub fn machine(limits: Limits, console: &Console, arguments: Vec<String>) -> Box<Machine> {
     // SAFETY: an instance, a test and a REPL session each own one machine. They keep its values only in local
-    // variables while they borrow it, and what they pass on is a copy or a text.
+    // variables while they borrow it, or in the instance's `Store`, which is emptied before the machine ends, and what they pass on is a copy or a text.
     let mut machine = unsafe { Machine::new(limits) };
     install(&mut machine, host::standard(console, arguments));
     machine
@@ -42,7 +42,7 @@ pub fn unload(machine: &mut Machine, unit: &SealedUnit) -> Result<(), Stop> {
 
 pub fn call(machine: &mut Machine, function: Owned, arguments: Vec<Owned>) -> Result<Owned, Stop> {
     // SAFETY: the function is one that the compiler exported, or the result of one whose type says so, and the checker
-    // has allowed it only the host's effects. Its arguments were checked by `embed::convert`, or built from its type
+    // has allowed it only the host's effects. Its arguments were checked by `embed::import`, or built from its type
     // by `testing::bench`. Each owner of a machine runs a unit's `let`s first, and calls nothing once those have failed
     // or the machine has finished.
     unsafe { machine.call(function, arguments) }

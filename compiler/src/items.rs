@@ -10,7 +10,7 @@ use segue_vm::bytecode::{ShapeId, shape};
 pub const PRELUDE: &str = "prelude";
 
 /// The names of [`Item::host_effects`], in their order.
-pub const HOST_EFFECTS: [&str; 5] = ["Console", "File", "Process", "Clock", "Random"];
+pub const HOST_EFFECTS: [&str; 7] = ["Console", "File", "Process", "Clock", "Random", "Command", "Net"];
 
 /// The module whose effects belong to its scheduler, so that none can have an instance.
 pub const TASKS: &str = "task";
@@ -100,6 +100,12 @@ items! {
     Process: HostEffect "prelude::Process";
     Clock: HostEffect "prelude::clocks::Clock";
     Random: HostEffect "prelude::randomness::Random";
+    /// The names of these two are in every scope, but their modules are loaded only when a program needs them.
+    Command: HostEffect "command::Command";
+    Net: HostEffect "net::Net";
+    /// The host handles these two as well, but no row shows them.
+    Waiting: Effect "_system::_Waiting";
+    System: Effect "_system::_System";
     Env: Effect "prelude::Env";
     Search: Effect "prelude::Search";
     Choose: Operation "prelude::choose";
@@ -123,8 +129,16 @@ items! {
     SetEnv: Intrinsic "prelude::setenv";
     TakeState: Intrinsic "prelude::_take_state";
     UpdateEnv: Function "prelude::updenv";
-    /// Makes the cells of a heap or of a scheduler. Every reference and channel comes from these.
+    /// These make the cells of a heap, and a scheduler. Every reference, task and channel comes from one of them.
     Cells: Function "heap::_cells";
+    NewScheduler: Function "_scheduler::_new";
+    /// See [`Item::successor`].
+    TaskAll: Function "task::all";
+    TaskAllOf: Function "task::all_of";
+    TaskRace: Function "task::race";
+    TaskFirstOf: Function "task::first_of";
+    TaskTimeout: Function "task::timeout";
+    TaskWithin: Function "task::within";
 
     Absolute: Intrinsic "prelude::abs";
     BitAnd: Intrinsic "int::bit_and";
@@ -163,7 +177,7 @@ items! {
     CellsGet: Function "heap::_get";
     CellsSet: Function "heap::_set";
     /// Gives its argument at another type.
-    Cast: Function "task::_cast";
+    Cast: Function "_system::_cast";
 
     /// `"\(value)"`
     AppendShown: Runtime "append_shown";
@@ -234,6 +248,19 @@ impl Item {
 
     pub fn host_effects() -> impl Iterator<Item = Self> {
         Self::ALL.iter().copied().filter(|item| item.kind() == ItemKind::HostEffect)
+    }
+
+    /// The effects that only the library uses, and that go to the host if nothing handles them.
+    pub const HIDDEN_HOST_EFFECTS: [Self; 2] = [Self::Waiting, Self::System];
+
+    /// The function to use in place of one that is kept for released programs.
+    pub fn successor(self) -> Option<Self> {
+        match self {
+            Self::TaskAll => Some(Self::TaskAllOf),
+            Self::TaskRace => Some(Self::TaskFirstOf),
+            Self::TaskTimeout => Some(Self::TaskWithin),
+            _ => None,
+        }
     }
 
     /// The name in the item's declaration.

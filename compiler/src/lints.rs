@@ -1,7 +1,7 @@
 //! Warnings for code that is well typed, and very likely a mistake.
 
 use crate::diagnostic::Diagnostic;
-use crate::names::{EffectId, GlobalId};
+use crate::names::{EffectId, GlobalId, Target};
 use crate::source::{SourceFile, Span};
 use crate::typed::purity::Purity;
 use crate::typed::{
@@ -44,7 +44,22 @@ impl<'a> Linter<'_, 'a> {
             }
             ExpressionKind::Handler(clauses) => self.handler(clauses),
             ExpressionKind::Try(catch, _) => self.catch(catch),
+            ExpressionKind::Global(global) => self.global(global, expression.span),
             _ => {}
+        }
+    }
+
+    fn global(&mut self, global: GlobalId, span: Span) {
+        let Some(item) = self.checked.names.item_of(Target::Global(global)) else { return };
+        if let Some(successor) = item.successor() {
+            let title = format!("use `{}` in place of `{}`", successor.path(), item.path());
+            let label = "its tasks go on if the caller is cancelled, and skip the handlers around this call";
+            self.warn(
+                title,
+                span,
+                label,
+                "it takes the same arguments; to keep this one without the warning, pass `--no-warnings`",
+            );
         }
     }
 

@@ -42,14 +42,7 @@ pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     }
     let mut new = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
     new.write_all(contents)?;
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, fchown};
-        // Only the superuser may give a file away. Anyone else keeps the group, or at least the contents.
-        let _ = fchown(new.as_file(), Some(metadata.uid()), Some(metadata.gid()))
-            .or_else(|_| fchown(new.as_file(), None, Some(metadata.gid())));
-    }
-    new.as_file().set_permissions(metadata.permissions())?;
+    segue_stdlib::host::copy_permissions(&metadata, new.as_file())?;
     new.as_file().sync_all()?;
     new.persist(&path)?;
     Ok(())

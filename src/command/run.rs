@@ -26,9 +26,12 @@ pub struct Run {
     flame_graph: Option<PathBuf>,
     #[command(flatten)]
     limits: LimitFlags,
-    /// Refuse a program that may use this effect of the host
+    /// Refuse a program that may use this effect of the host, or `Command` or `Net` unless they are allowed
     #[arg(long, value_name = "EFFECT", value_delimiter = ',', value_parser = segue_compiler::HOST_EFFECTS)]
     deny: Vec<String>,
+    /// Refuse a program that may use any effect of the host but these
+    #[arg(long, value_name = "EFFECT", value_delimiter = ',', value_parser = segue_compiler::HOST_EFFECTS)]
+    allow: Vec<String>,
     /// Make the random numbers the same in every run with this seed
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -53,7 +56,7 @@ impl Run {
         }
         let allowed = StandardEffect::ALL.into_iter();
         let host = allowed
-            .filter(|effect| self.deny.iter().all(|denied| denied != effect.name()))
+            .filter(|&effect| self.allows(effect))
             .fold(Host::new(), Host::allow)
             .limits(self.limits.limits())
             .standard_console(BufReader::new(interrupt::input()))
@@ -96,6 +99,17 @@ impl Run {
             interrupt::die();
         }
         status
+    }
+
+    fn allows(&self, effect: StandardEffect) -> bool {
+        let lists = |names: &[String]| names.iter().any(|name| name == effect.name());
+        match effect {
+            _ if lists(&self.deny) => false,
+            _ if !self.allow.is_empty() => lists(&self.allow),
+            // Either can do what a denied effect does, and a command line may be older than they are.
+            StandardEffect::Command | StandardEffect::Net => self.deny.is_empty(),
+            _ => true,
+        }
     }
 }
 

@@ -18,10 +18,15 @@ pub enum StandardEffect {
     Process,
     Clock,
     Random,
+    /// Starting any program that the process can, which may then do all that the other effects do.
+    Command,
+    /// Listening and connecting, to any address.
+    Net,
 }
 
 impl StandardEffect {
-    pub(crate) const ALL: [Self; 5] = [Self::Console, Self::File, Self::Process, Self::Clock, Self::Random];
+    pub(crate) const ALL: [Self; 7] =
+        [Self::Console, Self::File, Self::Process, Self::Clock, Self::Random, Self::Command, Self::Net];
 
     pub(crate) fn name(self) -> &'static str {
         segue_compiler::HOST_EFFECTS[self as usize]
@@ -117,7 +122,7 @@ impl Host {
 
     /// The command prints the result of `main` even where the program may not use `Console`.
     pub(crate) fn standard_console(self, input: impl BufRead + 'static) -> Self {
-        Self { console: Some(Console::standard_with(Box::new(input))), ..self }
+        Self { console: Some(Console::standard_with(Box::new(input)).watching_input()), ..self }
     }
 
     pub(super) fn take_console(&mut self) -> Console {

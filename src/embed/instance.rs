@@ -1,12 +1,16 @@
 //! A program on a machine of its own.
 
-use super::convert::{Importer, Refusal, export};
+use super::export::{export, export_holding};
+use super::held::{Held, Store};
+use super::import::{Refusal, import};
 use super::runner::Panic;
+use super::types::{NodeId, Types};
 use super::{Error, ErrorKind, Host, Program, Value};
 use crate::trusted;
 use segue_compiler::diagnostic::{Diagnostic, count, nearest};
+use segue_compiler::queries::signatures::{Handling, Sort};
 use segue_stdlib::host::{self, Console};
-use segue_vm::{Cause, Machine, Stop};
+use segue_vm::{Cause, Machine, Owned, Stop};
 use std::cell::Cell;
 use std::rc::Rc;
 
@@ -25,6 +29,7 @@ pub struct Instance {
     /// The last exception that nothing caught.
     escaped: Rc<Cell<Option<Value>>>,
     panic: Panic,
+    store: Store,
 }
 
 enum Stage {
@@ -41,7 +46,7 @@ pub struct Interrupt(segue_vm::Interrupt);
 
 impl Interrupt {
     /// Ends the running call, or else the next one, with [`ErrorKind::Interrupted`]. A call that is waiting
-    /// for input or for a Rust closure ends when that returns.
+    /// for `read_line` or for a Rust closure ends when that returns.
     pub fn interrupt(&self) {
         self.0.interrupt();
     }
@@ -90,6 +95,7 @@ impl Instance {
             is_cut_off: false,
             escaped,
             panic,
+            store: Store::default(),
         };
         instance.require(&program.0.code.entry.ambient_effects, "the program")?;
         Ok(instance)
@@ -98,6 +104,47 @@ impl Instance {
     /// Calls a top-level function of the program's file. The arguments are checked against its type, and its
     /// effects against what the host provides, before it runs.
     pub fn call(&mut self, name: &str, arguments: &[Value]) -> Result<Value, Error> {
+        self.call_export(name, arguments, false)
+    }
+
+    /// As [`Self::call`], but each function and opaque value in the result is a [`Value::Held`], which can be an
+    /// argument of later calls.
+    pub fn call_holding(&mut self, name: &str, arguments: &[Value]) -> Result<Value, Error> {
+        self.call_export(name, arguments, true)
+    }
+
+    /// As [`Self::call_holding`], for a function that is held.
+    pub fn apply(&mut self, function: &Held, arguments: &[Value]) -> Result<Value, Error> {
+        const SUBJECT: &str = "the held function";
+        self.start()?;
+        let (program, refusal) =
+            (self.program.clone(), |why: &str| Error::usage(format!("{function:?} cannot be called: {why}")));
+        let (signatures, mut types) = (program.signatures(), Types::new(program.signatures()));
+        let whole = types.restore(self.store.get(function).map_err(refusal)?.1);
+        let Some((Sort::Function, first, count)) = types.known(whole) else {
+            return Err(refusal("it is not a function"));
+        };
+        let parts: Vec<_> = (0..count).map(|index| types.argument(first, index)).collect();
+        for (effect, _) in types.effects(parts[count - 2]).map_err(|why| refusal(&why))? {
+            match signatures.handling(effect) {
+                Handling::Escapes => {}
+                Handling::Hosted => self.require(&[signatures.effect_name(effect).to_owned()], SUBJECT)?,
+                Handling::Unhandled => return Err(unhandled(signatures.effect_name(effect), SUBJECT)),
+            }
+        }
+        self.invoke(
+            SUBJECT,
+            types,
+            (arguments, &parts[..count - 2]),
+            Some(parts[count - 1]),
+            |machine, store, arguments| match store.get(function) {
+                Ok((function, _)) => trusted::call(machine, function.share(), arguments),
+                Err(why) => Err(Stop::fault(why)),
+            },
+        )
+    }
+
+    fn call_export(&mut self, name: &str, arguments: &[Value], holds: bool) -> Result<Value, Error> {
         let program = self.program.clone();
         let (code, signatures) = (&program.0.code, program.signatures());
         let function = signatures.functions.get(name).ok_or_else(|| {
@@ -107,26 +154,48 @@ impl Instance {
         let subject = format!("`{name}`");
         let (effects, index) = function.export.as_ref().map_err(|effect| unhandled(effect, &subject))?;
         self.require(effects, &subject)?;
-        if arguments.len() != function.parameters.parts.len() {
-            let expected = count(function.parameters.parts.len(), "argument");
-            return Err(Error::usage(format!("`{name}` takes {expected}, not {}", arguments.len())));
+        let mut types = Types::new(signatures);
+        let (parameters, variables) = types.instantiate_all(&function.parameters);
+        let result = holds.then(|| types.instantiate(function.result, variables));
+        self.invoke(&subject, types, (arguments, &parameters), result, |machine, _, arguments| {
+            code.call(machine, *index, arguments)
+        })
+    }
+
+    /// Checks the arguments, makes a call, and copies its result out. With the `result`'s type, the rest of that is held.
+    fn invoke(
+        &mut self,
+        subject: &str,
+        mut types: Types,
+        (arguments, parameters): (&[Value], &[NodeId]),
+        result: Option<NodeId>,
+        call: impl FnOnce(&mut Machine, &Store, Vec<Owned>) -> Result<Owned, Stop>,
+    ) -> Result<Value, Error> {
+        if arguments.len() != parameters.len() {
+            let expected = count(parameters.len(), "argument");
+            return Err(Error::usage(format!("{subject} takes {expected}, not {}", arguments.len())));
         }
         self.start()?;
-        let imported = Importer::new(&self.machine, signatures).import(arguments, &function.parameters);
+        let imported = import(&self.machine, &mut types, Some(&self.store), arguments, parameters);
         self.machine.release_abandoned();
         let outcome = match imported {
-            Ok(arguments) => code.call(&mut self.machine, *index, arguments),
+            Ok(arguments) => call(&mut self.machine, &self.store, arguments),
             Err(Refusal::Limit(stop)) => Err(stop),
             Err(Refusal::Mistyped(position, why)) => {
                 return Err(Error::usage(format!(
-                    "argument {} of `{name}` does not fit: {why}",
+                    "argument {} of {subject} does not fit: {why}",
                     position + 1
                 )));
             }
         };
-        let outcome = outcome.and_then(|result| {
-            let copy = export(&self.machine, signatures, result.borrow());
-            self.machine.release(result);
+        let outcome = outcome.and_then(|value| {
+            let copy = match result {
+                Some(node) => {
+                    export_holding(&self.machine, &mut types, &mut self.store, value.borrow(), node)
+                }
+                None => export(&self.machine, types.signatures, value.borrow()),
+            };
+            self.machine.release(value);
             // The result may have held the last reference to a resumption.
             self.machine.run_cancels().and(copy)
         });
@@ -147,12 +216,13 @@ impl Instance {
     }
 
     /// Lets go of all that the program holds, which runs the `cancel` clauses of the resumptions in its
-    /// top-level `let`s. Dropping an instance does the same, with nowhere to report an error.
+    /// top-level `let`s and in held values. Dropping an instance does the same, with nowhere to report an error.
     pub fn close(&mut self) -> Result<(), Error> {
         if let Stage::Closed = std::mem::replace(&mut self.stage, Stage::Closed) {
             return Ok(());
         }
         self.machine.set_fuel(self.fuel);
+        self.store.release_all(&mut self.machine);
         let outcome = self.machine.finish(!self.is_cut_off);
         self.conclude(outcome)
     }
@@ -188,7 +258,10 @@ impl Instance {
         match &self.stage {
             Stage::Failed(error) => Err(error.clone()),
             Stage::Closed => Err(Error::usage("the instance is closed")),
-            Stage::Started => Ok(()),
+            Stage::Started => {
+                self.store.release_dropped(&mut self.machine);
+                Ok(())
+            }
             Stage::New => {
                 self.stage = Stage::Failed(Error::usage("the host panicked while the program started"));
                 let outcome = self.program.0.code.start(&mut self.machine);

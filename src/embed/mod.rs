@@ -1,14 +1,18 @@
 //! The supported Rust API. Nothing of the inner crates shows through it.
 
-mod convert;
 mod error;
+mod export;
+mod held;
 mod host;
+mod import;
 mod instance;
 mod program;
 mod runner;
+mod types;
 mod value;
 
 pub use error::{Error, ErrorKind, Frame, Message, Position};
+pub use held::Held;
 pub use host::{Capture, Host, StandardEffect};
 pub use instance::{Instance, Interrupt, Statistics};
 pub use program::{Compiler, Program};

@@ -1,6 +1,8 @@
 //! Runners whose co-operations are Rust closures.
 
-use super::convert::{Importer, Refusal, export};
+use super::export::export;
+use super::import::{Refusal, import};
+use super::types::Types;
 use super::{Error, Program, Value};
 use segue_compiler::queries::signatures::{Operation, Signatures};
 use segue_vm::{Call, HostTable, Machine, NativeResult, Stop};
@@ -59,7 +61,7 @@ impl Runner {
         {
             return Err(Error::usage(format!("`{effect}` has no operation `{name}`")));
         }
-        for (index, Operation { name, .. }) in declared.iter().enumerate() {
+        for (index, Operation { name, key: own_name, .. }) in declared.iter().enumerate() {
             let mut closure = self.operations.remove(name).ok_or_else(|| {
                 Error::usage(format!("the runner for `{effect}` lacks the operation `{name}`"))
             })?;
@@ -76,7 +78,7 @@ impl Runner {
                     });
                 answer(call, signatures, &signatures.effects[&key][index], outcome)
             };
-            table.provide(&format!("{effect}.{name}"), Box::new(cooperation));
+            table.provide(own_name, Box::new(cooperation));
         }
         Ok(table)
     }
@@ -91,15 +93,17 @@ fn answer(
     let mistyped = |what: &str, why: &str| {
         Stop::fault(format!("the host's `{}` {what} that does not fit: {why}", operation.name))
     };
-    let import = |what, values: &[Value], signature| {
-        Importer::new(machine, signatures).import(values, signature).map_err(|refusal| match refusal {
+    let bring = |what, values: &[Value], signature| {
+        let mut types = Types::new(signatures);
+        let (nodes, _) = types.instantiate_all(signature);
+        import(machine, &mut types, None, values, &nodes).map_err(|refusal| match refusal {
             Refusal::Mistyped(_, why) => mistyped(what, &why),
             Refusal::Limit(stop) => stop,
         })
     };
     const RAISED: &str = "raised an exception";
     match outcome {
-        Ok(value) => Ok(import("gave a value", &[value], &operation.result)?.swap_remove(0)),
+        Ok(value) => Ok(bring("gave a value", &[value], &operation.result)?.swap_remove(0)),
         Err(Failure::Fault(message)) => Err(Stop::fault(message)),
         Err(Failure::Raise(Value::Data(name, fields))) => {
             let declared = signatures.named(&name).find(|(shape, found)| {
@@ -109,7 +113,7 @@ fn answer(
                 let fields = segue_compiler::diagnostic::count(fields.len(), "field");
                 mistyped(RAISED, &format!("the operation declares no `{name}` with {fields}"))
             })?;
-            let fields = import(RAISED, &fields, &exception.fields)?;
+            let fields = bring(RAISED, &fields, &exception.fields)?;
             Err(Stop::raise(machine.data_from(shape, fields.into_iter())?))
         }
         Err(Failure::Raise(_)) => Err(mistyped(RAISED, "it is not a `Value::Data`")),

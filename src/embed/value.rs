@@ -1,9 +1,11 @@
 //! Segue's values on the Rust side. Nothing here recurses, so they may nest to any depth.
 
+use super::Held;
 use std::fmt;
 use std::sync::Arc;
 
-/// A value that goes into a program or comes out of one. It is a copy, and belongs to no [`crate::Instance`].
+/// A value that goes into a program or comes out of one. It is a copy, and belongs to no [`crate::Instance`],
+/// unless it is [`Value::Held`].
 ///
 /// ```
 /// use segue::Value;
@@ -29,6 +31,8 @@ pub enum Value {
     /// What cannot be copied out: a function, or a value of another module's opaque type. It has the name of
     /// the type, or `fn`, and cannot go back in.
     Opaque(String),
+    /// The same from [`crate::Instance::call_holding`], which can go back in.
+    Held(Held),
 }
 
 /// The parts of a [`Value`]. It reads as a slice, and cloning it copies nothing.
@@ -55,6 +59,10 @@ impl Value {
 
     pub fn as_str(&self) -> Option<&str> {
         if let Self::String(text) = self { Some(text) } else { None }
+    }
+
+    pub fn as_held(&self) -> Option<&Held> {
+        if let Self::Held(held) = self { Some(held) } else { None }
     }
 
     /// The items of a list or an array, or the fields of a tuple or a constructor. Other values have none.
@@ -109,6 +117,7 @@ impl PartialEq for Value {
                 (Self::Bool(left), Self::Bool(right)) => left == right,
                 (Self::Int(left), Self::Int(right)) => left == right,
                 (Self::Float(left), Self::Float(right)) => left == right,
+                (Self::Held(left), Self::Held(right)) => left == right,
                 (Self::String(left), Self::String(right))
                 | (Self::Opaque(left), Self::Opaque(right))
                 | (Self::Data(left, _), Self::Data(right, _)) => left == right,
@@ -136,6 +145,7 @@ impl fmt::Display for Value {
                     Self::Float(number) => (write!(out, "{number:?}"), ""),
                     Self::String(text) => (write!(out, "{text:?}"), ""),
                     Self::Opaque(name) => (write!(out, "<{name}>"), ""),
+                    Self::Held(held) => (write!(out, "{held:?}"), ""),
                     Self::Tuple(_) => (out.write_str("("), ")"),
                     Self::List(_) => (out.write_str("["), "]"),
                     Self::Array(_) => (out.write_str("array::from_list(["), "])"),
@@ -183,6 +193,7 @@ plain_conversions! {
     f64 => Float,
     &str => String,
     String => String,
+    Held => Held,
 }
 
 impl From<()> for Value {

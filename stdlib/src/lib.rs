@@ -6,6 +6,7 @@
 
 pub mod host;
 mod natives;
+mod tasks;
 
 pub use natives::natives;
 
@@ -13,10 +14,42 @@ pub use natives::natives;
 /// one, so a program keeps its meaning. `tests/library.rs` sees to it that none is left out.
 pub const ADDITIONS: &[(u8, &str, &[&str])] = &[
     (2, "error", &["as_result"]),
+    (
+        2,
+        "file",
+        &[
+            "copy_over",
+            "read_all_bytes",
+            "read_chunk",
+            "remove_all",
+            "replace",
+            "replace_with",
+            "with_temporary_folder",
+            "write_all_bytes",
+            "write_chunk",
+        ],
+    ),
     (2, "prelude", &["debug"]),
     (2, "random", &["from_seed"]),
     (2, "reader", &["answering"]),
     (2, "state", &["locations"]),
+    (
+        2,
+        "task",
+        &[
+            "Case",
+            "after",
+            "all_of",
+            "first_of",
+            "next_line",
+            "on_done",
+            "on_receive",
+            "on_send",
+            "scope",
+            "select",
+            "within",
+        ],
+    ),
     (2, "writer", &["folding"]),
 ];
 
@@ -30,8 +63,12 @@ macro_rules! modules {
 modules! {
     "prelude",
     "_context",
+    "_scheduler",
+    "_system",
     "array",
+    "bytes",
     "clock",
+    "command",
     "elaine/std",
     "error",
     "file",
@@ -45,6 +82,7 @@ modules! {
     "map",
     "maybe",
     "narrowing",
+    "net",
     "prob",
     "queue",
     "random",

@@ -28,14 +28,17 @@ pub fn tables(checked: Checked<'_, '_>, host_effects: &[EffectId], natives: &'st
             .zip(constructor.fields)
             .fold(0, |set, (index, &field)| set | u32::from(has(field, Representation::Immediate)) << index),
     });
-    let operations = program.operations.values().map(|operation| {
+    let operations = program.operations.iter().map(|(id, operation)| {
         let raises = operation.listed.iter().filter_map(|&effect| match names.effects[effect].kind {
             EffectKind::Exception(payload) => Some(payload.shape()),
             _ => None,
         });
         Operation {
-            name: format!("{}.{}", names.effects[operation.effect].name.text, operation.name).into(),
-            is_host: host_effects.contains(&operation.effect),
+            name: names.operation_name(id).into(),
+            is_host: host_effects.contains(&operation.effect)
+                || Item::HIDDEN_HOST_EFFECTS
+                    .iter()
+                    .any(|&item| names.effect_item(item) == Some(operation.effect)),
             raises: raises.collect(),
         }
     });

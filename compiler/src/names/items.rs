@@ -39,6 +39,18 @@ impl Names<'_> {
         if let Target::Type(data) = self.item(item)? { Some(data) } else { None }
     }
 
+    /// The name by which the machine finds the host's function for an operation.
+    pub fn operation_name(&self, operation: OperationId) -> String {
+        let declared = &self.operations[operation];
+        let (effect, name) = (&self.effects[declared.effect], declared.signature.name.text);
+        // An embedder's effect may have the name of one that the library has gained, and must not get its functions.
+        let is_namesake = !self.modules[effect.module].is_library
+            && [Item::Command, Item::Net, Item::Waiting, Item::System]
+                .iter()
+                .any(|item| item.name() == effect.name.text);
+        format!("{}{}.{name}", if is_namesake { "own " } else { "" }, effect.name.text)
+    }
+
     /// Finds the items of a library file that has just been declared.
     pub(super) fn bind_items(&mut self, file: &str, module: ModuleId) {
         for &item in Item::ALL.iter().filter(|item| item.file() == Some(file)) {
@@ -75,6 +87,13 @@ impl Resolver<'_> {
             self.demand(global);
         }
         Some(target)
+    }
+
+    /// The host effect of a name that nothing in scope has, whose module is then loaded.
+    pub(super) fn late_host_effect(&mut self, from: ModuleId, name: &str) -> Option<Target> {
+        let item =
+            Item::host_effects().find(|item| item.name() == name && !self.names.modules[from].is_elaine)?;
+        self.require(item)
     }
 
     /// Loads what `=:=` needs, and if there `are_variables` all that those do.

@@ -334,7 +334,10 @@ impl<'a> Resolver<'a> {
                 let effect = match outer {
                     _ if !may_be_effect || index + 1 < path.len() => None,
                     Some(outer) => self.names.member(from, outer, as_effect, name.text),
-                    None => self.names.find(from, name.span.start, as_effect, name.text),
+                    None => self
+                        .names
+                        .find(from, name.span.start, as_effect, name.text)
+                        .or_else(|| self.late_host_effect(from, name.text)),
                 };
                 match (effect, outer) {
                     (Some(effect), _) => self.note_occurrence(name.span, effect, from),
@@ -381,7 +384,10 @@ impl<'a> Resolver<'a> {
         wanted: Wanted,
         locals: &[&'a str],
     ) -> Option<Target> {
-        let found = self.try_path(from, path, wanted)?;
+        let mut found = self.try_path(from, path, wanted)?;
+        if found == Err(None) && wanted == Wanted::Any(Namespace::Effect) {
+            found = self.late_host_effect(from, path.name.text).ok_or(None);
+        }
         match found {
             Ok(target) => self.record(path.id, path.name.span, target, from),
             Err(Some(module)) => self.report_missing_member(module, Some(wanted), path.name),

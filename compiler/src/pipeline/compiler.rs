@@ -2,7 +2,7 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::emit::Slots;
-use crate::items::Item;
+use crate::items::{Item, PRELUDE};
 use crate::matches::{self, Decisions};
 use crate::names::{EffectKind, Files, GlobalId, Library, ModuleId, Names, Namespace, Resolver, Target};
 use crate::protocols::Protocols;
@@ -91,6 +91,7 @@ impl<'a> Compiler<'a> {
     ) -> Vec<Diagnostic> {
         let globals = self.resolver.finish();
         let mut diagnostics = std::mem::take(&mut self.resolver.diagnostics);
+        self.add_late_host_effects();
         for (module, name) in effects {
             if !self.resolver.is_incomplete {
                 diagnostics.extend(self.add_host_effect(module, name).err().map(|diagnostic| *diagnostic));
@@ -144,6 +145,16 @@ impl<'a> Compiler<'a> {
         warnings
     }
 
+    /// Adds the standard effects whose modules have been loaded since the last check.
+    fn add_late_host_effects(&mut self) {
+        let (names, known) = (&self.resolver.names, &mut self.typing.host_effects);
+        for effect in Item::host_effects().filter_map(|item| names.effect_item(item)) {
+            if known.iter().all(|&other| names.effects[other].name.text != names.effects[effect].name.text) {
+                known.push(effect);
+            }
+        }
+    }
+
     fn add_host_effect(&mut self, module: ModuleId, name: &str) -> Result<(), Box<Diagnostic>> {
         let names = &self.resolver.names;
         let refusal = Diagnostic::error(format!("the host cannot implement `{name}`"));
@@ -157,11 +168,16 @@ impl<'a> Compiler<'a> {
             _ if self.typing.host_effects.contains(&id) => return Ok(()),
             _ if names.modules[effect.module].is_library => "it belongs to the library",
             // The machine finds the host's functions by name.
-            _ if Item::host_effects().any(|item| item.name() == name) => {
+            _ if Item::host_effects().any(|item| item.name() == name && item.file() == Some(PRELUDE)) => {
                 "it has the name of a standard effect"
             }
             _ if !effect.parameters.is_empty() => "it has type parameters",
             EffectKind::Ordinary => {
+                // A host names the effects that it provides, so it has either this one or the library's of that name.
+                self.typing.host_effects.retain(|&other| {
+                    names.effects[other].name.text != effect.name.text
+                        || !names.modules[names.effects[other].module].is_library
+                });
                 self.typing.host_effects.push(id);
                 return Ok(());
             }

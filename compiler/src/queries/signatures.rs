@@ -2,14 +2,12 @@
 
 use crate::Compiler;
 use crate::items::Item;
-use crate::names::{
-    ConstructorId, EffectId, EffectKind, GlobalId, GlobalKind, ModuleId, Names, Namespace, Target,
-};
+use crate::names::{ConstructorId, EffectKind, GlobalId, GlobalKind, ModuleId, Names, Namespace, Target};
 use crate::types::{self, Head, TypeId, Typing};
 use segue_vm::bytecode::{ShapeId, shape};
 use std::collections::{BTreeMap, HashMap};
 
-pub use crate::names::DataId;
+pub use crate::names::{DataId, EffectId};
 pub use crate::types::Class;
 
 /// An index into [`Signatures::templates`].
@@ -27,8 +25,17 @@ pub enum Template {
 pub enum Sort {
     Tuple,
     Data(DataId),
-    /// A function, a handler or a row.
+    /// Its arguments are the parameters, the row and the result.
     Function,
+    Handler,
+    Runner,
+    Elaboration,
+    /// An effect with its arguments.
+    Effect(EffectId),
+    /// A row, whose arguments are its first effect and the rest.
+    Row,
+    /// The empty row. It also stands for a type that nothing has decided, and of which there is no value.
+    Empty,
     /// A type that the program chooses, so that no value of the host's is sure to have it.
     Rigid,
 }
@@ -58,15 +65,27 @@ pub struct Constructor {
 
 pub struct Function {
     pub parameters: Signature,
+    /// Over the variables of the parameters.
+    pub result: TemplateId,
     /// The effects that it needs from the host, and its place among the exports; or an effect that no host has.
     pub export: Result<(Vec<String>, usize), String>,
 }
 
 pub struct Operation {
     pub name: String,
+    /// The name by which the machine finds the host's function.
+    pub key: String,
     /// Its one part is the result.
     pub result: Signature,
     pub raises: Vec<ShapeId>,
+}
+
+/// What becomes of an effect that is in the row of a host's call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Handling {
+    Escapes,
+    Hosted,
+    Unhandled,
 }
 
 /// All that a host needs to call a file's functions and to implement its effects.
@@ -80,6 +99,8 @@ pub struct Signatures {
     pub functions: BTreeMap<String, Function>,
     /// The effects that a host may implement.
     pub effects: HashMap<String, Vec<Operation>>,
+    /// The name of every effect, and whether it is an exception or one that a host may implement.
+    effect_names: Vec<(String, Handling)>,
 }
 
 impl Signatures {
@@ -98,8 +119,9 @@ impl Signatures {
             let Some(function) = function.filter(|_| is_wanted) else { continue };
             let export = copier.needs(id, function.row).map(|effects| (effects, exports.len()));
             exports.extend(export.is_ok().then_some(id));
-            let parameters = copier.signature(&[], &function.parameters, true);
-            copier.signatures.functions.insert(name.to_owned(), Function { parameters, export });
+            let mut parameters = copier.signature(&[], &function.parameters, true);
+            let result = copier.copy(function.result, &mut parameters.variables, true);
+            copier.signatures.functions.insert(name.to_owned(), Function { parameters, result, export });
         }
         (copier.signatures, exports)
     }
@@ -112,6 +134,14 @@ impl Signatures {
     pub fn named(&self, name: &str) -> impl Iterator<Item = (ShapeId, &Constructor)> + Clone {
         let shapes = self.by_name.get(name).into_iter().flatten();
         shapes.filter_map(|&shape| Some((shape, self.constructor(shape)?)))
+    }
+
+    pub fn effect_name(&self, effect: EffectId) -> &str {
+        &self.effect_names[effect.0 as usize].0
+    }
+
+    pub fn handling(&self, effect: EffectId) -> Handling {
+        self.effect_names[effect.0 as usize].1
     }
 
     pub fn data(&self, data: DataId) -> &Data {
@@ -151,6 +181,14 @@ impl Copier<'_, '_> {
             self.signatures.constructors.push(copy);
             self.signatures.by_name.entry(name.to_owned()).or_default().push(id.shape());
         }
+        self.signatures.effect_names.extend(names.effects.iter().map(|(id, effect)| {
+            let handling = match payload(names, id) {
+                Some(_) => Handling::Escapes,
+                None if typing.host_effects.contains(&id) => Handling::Hosted,
+                None => Handling::Unhandled,
+            };
+            (effect.name.text.to_owned(), handling)
+        }));
         for effect in typing.host_effects.iter().map(|&effect| &names.effects[effect]) {
             let operations = effect.operations.iter().filter_map(|&id| {
                 let function = typing.types.as_function(typing.operations[id])?;
@@ -158,6 +196,7 @@ impl Copier<'_, '_> {
                 let raises = labels.iter().filter_map(|label| payload(names, label.effect));
                 Some(Operation {
                     name: names.operations[id].signature.name.text.to_owned(),
+                    key: names.operation_name(id),
                     result: self.signature(&[], &[function.result], false),
                     raises: raises.map(ConstructorId::shape).collect(),
                 })
@@ -204,7 +243,16 @@ impl Copier<'_, '_> {
         let template = match types.get(id) {
             types::Type::Applied { head: Head::Tuple, .. } => applied(Sort::Tuple),
             types::Type::Applied { head: Head::Data(data), .. } => applied(Sort::Data(data)),
-            types::Type::Applied { .. } => Template::Applied(Sort::Function, Vec::new()),
+            types::Type::Applied { head: Head::Function, .. } => applied(Sort::Function),
+            types::Type::Applied { head: Head::Handler, .. } => applied(Sort::Handler),
+            types::Type::Applied { head: Head::Runner, .. } => applied(Sort::Runner),
+            types::Type::Applied { head: Head::Elaboration, .. } => applied(Sort::Elaboration),
+            types::Type::Applied { head: Head::Effect(effect), .. } => applied(Sort::Effect(effect)),
+            types::Type::Empty => Template::Applied(Sort::Empty, Vec::new()),
+            types::Type::Extend { label, rest, .. } => Template::Applied(
+                Sort::Row,
+                [label, rest].map(|part| self.copy(part, variables, is_open)).to_vec(),
+            ),
             types::Type::Generic { class, .. } if is_open => {
                 variables.push(class);
                 Template::Variable(variables.len() - 1)

@@ -85,7 +85,8 @@ impl<'a> Checker<'_, 'a> {
             GlobalKind::Function(..) => return,
             GlobalKind::Unparsed(..) => plain(TypeId::ERROR),
             GlobalKind::Native(native) => {
-                let makes_cells = self.names.global_item(Item::Cells) == Some(global);
+                let makes_cells =
+                    matches!(self.names.item_of(target), Some(Item::Cells | Item::NewScheduler));
                 self.reached.extend(makes_cells.then_some((Fact::MakesCells, name.span)));
                 plain(self.annotated_type(native.parameters, Some(native.result)))
             }

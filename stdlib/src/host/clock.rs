@@ -2,10 +2,8 @@
 
 use super::Console;
 use segue_vm::{HostTable, Owned};
+use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
-
-/// How long a sleeping program takes to notice an interrupt.
-const NAP: Duration = Duration::from_millis(50);
 
 pub fn install(table: &mut HostTable, console: &Console) {
     let (start, console) = (Instant::now(), console.clone());
@@ -21,8 +19,10 @@ pub fn install(table: &mut HostTable, console: &Console) {
             console.flush()?;
             // So fuel bounds the time that a program takes, also if it sleeps.
             call.spend(milliseconds)?;
+            let sleeper = std::thread::current();
+            call.wake_on_interrupt(Arc::new(move || sleeper.unpark()))?;
             while let Some(left) = Duration::from_millis(milliseconds).checked_sub(start.elapsed()) {
-                std::thread::sleep(left.min(NAP));
+                std::thread::park_timeout(left);
                 call.spend(0)?;
             }
             Ok(Owned::UNIT)

@@ -19,6 +19,8 @@ struct Streams {
     is_watched: bool,
     /// Whether the output stops in the middle of a line.
     is_line_open: bool,
+    /// Whether the input is this process's, with no buffer in between, so that the event loop can watch it.
+    is_input_standard: bool,
 }
 
 impl Console {
@@ -29,12 +31,13 @@ impl Console {
             errors,
             is_watched: false,
             is_line_open: false,
+            is_input_standard: false,
         })))
     }
 
     /// The streams of this process.
     pub fn standard() -> Self {
-        Self::standard_with(Box::new(io::BufReader::new(io::stdin())))
+        Self::standard_with(Box::new(io::BufReader::new(io::stdin()))).watching_input()
     }
 
     /// The output streams of this process, with another input. If that fails with `WouldBlock` while it waits,
@@ -43,6 +46,26 @@ impl Console {
         let console = Self::new(input, Box::new(io::stdout()), Box::new(io::stderr()));
         console.0.borrow_mut().is_watched = io::stdout().is_terminal();
         console
+    }
+
+    /// Says that the input is the standard input of this process, so that a task can wait for it.
+    pub fn watching_input(self) -> Self {
+        self.0.borrow_mut().is_input_standard = true;
+        self
+    }
+
+    /// Reads what has arrived, and says whether `read_line` may be called without holding up other tasks.
+    pub(super) fn buffer_line(&self, call: &Call) -> Result<bool, Stop> {
+        let streams = &mut *self.0.borrow_mut();
+        if !streams.is_input_standard {
+            return Ok(true);
+        }
+        match streams.input.buffer_line(call, super::waiting::standard_input::is_readable) {
+            Ok(has_line) => Ok(has_line),
+            Err(ReadError::Limit(stop)) => Err(stop),
+            // `read_line` meets it again, and reports it.
+            Err(ReadError::Failed(_)) => Ok(true),
+        }
     }
 
     pub fn print(&self, text: &str, end: &str) -> Result<(), Stop> {

@@ -1,13 +1,13 @@
 //! The effect `File`.
 
-use super::Console;
 use super::clock::unix_milliseconds;
 use super::polling::PollingReader;
 use super::text::{ReadError, TextReader, cause};
+use super::{Console, Operation, provide_all, raise};
 use segue_vm::bytecode::shape;
-use segue_vm::{Call, HostTable, Machine, NativeResult, Owned, Stop, View};
+use segue_vm::{Call, HostTable, NativeResult, Owned, Stop, View};
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::rc::Rc;
@@ -21,12 +21,12 @@ struct Files {
     /// By handle, with their paths. No handle is used twice.
     open: BTreeMap<i64, (String, Stream)>,
     last_handle: i64,
+    /// The files that were made to replace others, and have not been renamed. A program that is cut off leaves none.
+    unfinished: BTreeSet<String>,
     console: Console,
 }
 
-type Operation = fn(&mut Files, &Call) -> NativeResult;
-
-const OPERATIONS: [(&str, Operation); 13] = [
+const OPERATIONS: &[Operation<Files>] = &[
     ("File.open", Files::open),
     ("File.read_line", |files, call| files.read(call, |reader| Ok(call.maybe(reader.line(call)?)))),
     ("File.read_rest", |files, call| files.read(call, |reader| reader.rest(call))),
@@ -61,23 +61,39 @@ const OPERATIONS: [(&str, Operation); 13] = [
         };
         on_path(call, "remove", remove).map(|()| Owned::UNIT)
     }),
-    ("File.rename", |_, call| {
+    ("File.rename", |files, call| {
         let (from, to) = (&*call.argument(0).text()?, &*call.argument(1).text()?);
         let failure = |error| raise(call, &message(&format!("rename `{from}` to"), to, &cause(&error)));
-        fs::rename(from, to).map(|()| Owned::UNIT).map_err(failure)
+        fs::rename(from, to).map_err(failure)?;
+        files.unfinished.remove(from);
+        Ok(Owned::UNIT)
+    }),
+    ("_System._real_path", |files, call| {
+        let real = files.open.get(&call.argument(0).int()?).and_then(|file| fs::canonicalize(&file.0).ok());
+        Ok(call.maybe(real.as_ref().and_then(|real| real.to_str()).map(|real| call.text(real)).transpose()?))
+    }),
+    ("_System._start_replacement", Files::start_replacement),
+    ("_System._synchronise", |files, call| match files.open.get(&call.argument(0).int()?) {
+        Some((_, Stream::Writer(writer))) => failure_of(call, writer.get_ref().sync_all()),
+        _ => Ok(call.maybe(None)),
     }),
 ];
 
 pub fn install(table: &mut HostTable, console: &Console) {
-    let files =
-        Rc::new(RefCell::new(Files { open: BTreeMap::new(), last_handle: 0, console: console.clone() }));
-    for (name, operation) in OPERATIONS {
-        let files = files.clone();
-        table.provide(name, Box::new(move |call| operation(&mut files.borrow_mut(), call)));
-    }
+    let files = Rc::new(RefCell::new(Files {
+        open: BTreeMap::new(),
+        last_handle: 0,
+        unfinished: BTreeSet::new(),
+        console: console.clone(),
+    }));
+    provide_all(table, &files, OPERATIONS);
     table.on_finish(Box::new(move || {
         let left_open = std::mem::take(&mut files.borrow_mut().open);
         let failures: Vec<_> = left_open.into_values().filter_map(|file| close(file).err()).collect();
+        // Most are gone already, since `replace` removes its file when it fails.
+        std::mem::take(&mut files.borrow_mut().unfinished)
+            .iter()
+            .for_each(|path| drop(fs::remove_file(path)));
         if failures.is_empty() { Ok(()) } else { Err(Stop::fault(failures.join("; "))) }
     }));
 }
@@ -105,6 +121,25 @@ impl Files {
         self.last_handle -= 1;
         self.open.insert(self.last_handle, (call.argument(0).text()?.to_string(), stream));
         Ok(call.data(shape::FILE_HANDLE, [Owned::int(self.last_handle)?]))
+    }
+
+    /// Gives a file that has just been made the owner and the permissions of the one that it is to replace, if any.
+    fn start_replacement(&mut self, call: &Call) -> NativeResult {
+        let Some((path, Stream::Writer(new))) = self.open.get(&call.argument(0).int()?) else {
+            return Ok(call.maybe(None));
+        };
+        self.unfinished.insert(path.clone());
+        let old = call.argument(1).fields()?.first().map(|number| number.int()).transpose()?;
+        let Some((_, Stream::Writer(old))) = old.and_then(|old| self.open.get(&old)) else {
+            return Ok(call.maybe(None));
+        };
+        let copied = old.get_ref().metadata().and_then(|metadata| {
+            if !metadata.is_file() {
+                return Err(io::Error::other("it is not a regular file"));
+            }
+            copy_permissions(&metadata, new.get_ref())
+        });
+        failure_of(call, copied)
     }
 
     fn stream(&mut self, call: &Call, verb: &str) -> Result<&mut (String, Stream), Stop> {
@@ -141,6 +176,23 @@ impl Files {
         };
         outcome.map(|()| Owned::UNIT).map_err(|cause| raise(call, &message("write", path, &cause)))
     }
+}
+
+/// The cause of a failure, as a `Maybe`.
+fn failure_of(call: &Call, outcome: io::Result<()>) -> NativeResult {
+    Ok(call.maybe(outcome.err().map(|error| call.text(&cause(&error))).transpose()?))
+}
+
+/// Gives a file the owner and the permissions of another.
+pub fn copy_permissions(from: &fs::Metadata, to: &File) -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        // Only the superuser may give a file away. Anyone else keeps the group, or at least the contents.
+        let _ =
+            fchown(to, Some(from.uid()), Some(from.gid())).or_else(|_| fchown(to, None, Some(from.gid())));
+    }
+    to.set_permissions(from.permissions())
 }
 
 fn close((path, stream): (String, Stream)) -> Result<(), String> {
@@ -196,8 +248,4 @@ fn on_path<T>(call: &Call, verb: &str, action: impl FnOnce(&str) -> io::Result<T
 
 fn message(verb: &str, path: &str, cause: &str) -> String {
     format!("cannot {verb} `{path}`: {cause}")
-}
-
-fn raise(machine: &Machine, message: &str) -> Stop {
-    machine.text(message).map_or_else(|stop| stop, |text| Stop::raise(machine.data(shape::IO_ERROR, [text])))
 }

@@ -36,6 +36,10 @@ pub struct TextReader<R> {
     /// Whether the last line ended in a CR. Looking ahead for its LF could keep a typed line waiting.
     is_after_return: bool,
     lines: usize,
+    /// How many of the unread bytes [`Self::buffer_line`] has found no line end in, and whether it has met an end of the
+    /// input that nothing has been told of. A terminal reports that only once.
+    searched: usize,
+    is_at_end: bool,
 }
 
 impl<R: Read> TextReader<R> {
@@ -47,6 +51,8 @@ impl<R: Read> TextReader<R> {
             start: 0,
             is_after_return: false,
             lines: 0,
+            searched: 0,
+            is_at_end: false,
         }
     }
 
@@ -59,13 +65,37 @@ impl<R: Read> TextReader<R> {
         self.unread().get(1..).is_some_and(|unread| memchr2(b'\n', b'\r', unread).is_some())
     }
 
+    /// Reads for as long as the source `is_readable`, and says whether the next line, or the end, is then there.
+    pub fn buffer_line(
+        &mut self,
+        machine: &Machine,
+        is_readable: impl Fn() -> bool,
+    ) -> Result<bool, ReadError> {
+        loop {
+            let skipped = usize::from(self.is_after_return && self.unread().first() == Some(&b'\n'));
+            let rest = self.unread().get(self.searched.max(skipped)..).unwrap_or_default();
+            if self.is_at_end || memchr2(b'\n', b'\r', rest).is_some() {
+                return Ok(true);
+            }
+            self.searched = self.unread().len();
+            if !is_readable() {
+                return Ok(false);
+            }
+            self.is_at_end = !self.fill(machine)?;
+        }
+    }
+
     /// Reads one more block, and says whether there was one.
     fn fill(&mut self, machine: &Machine) -> Result<bool, ReadError> {
+        if std::mem::take(&mut self.is_at_end) {
+            return Ok(false);
+        }
         self.buffer.drain(..std::mem::take(&mut self.start));
         let kept = self.buffer.len();
         machine.reserve(kept)?;
-        // A small file, of which a program may have many open, never gets a large buffer.
-        self.buffer.resize(kept + self.buffer.capacity().saturating_mul(2).clamp(1 << 12, BLOCK_BYTES), 0);
+        // A small file, of which a program may have many open, never gets a large buffer. The least is the size of a
+        // `BufReader`'s, which then keeps nothing back.
+        self.buffer.resize(kept + self.buffer.capacity().saturating_mul(2).clamp(1 << 13, BLOCK_BYTES), 0);
         let outcome = loop {
             match self.source.read(&mut self.buffer[kept..]) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
@@ -130,6 +160,7 @@ impl<R: Read> TextReader<R> {
 
     /// The next line, and whether it has a line end.
     fn next(&mut self, machine: &Machine) -> Result<Option<(&str, bool)>, ReadError> {
+        self.searched = 0;
         if let Encoding::Unknown = self.encoding {
             self.detect_encoding(machine)?;
             // On a terminal, asking again would wait for a second end of input.

@@ -1,4 +1,4 @@
-//! The cells behind the modules `heap` and `task`.
+//! The cells behind the module `heap`.
 //!
 //! ```text
 //! cells:  an array   | newest | first free | sweep at | key | value | key | value | ...
@@ -18,7 +18,7 @@ pub const NATIVES: &[Native] = &[
     Native::new("heap::_newest", 1, newest),
     Native::instruction("heap::_get", 2, Primitive::CellGet),
     Native::instruction("heap::_set", 3, Primitive::CellSet).taking(&[0, 2]),
-    Native::new("task::_cast", 1, |call| Ok(call.take(0))).taking(&[0]),
+    Native::new("_system::_cast", 1, |call| Ok(call.take(0))).taking(&[0]),
 ];
 
 const NEWEST: usize = 0;

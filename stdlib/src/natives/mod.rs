@@ -4,6 +4,7 @@
 //! no function here, since they are instructions: see `native_call` in the compiler.
 
 mod array;
+mod bytes;
 mod float;
 mod format;
 mod heap;
@@ -17,6 +18,7 @@ mod sort;
 mod statements;
 mod string;
 
+pub(crate) use bytes::Bytes;
 pub(crate) use string::read;
 
 use segue_vm::{Borrowed, Call, Native, Stop};
@@ -28,6 +30,8 @@ pub fn natives() -> &'static [Native] {
         [
             prelude::NATIVES,
             array::NATIVES,
+            bytes::NATIVES,
+            crate::tasks::NATIVES,
             float::NATIVES,
             format::NATIVES,
             heap::NATIVES,
