@@ -10,6 +10,7 @@ mod files;
 mod lsp;
 mod markdown;
 mod program;
+mod project;
 mod report;
 mod testing;
 #[allow(unsafe_code)]

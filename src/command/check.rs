@@ -17,13 +17,19 @@ pub struct Check {
     /// Print the messages, and any types, as one JSON object
     #[arg(long)]
     json: bool,
-    /// Files, folders, or `-` for standard input
-    #[arg(required = true, value_name = "PATH")]
+    /// Files, folders, or `-` for standard input [default: this project]
+    #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
 }
 
 impl Check {
-    pub fn execute(self) -> u8 {
+    pub fn execute(mut self) -> u8 {
+        if self.paths.is_empty() {
+            let Some(folder) = paths::project_folder() else {
+                return paths::refuse_outside_project("there is nothing to check", "name a file or a folder");
+            };
+            self.paths.push(folder);
+        }
         let files = self.paths.iter().flat_map(|path| match paths::sources_in(path) {
             Ok(files) => files.into_iter().map(Ok).collect(),
             Err(diagnostic) => vec![Err(diagnostic)],

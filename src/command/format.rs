@@ -15,14 +15,15 @@ pub struct Format {
     /// Change nothing: show what would change, and exit with 1 if anything would
     #[arg(long)]
     check: bool,
-    /// Files, folders, or `-` for standard input [default: `.` at a terminal, otherwise `-`]
+    /// Files, folders, or `-` for standard input [default: this project; outside one `.` at a terminal, otherwise `-`]
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
 }
 
 impl Format {
     pub fn execute(self) -> u8 {
-        let default = [PathBuf::from(if io::stdin().is_terminal() { "." } else { "-" })];
+        let default = [paths::project_folder()
+            .unwrap_or_else(|| if io::stdin().is_terminal() { "." } else { "-" }.into())];
         let paths = if self.paths.is_empty() { &default[..] } else { &self.paths };
         let format_all = |path: &PathBuf| match paths::sources_in(path) {
             Ok(files) => files.iter().map(|file| self.file(file).unwrap_or_else(refuse)).max().unwrap_or(0),

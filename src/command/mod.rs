@@ -8,12 +8,14 @@ mod interrupt;
 mod json;
 mod limits;
 mod lsp;
+mod new;
 mod paths;
 mod profile;
 mod repl;
 mod run;
 mod terminal;
 mod test;
+mod update;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use std::ffi::OsString;
@@ -28,6 +30,7 @@ const REJECTED: u8 = 2;
 const EXAMPLES: &str = "\
 Examples:
   segue hello.sg Ada     Run a program with one argument
+  segue new shop         Make a project in the folder `shop`
   segue check .          Check every program in this folder
   segue doc list::map    Look up a function of the library
   segue help run         Show the flags of a command
@@ -72,6 +75,10 @@ enum Command {
     Bench(bench::Bench),
     /// Show the documentation of the library, or of your own files
     Doc(doc::Doc),
+    /// Make a project that runs, and has a test
+    New(new::New),
+    /// Pin a project's git dependencies to what their tags and branches name now
+    Update(update::Update),
     /// Serve an editor, by the Language Server Protocol
     Lsp(lsp::Lsp),
     /// Show what the compiler makes of a program
@@ -107,6 +114,8 @@ pub fn execute(mut words: Vec<OsString>) -> u8 {
         Command::Fmt(format) => format.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Doc(doc) => doc.execute(),
+        Command::New(new) => new.execute(),
+        Command::Update(update) => update.execute(),
         Command::Lsp(lsp) => lsp.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Completions { shell } => completions(shell),
@@ -124,6 +133,10 @@ fn means_run(word: &OsString) -> bool {
     let text = word.to_string_lossy();
     if text.starts_with('-') {
         return !["-h", "--help", "-V", "--version"].contains(&&*text);
+    }
+    // These commands came after the first release, in which `segue update` ran a script of that name.
+    if ["new", "update"].contains(&&*text) {
+        return std::path::Path::new(word).is_file() && paths::here().is_none();
     }
     let is_command = text == "help" || Arguments::command().find_subcommand(word).is_some();
     !is_command && (text.contains(['.', '/', '\\']) || std::path::Path::new(word).exists())

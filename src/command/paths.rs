@@ -1,27 +1,23 @@
-//! The files that a command is given, and writing to them.
+//! The files that a command is given, or that it means when it is given none.
 
+use super::{REJECTED, terminal};
+pub use crate::files::replace;
+use crate::files::sources_below;
+use crate::project::{self, MANIFEST};
 use segue_compiler::diagnostic::Diagnostic;
-use std::io::{self, Write};
+use segue_compiler::queries::Location;
+use segue_compiler::source::Sources;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use walkdir::{DirEntry, WalkDir};
 
-/// The path itself, or for a folder the `.sg` files in it at any depth, in order. Hidden files and folders, and
-/// links to folders, are passed over.
+/// The path itself, or for a folder what [`sources_below`] finds in it.
 pub fn sources_in(path: &Path) -> Result<Vec<PathBuf>, Box<Diagnostic>> {
     if path == Path::new("-") || !path.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
-    let is_visible =
-        |entry: &DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
-    let mut files = Vec::new();
-    for entry in WalkDir::new(path).sort_by_file_name().into_iter().filter_entry(is_visible) {
-        let entry = entry.map_err(|error| {
-            Diagnostic::error(format!("cannot list `{}`: {error}", path.display())).hint("check the folder")
-        })?;
-        if entry.path().extension().is_some_and(|extension| extension == "sg") && entry.path().is_file() {
-            files.push(entry.path().strip_prefix(".").unwrap_or(entry.path()).to_owned());
-        }
-    }
+    let files = sources_below(path).map_err(|error| {
+        Diagnostic::error(format!("cannot list `{}`: {error}", path.display())).hint("check the folder")
+    })?;
     if files.is_empty() {
         let title = format!("there is no `.sg` file in `{}`", path.display());
         return Err(Box::new(Diagnostic::error(title).hint("name a file, or a folder that has some")));
@@ -29,28 +25,59 @@ pub fn sources_in(path: &Path) -> Result<Vec<PathBuf>, Box<Diagnostic>> {
     Ok(files)
 }
 
-/// Gives a file new contents in one step, so that a crash or a full disk leaves the old ones whole.
-pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
-    // Renaming onto a link would replace the link, and not the file that it names.
-    let path = std::fs::canonicalize(path)?;
-    let metadata = std::fs::metadata(&path)?;
-    if !metadata.is_file() {
-        return Err(io::Error::other("it is not a regular file"));
+/// The place of a file in the current folder, if that is in a project.
+pub fn here() -> Option<Location> {
+    project::locate(Path::new(MANIFEST))
+}
+
+/// The folder of the project that the current folder is in. A command that is given no path means this.
+pub fn project_folder() -> Option<PathBuf> {
+    let here = here()?;
+    Some(project::or_here(&project::shown(&here.project, &here.path)).to_owned())
+}
+
+/// Tells the user that a command needs a project, or else what `remedy` says, and gives the exit status.
+pub fn refuse_outside_project(problem: &str, remedy: &str) -> u8 {
+    let error = Diagnostic::error(format!("{problem}: there is no `{MANIFEST}` in this folder or above it"));
+    terminal::complain(
+        &error.hint(format!("{remedy}, or make a project with `segue new NAME`")),
+        &Sources::default(),
+    );
+    REJECTED
+}
+
+/// The program that `run` is given, and its arguments. A project's folder means its `main.sg`, and so does no word.
+/// If there is none, the user has been told why.
+pub fn program(words: &[OsString]) -> Option<(PathBuf, &[OsString])> {
+    let refuse = |error: Diagnostic| {
+        terminal::complain(&error, &Sources::default());
+        None
+    };
+    let (folder, arguments) = match words.split_first().map(|(first, rest)| (Path::new(first), rest)) {
+        Some((first, rest)) if first != "-" && project::is_project(first) => (first.to_owned(), rest),
+        Some((first, rest)) => {
+            let is_argument =
+                first != "-" && first.extension().is_none_or(|end| end != "sg") && !first.exists();
+            let Some(folder) = is_argument.then(project_folder).flatten() else {
+                return Some((first.into(), rest));
+            };
+            let hint = format!(
+                "arguments for the project come after its folder: `segue run {} ARGS`",
+                folder.display()
+            );
+            return refuse(Diagnostic::error(format!("there is no file `{}`", first.display())).hint(hint));
+        }
+        None => {
+            let outside =
+                || refuse_outside_project("there is nothing to run", "name a file: `segue run FILE`");
+            (project_folder().ok_or_else(outside).ok()?, words)
+        }
+    };
+    let main = project::source_root(&folder).join("main.sg");
+    let main = main.strip_prefix(".").unwrap_or(&main).to_owned();
+    if !main.exists() {
+        let error = Diagnostic::error(format!("the project has no `{}`", main.display()));
+        return refuse(error.hint("add that file, with a `fn main()`, or name the file to run"));
     }
-    if metadata.permissions().readonly() {
-        return Err(io::Error::other("it is read-only"));
-    }
-    let mut new = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
-    new.write_all(contents)?;
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, fchown};
-        // Only the superuser may give a file away. Anyone else keeps the group, or at least the contents.
-        let _ = fchown(new.as_file(), Some(metadata.uid()), Some(metadata.gid()))
-            .or_else(|_| fchown(new.as_file(), None, Some(metadata.gid())));
-    }
-    new.as_file().set_permissions(metadata.permissions())?;
-    new.as_file().sync_all()?;
-    new.persist(&path)?;
-    Ok(())
+    Some((main, arguments))
 }

@@ -1,7 +1,7 @@
 //! `segue run`.
 
 use super::limits::LimitFlags;
-use super::{FAILED, REJECTED, interrupt, profile, terminal};
+use super::{FAILED, REJECTED, interrupt, paths, profile, terminal};
 use crate::{Compiler, Error, ErrorKind, Host, Instance, StandardEffect, Statistics};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use segue_compiler::diagnostic::Diagnostic;
@@ -32,14 +32,15 @@ pub struct Run {
     /// Make the random numbers the same in every run with this seed
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// The program (`-` reads it from standard input), then its arguments
-    #[arg(required = true, trailing_var_arg = true, value_names = ["FILE", "ARGS"], num_args = 1.., value_hint = clap::ValueHint::FilePath)]
+    /// The program (`-` reads it from standard input) or a project's folder, then its arguments [default: this
+    /// project]
+    #[arg(trailing_var_arg = true, value_names = ["FILE", "ARGS"], num_args = 1.., value_hint = clap::ValueHint::FilePath)]
     command: Vec<OsString>,
 }
 
 impl Run {
     pub fn execute(self) -> u8 {
-        let Some((file, arguments)) = self.command.split_first() else { return REJECTED };
+        let Some((file, arguments)) = &paths::program(&self.command) else { return REJECTED };
         let is_profiled = self.profile || self.flame_graph.is_some();
         let compiler = Compiler::new().optimise(self.optimisation > 0).profiled(is_profiled);
         let program = match compiler.compile_command(Path::new(file)) {

@@ -2,6 +2,8 @@
 
 use super::limits::LimitFlags;
 use super::{FAILED, REJECTED, paths, terminal};
+use crate::files::Source;
+use crate::program::{self, Messages};
 use crate::testing::{self, Settings, Verdict};
 use segue_compiler::diagnostic::{Diagnostic, count};
 use segue_compiler::source::Sources;
@@ -25,8 +27,8 @@ pub struct Test {
     optimisation: u8,
     #[command(flatten)]
     limits: LimitFlags,
-    /// Files, and folders to search for `.sg` files
-    #[arg(value_name = "PATH", default_value = ".")]
+    /// Files, and folders to search for `.sg` files [default: this project; outside one `.`]
+    #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
 }
 
@@ -37,11 +39,26 @@ struct Tally {
     /// Paths whose tests could not be run.
     rejected: usize,
     has_lost_output: bool,
+    /// The messages so far. One about a manifest or a shared module comes up for each file that uses it.
+    shown: HashSet<String>,
 }
 
 impl Tally {
     fn print(&mut self, text: &str) {
         self.has_lost_output = self.has_lost_output || terminal::print(text) != 0;
+    }
+
+    fn show(&mut self, mut messages: Messages) -> Sources {
+        let Messages { diagnostics, sources } = &mut messages;
+        diagnostics.retain(|found| {
+            self.shown.insert(format!(
+                "{} {}",
+                sources.describe(found.span().unwrap_or_default()),
+                found.title
+            ))
+        });
+        terminal::show_messages(&messages);
+        messages.sources
     }
 
     fn reject(&mut self, diagnostic: &Diagnostic) {
@@ -51,7 +68,10 @@ impl Tally {
 }
 
 impl Test {
-    pub fn execute(self) -> u8 {
+    pub fn execute(mut self) -> u8 {
+        if self.paths.is_empty() {
+            self.paths.push(paths::project_folder().unwrap_or_else(|| ".".into()));
+        }
         let (mut tally, mut seen) = (Tally::default(), HashSet::new());
         let settings = Settings { seed: self.seed, limits: self.limits.limits() };
         for path in &self.paths {
@@ -87,10 +107,16 @@ impl Test {
 
     fn file(&self, path: &Path, settings: Settings, tally: &mut Tally) {
         let (filter, optimises) = (self.filter.as_deref().unwrap_or(""), self.optimisation > 0);
-        let loaded =
-            terminal::load(path, |checked| testing::plan(checked, optimises, |name| name.contains(filter)));
-        tally.rejected += usize::from(loaded.is_none());
-        let Some((Some(suite), sources)) = loaded else { return };
+        let source = match Source::read(path) {
+            Ok(source) => source,
+            Err(diagnostic) => return tally.reject(&diagnostic),
+        };
+        let (planned, messages) = program::check(&source, |checked| {
+            testing::plan(checked, optimises, |name| name.contains(filter))
+        });
+        let sources = tally.show(messages);
+        tally.rejected += usize::from(planned.is_none());
+        let Some(Some(suite)) = planned else { return };
         tally.print(&format!("{}\n", path.display()));
         for test in &suite.tests {
             // The name comes first, so that a test that hangs can be told.

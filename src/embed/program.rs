@@ -1,7 +1,7 @@
 //! From source to a [`Program`].
 
 use super::{Error, ErrorKind, Message};
-use crate::files::{Disk, Source};
+use crate::files::{Disk, Offline, Source};
 use crate::program::{self, Checked};
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::queries::signatures::Signatures;
@@ -18,6 +18,7 @@ pub struct Compiler {
     exports: Option<Vec<String>>,
     is_plain: bool,
     is_profiled: bool,
+    fetches: bool,
 }
 
 /// A checked and compiled program. Cloning it is cheap, and any thread may make instances of it.
@@ -55,6 +56,13 @@ impl Compiler {
         self
     }
 
+    /// With `true`, [`Self::compile_file`] gets the git dependencies that a project lacks, as the command does: it starts
+    /// `git`, and writes to the cache and to `segue.lock`. Otherwise it only reads, and such a dependency is an error.
+    pub fn fetch_dependencies(mut self, fetches: bool) -> Self {
+        self.fetches = fetches;
+        self
+    }
+
     /// Leaves operations as they are, so that the profiler can count them.
     pub(crate) fn profiled(self, is_profiled: bool) -> Self {
         Self { is_profiled, ..self }
@@ -67,10 +75,11 @@ impl Compiler {
         self.compile(&Source { path, text }, &NoFiles, false)
     }
 
-    /// Compiles a file, and the modules beside it that it uses.
+    /// Compiles a file, and the modules that it uses: those beside it, and in a project those of the source root and
+    /// of the dependencies.
     pub fn compile_file(&self, path: impl AsRef<Path>) -> Result<Program, Error> {
         let source = Source::read_file(path.as_ref()).map_err(|diagnostic| rejected(*diagnostic))?;
-        self.compile(&source, &Disk, false)
+        self.compile(&source, if self.fetches { &Disk } else { &Offline }, false)
     }
 
     /// Compiles what the command was given: a file or `-`, which has to have a `main`.

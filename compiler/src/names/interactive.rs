@@ -3,17 +3,19 @@
 use super::{GlobalId, GlobalKind, Module, ModuleId, Resolver};
 use crate::syntax::ast::{Binding, Entry, Expression, Function, Name, Pattern, PatternKind};
 use std::path::Path;
+use std::sync::Arc;
 
 /// What traces call an expression that was typed at the prompt.
 const INPUT: &str = "input";
 
 impl<'a> Resolver<'a> {
-    /// Adds a module for what [`Self::parse_entries`] gives. It finds other modules in the folder of `path`.
+    /// Adds a module for what [`Self::parse_entries`] gives. It finds modules as a file at `path` would.
     pub fn add_interactive(&mut self, path: &Path) -> ModuleId {
         // Code from one entry may be given the logic variables of a later one.
         self.require_narrowing(true);
         let file = self.add_source(path, "", false);
-        self.names.modules.push(Module { file, allows_redeclaring: true, ..Module::default() })
+        let location = self.files.locate(path).map(Arc::new);
+        self.names.modules.push(Module { file, location, allows_redeclaring: true, ..Module::default() })
     }
 
     /// Parses text as the REPL reads it. The caller declares what it wants of that.
@@ -28,6 +30,8 @@ impl<'a> Resolver<'a> {
     /// Makes the next mention of each file read it again, as a new module.
     pub fn forget_files(&mut self) {
         self.loaded_files.clear();
+        self.packages.clear();
+        self.loaded_packages.clear();
     }
 
     /// Lets an interactive module see all that a file's module sees, in place of its own things of those names.

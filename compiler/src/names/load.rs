@@ -1,6 +1,6 @@
 //! Finding modules: in files, in folders and in the library.
 
-use super::{GlobalId, GlobalKind, Module, ModuleId, Resolver, Work};
+use super::{GlobalId, GlobalKind, Location, Module, ModuleId, Project, Resolver, Work};
 use crate::diagnostic::Diagnostic;
 use crate::graph;
 use crate::items::PRELUDE;
@@ -17,6 +17,21 @@ pub trait Files {
     /// A file's bytes. It need not give more than one byte past [`source::MAX_FILE_BYTES`].
     fn read(&self, path: &Path) -> io::Result<Vec<u8>>;
     fn is_folder(&self, path: &Path) -> bool;
+
+    /// Where a file is, if that is in a project. The file need not exist.
+    fn locate(&self, _path: &Path) -> Option<Location> {
+        None
+    }
+
+    /// The project of a file that [`Self::locate`] has placed in one.
+    fn project(&self, _file: &Location) -> Project {
+        Project::default()
+    }
+
+    /// For a file outside any project: the `segue.toml` that would let it find a module, if that were added.
+    fn missing_manifest(&self, _file: &Path, _module: &str) -> Option<PathBuf> {
+        None
+    }
 }
 
 /// For programs that may use the library alone.
@@ -44,7 +59,7 @@ pub struct Library {
 impl<'a> Resolver<'a> {
     /// Adds a file that the user named. Its text is decoded already.
     pub fn add_root(&mut self, path: &Path, text: &str) -> Option<ModuleId> {
-        let module = self.add_file("", path, text)?;
+        let module = self.add_file("", path, text, self.files.locate(path))?;
         self.loaded_files.insert(path.to_owned(), Some(module));
         Some(module)
     }
@@ -69,16 +84,36 @@ impl<'a> Resolver<'a> {
         self.error(diagnostic);
     }
 
-    fn add_file(&mut self, name: &'a str, path: &Path, text: &str) -> Option<ModuleId> {
+    fn add_file(
+        &mut self,
+        name: &'a str,
+        path: &Path,
+        text: &str,
+        location: Option<Location>,
+    ) -> Option<ModuleId> {
         let file = self.add_source(path, text, false)?;
         let errors = self.diagnostics.len();
         let declarations = self.parse(self.arena.alloc_str(text), file.start);
         let is_broken = self.diagnostics.len() > errors;
         let is_elaine = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("elaine"));
-        let module =
-            Module { name, file: Some(file), declarations, is_elaine, is_broken, ..Module::default() };
+        let module = Module {
+            name,
+            file: Some(file.clone()),
+            declarations,
+            is_elaine,
+            is_broken,
+            ..Module::default()
+        };
         let module = self.names.modules.push(module);
         self.declare_all(module, declarations);
+        if let Some(location) = location {
+            self.loaded_files.insert(location.real.clone(), Some(module));
+            self.names.modules[module].folder = Some(location.path.with_extension(""));
+            self.names.modules[module].location = Some(Arc::new(location));
+            if self.package_of(module).is_some_and(|package| package.is_fetched) {
+                self.names.fetched_files.insert(file.start);
+            }
+        }
         Some(module)
     }
 
@@ -92,12 +127,17 @@ impl<'a> Resolver<'a> {
     /// The module that a name means when no `mod` in scope has it.
     pub(super) fn outside_module(&mut self, from: ModuleId, name: Name<'a>) -> Option<ModuleId> {
         let Module { file, is_library, is_elaine, .. } = &self.names.modules[from];
-        let (own_path, is_library, is_elaine) = (file.as_ref()?.path.clone(), *is_library, *is_elaine);
-        let folder = own_path.parent().unwrap_or(Path::new(""));
-        if !is_library && let Some(module) = self.module_in(folder, name, Some(&own_path)) {
-            return Some(module);
-        }
-        self.library_module(&format!("{}{}", if is_elaine { "elaine/" } else { "" }, name.text))
+        let (file, is_library, is_elaine) = (file.clone()?, *is_library, *is_elaine);
+        let own = if self.names.location(from).is_some() {
+            self.project_module(from, name)
+        } else if is_library {
+            None
+        } else {
+            self.module_in(file.path.parent().unwrap_or(Path::new("")), name, Some(&file.path))
+        };
+        own.or_else(|| {
+            self.library_module(&format!("{}{}", if is_elaine { "elaine/" } else { "" }, name.text))
+        })
     }
 
     /// The file `name.sg` or the folder `name` in a folder. A file comes first, and has the folder's members too.
@@ -107,38 +147,55 @@ impl<'a> Resolver<'a> {
         name: Name<'a>,
         except: Option<&Path>,
     ) -> Option<ModuleId> {
-        let (path, inner) = (folder.join(format!("{}.sg", name.text)), folder.join(name.text));
-        let file = if except == Some(&path) { None } else { self.file_module(path, &inner, name) };
-        file.or_else(|| self.folder_module(inner, name))
+        let is_excepted = except.is_some_and(|except| except == folder.join(format!("{}.sg", name.text)));
+        let file = if is_excepted { None } else { self.file_module(folder, name.text, name) };
+        file.or_else(|| self.folder_module(folder.join(name.text), name))
     }
 
-    fn file_module(&mut self, path: PathBuf, inner: &Path, name: Name<'a>) -> Option<ModuleId> {
+    /// The module of the file `stem.sg` in a folder. If this loads it, messages will call it `name`.
+    pub(super) fn file_module(&mut self, folder: &Path, stem: &str, name: Name<'a>) -> Option<ModuleId> {
+        let path = folder.join(format!("{stem}.sg"));
         if let Some(&known) = self.loaded_files.get(&path) {
             return known;
         }
-        let errors = self.diagnostics.len();
-        let text = match self.files.read(&path) {
+        let module = match self.files.read(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
-            Err(error) => {
-                let title = format!("cannot read `{}`: {error}", path.display());
-                self.fail(Diagnostic::error(title).label(name.span, "needed here").hint("check the file"));
-                Some(String::new())
+            bytes => {
+                let location = self.files.locate(&path);
+                let known = location.as_ref().and_then(|location| *self.loaded_files.get(&location.real)?);
+                known.or_else(|| self.load_file(&path, bytes, location, name))
             }
-            Ok(bytes) => Some(source::decode(&bytes).unwrap_or_else(|error| {
-                self.fail(error.to_diagnostic(&path).label(name.span, "needed here"));
-                String::new()
-            })),
         };
-        let module = text.and_then(|text| self.add_file(name.text, &path, &text));
-        if let Some(module) = module {
-            self.names.modules[module].folder = Some(inner.to_owned());
-            self.names.modules[module].is_broken |= self.diagnostics.len() > errors;
-        }
         self.loaded_files.insert(path, module);
         module
     }
 
-    fn folder_module(&mut self, path: PathBuf, name: Name<'a>) -> Option<ModuleId> {
+    fn load_file(
+        &mut self,
+        path: &Path,
+        bytes: io::Result<Vec<u8>>,
+        location: Option<Location>,
+        name: Name<'a>,
+    ) -> Option<ModuleId> {
+        let path = location.as_ref().map_or(path, |location| &location.path).to_owned();
+        let text = bytes
+            .map_err(|error| {
+                Diagnostic::error(format!("cannot read `{}`: {error}", path.display())).hint("check the file")
+            })
+            .and_then(|bytes| source::decode(&bytes).map_err(|error| error.to_diagnostic(&path)));
+        let errors = self.diagnostics.len();
+        let text = text.unwrap_or_else(|diagnostic| {
+            self.fail(diagnostic.label(name.span, "needed here"));
+            String::new()
+        });
+        let module = self.add_file(name.text, &path, &text, location)?;
+        self.names.modules[module].folder = Some(path.with_extension(""));
+        self.names.modules[module].is_broken |=
+            self.diagnostics[errors..].iter().any(|found| found.is_error());
+        Some(module)
+    }
+
+    pub(super) fn folder_module(&mut self, path: PathBuf, name: Name<'a>) -> Option<ModuleId> {
         *self.loaded_files.entry(path.clone()).or_insert_with(|| {
             let module = || Module { name: name.text, folder: Some(path.clone()), ..Module::default() };
             self.files.is_folder(&path).then(|| self.names.modules.push(module()))
@@ -242,8 +299,9 @@ impl<'a> Resolver<'a> {
             let cycle = graph::shortest_path(component[0], mentioned, |module| module == component[0])
                 .unwrap_or_default();
             let file_name = |&module: &u32| {
-                let path = modules[ModuleId(module)].file.as_ref().and_then(|file| file.path.file_name());
-                path.unwrap_or_default().to_string_lossy().into_owned()
+                let Module { file, name, .. } = &modules[ModuleId(module)];
+                let path = file.as_ref().and_then(|file| file.path.file_name());
+                path.map_or((*name).into(), |path| path.to_string_lossy()).into_owned()
             };
             let names: Vec<_> = cycle.iter().map(file_name).collect();
             let mut diagnostic = Diagnostic::error(format!("import cycle: {}", names.join(" -> ")))

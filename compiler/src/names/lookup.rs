@@ -273,29 +273,27 @@ impl<'a> Resolver<'a> {
         let span = import.alias.map_or(import.path[0].span.to(last.span), |alias| alias.span);
         let whole = Import { module, name: None, original: None, span, is_public };
         let Some(names) = names else {
+            self.depend(from, module, last.span);
             let original = import.alias.map(|_| "");
             self.names.modules[from].imports.push(Import { name: import.alias, original, ..whole });
             return Some(());
         };
         for &UsedName { name, alias } in names {
-            let public = |namespace| self.names.through(&whole, Wanted::Any(namespace), name.text);
-            match NAMESPACES
-                .into_iter()
-                .find_map(public)
-                .or_else(|| self.inner_module(from, module, name).map(Target::Module))
-            {
-                Some(target) => {
-                    self.note_occurrence(name.span, target, from);
-                    let (original, span) = (alias.map(|_| name.text), name.span);
-                    self.names.modules[from].imports.push(Import {
-                        name: alias.or(Some(name)),
-                        original,
-                        span,
-                        ..whole
-                    });
-                }
-                None => self.report_missing_member(module, None, name),
+            if self.file_below(from, module, name).is_none() {
+                self.depend(from, module, name.span);
             }
+            let public = |namespace| self.names.through(&whole, Wanted::Any(namespace), name.text);
+            let import = Import { name: alias.or(Some(name)), span: name.span, ..whole };
+            let (target, import) = if let Some(target) = NAMESPACES.into_iter().find_map(public) {
+                (target, Import { original: alias.map(|_| name.text), ..import })
+            } else if let Some(inner) = self.inner_module(from, module, name) {
+                (Target::Module(inner), Import { module: inner, original: Some(""), ..import })
+            } else {
+                self.report_missing_member(module, None, name);
+                continue;
+            };
+            self.note_occurrence(name.span, target, from);
+            self.names.modules[from].imports.push(import);
         }
         Some(())
     }
@@ -349,8 +347,18 @@ impl<'a> Resolver<'a> {
     }
 
     fn inner_module(&mut self, from: ModuleId, module: ModuleId, name: Name<'a>) -> Option<ModuleId> {
+        if let Some(inner) = self.file_below(from, module, name) {
+            self.reach(from, inner, name);
+            return Some(inner);
+        }
+        self.depend(from, module, name.span);
         let inner = match self.names.member(from, module, Wanted::Any(Namespace::Module), name.text) {
             Some(Target::Module(inner)) => inner,
+            // With an entry, `use a;` would bring in those files of `a` that happen to be loaded already, and they
+            // would hide the files of the same names at the source root.
+            _ if self.names.location(from).is_some() => {
+                self.module_in(&self.names.modules[module].folder.clone()?, name, None)?
+            }
             _ => {
                 let inner = self.module_in(&self.names.modules[module].folder.clone()?, name, None)?;
                 let entry =
@@ -367,9 +375,26 @@ impl<'a> Resolver<'a> {
         Some(inner)
     }
 
+    /// What `a::name` means in a file of the folder `a`, if that is in the folder too. Such a path only passes through
+    /// `a.sg`, so `a.sg` can use the file without a cycle.
+    fn file_below(&mut self, from: ModuleId, module: ModuleId, name: Name<'a>) -> Option<ModuleId> {
+        let is_declared = self.names.declared_in(module, Namespace::Module, name.text).is_some();
+        if is_declared || !self.names.encloses(module, from) {
+            return None;
+        }
+        self.module_in(&self.names.modules[module].folder.clone()?, name, None)
+    }
+
     fn reach(&mut self, from: ModuleId, module: ModuleId, name: Name<'a>) {
-        self.mention(from, module, name.span);
         self.note_occurrence(name.span, Target::Module(module), from);
+        if !self.names.encloses(module, from) {
+            self.depend(from, module, name.span);
+        }
+    }
+
+    /// Comes before any look at what a module declares or passes on.
+    fn depend(&mut self, from: ModuleId, module: ModuleId, span: Span) {
+        self.mention(from, module, span);
         self.resolve_imports(module);
     }
 
@@ -403,6 +428,7 @@ impl<'a> Resolver<'a> {
         }
         match self.qualifier(from, path.modules, true)? {
             Target::Module(module) => {
+                self.depend(from, module, path.span());
                 Some(self.names.member(from, module, wanted, path.name.text).ok_or(Some(module)))
             }
             Target::Effect(effect) => self.operation_of(from, effect, path.name, wanted),

@@ -47,6 +47,11 @@ impl<'a> Resolver<'a> {
             .label(name.span, "not found");
         let hint = if self.is_worth_suggesting() { self.advice(from, wanted, name, locals) } else { None };
         self.error(diagnostic.hint(hint.unwrap_or_else(|| match wanted {
+            Wanted::Any(Namespace::Module) if self.names.location(from).is_some() => format!(
+                "a module is a `mod`, the file `{}.sg` beside this one or at the source root, a dependency in \
+                 `segue.toml`, or a part of the library",
+                name.text
+            ),
             Wanted::Any(Namespace::Module) => {
                 format!(
                     "a module is a `mod`, the file `{}.sg` beside this one, or a part of the library",
@@ -119,6 +124,11 @@ impl<'a> Resolver<'a> {
             }
             _ => {}
         }
+        if wanted == Wanted::Any(Namespace::Module)
+            && let Some(advice) = self.project_advice(from, text)
+        {
+            return Some(advice);
+        }
         let declares = |module: &super::Module| {
             !module.name.is_empty()
                 && module
@@ -149,14 +159,10 @@ impl<'a> Resolver<'a> {
         let visible = names.all_visible(from, name.span.start).into_iter();
         let visible =
             visible.filter(|(_, target)| target.namespace() == wanted.namespace() && wanted.accepts(*target));
-        let modules = self.library_names(from).filter(|_| wanted.namespace() == Namespace::Module);
-        let near = nearest(
-            text,
-            visible
-                .map(|found| found.0)
-                .chain(locals.iter().copied())
-                .chain(modules.map(|name| -> &'a str { name })),
-        )?;
+        let modules =
+            self.library_names(from).map(|name| -> &str { name }).chain(self.dependency_names(from));
+        let modules = modules.filter(|_| wanted.namespace() == Namespace::Module);
+        let near = nearest(text, visible.map(|found| found.0).chain(locals.iter().copied()).chain(modules))?;
         Some(format!("did you mean `{near}`?"))
     }
 
@@ -183,12 +189,13 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn report_missing_member(&mut self, module: ModuleId, wanted: Option<Wanted>, name: Name<'a>) {
+        let module_name = self.names.modules[module].name;
+        let module = self.names.modules[module].entry.unwrap_or(module);
         // The declaration that did not parse may well have had the name, or passed it on from elsewhere.
         let passes_on = self.names.modules[module].imports.iter().any(|import| import.is_public);
         if self.names.modules[self.names.file_module(module)].is_broken || (passes_on && self.is_incomplete) {
             return;
         }
-        let module_name = self.names.modules[module].name;
         let kinds = NAMESPACES
             .map(Wanted::Any)
             .into_iter()

@@ -12,12 +12,14 @@ mod items;
 mod load;
 mod lookup;
 mod missing;
+mod project;
 mod resumes;
 mod scopes;
 mod signatures;
 
 pub use cursor::Cursor;
 pub use load::{Files, Library, NoFiles};
+pub use project::{Location, Package, Project};
 
 use crate::diagnostic::Diagnostic;
 use crate::items::Item;
@@ -128,6 +130,10 @@ pub struct Module<'a> {
     pub allows_redeclaring: bool,
     /// The folder whose files are members of this module.
     folder: Option<PathBuf>,
+    /// For a file of a project: where it is.
+    location: Option<Arc<Location>>,
+    /// For a dependency: its `lib.sg`.
+    pub entry: Option<ModuleId>,
     entries: HashMap<(Namespace, &'a str), SmallVec<[Entry; 1]>>,
     /// `use`s that have yet to become `imports`, each with whether it is `pub`.
     unresolved_uses: Vec<(&'a ast::Use<'a>, bool)>,
@@ -301,6 +307,8 @@ pub struct Names<'a> {
     pub has_logic_variables: bool,
     /// Whether any code has a `follows`.
     pub has_follows: bool,
+    /// The starts of the files that are in fetched dependencies.
+    fetched_files: hashbrown::HashSet<u32>,
     items: items::Items,
 }
 
@@ -465,6 +473,10 @@ pub struct Resolver<'a> {
     files: &'a dyn Files,
     library: Library,
     loaded_files: HashMap<PathBuf, Option<ModuleId>>,
+    /// The packages of the projects that have been read, by their folders.
+    packages: HashMap<PathBuf, Arc<Package>>,
+    /// The modules that stand for dependencies, by the same folders.
+    loaded_packages: HashMap<PathBuf, ModuleId>,
     loaded_library: HashMap<&'static str, ModuleId>,
     work: std::collections::VecDeque<Work<'a>>,
     /// Globals that have been resolved since the last `finish`.
@@ -489,6 +501,8 @@ impl<'a> Resolver<'a> {
             files,
             library,
             loaded_files: HashMap::new(),
+            packages: HashMap::new(),
+            loaded_packages: HashMap::new(),
             loaded_library: HashMap::new(),
             work: Default::default(),
             resolved: Vec::new(),

@@ -115,6 +115,9 @@ impl<'a> Compiler<'a> {
             typed::extend(&mut self.program, &globals, names, &self.typing, self.arena);
             self.check_typed(&globals, &mut diagnostics);
         }
+        diagnostics.retain(|found| {
+            found.is_error() || !found.span().is_some_and(|span| self.names().is_fetched(span))
+        });
         diagnostics.sort_by_key(Diagnostic::span);
         diagnostics
     }

@@ -16,7 +16,7 @@ pub mod tests;
 
 #[cfg(doc)]
 use crate::Compiler;
-pub use crate::names::{Files, GlobalId, Library, ModuleId, NoFiles};
+pub use crate::names::{Files, GlobalId, Library, Location, ModuleId, NoFiles, Package, Project};
 pub use crate::syntax::is_word_byte;
 pub use clauses::{Clause, clauses_of};
 pub use interactive::{Answer, Description, Evaluation, Scope};

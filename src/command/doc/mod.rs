@@ -22,7 +22,7 @@ pub struct Doc {
     #[arg(long, value_name = "FOLDER")]
     out: Option<PathBuf>,
     /// A module of the library (`list`), a name in one (`list::map`, `println`), a file or a folder
-    /// [default: the library]
+    /// [default: this project; outside one, the library]
     #[arg(value_name = "TOPIC")]
     topics: Vec<PathBuf>,
 }
@@ -31,7 +31,10 @@ pub struct Doc {
 type Refusal = Option<Box<Diagnostic>>;
 
 impl Doc {
-    pub fn execute(self) -> u8 {
+    pub fn execute(mut self) -> u8 {
+        if self.topics.is_empty() {
+            self.topics.extend(paths::project_folder().map(|folder| crate::project::source_root(&folder)));
+        }
         self.document().unwrap_or_else(|refusal| {
             refusal.inspect(|diagnostic| terminal::complain(diagnostic, &Sources::default()));
             REJECTED
