@@ -97,5 +97,5 @@ fn start_staging(root: &Path) -> io::Result<(File, TempDir)> {
     }
     // Where the file system has no locks, nobody gets the exclusive one either.
     let _ = lock.lock_shared();
-    Ok((lock, tempfile::tempdir_in(partial)?))
+    Ok((lock, tempfile::Builder::new().prefix("fetch-").tempdir_in(partial)?))
 }

@@ -3,7 +3,7 @@
 //! Git only moves objects, into an empty bare repository of ours. The files are written here from those objects, so
 //! no hook, filter, attribute or submodule comes into play, and every machine gets the same bytes.
 
-use super::remote::{Reference, SCHEMES};
+use super::remote::{Reference, is_hash};
 use segue_compiler::diagnostic::{enumerate, nearest};
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, IsTerminal, Read, Write};
@@ -58,9 +58,6 @@ impl Git<'_> {
         for variable in REPOSITORY_VARIABLES {
             command.env_remove(variable);
         }
-        if std::env::var_os("GIT_ALLOW_PROTOCOL").is_none() {
-            command.env("GIT_ALLOW_PROTOCOL", SCHEMES.join(":"));
-        }
         if !io::stderr().is_terminal() {
             command.env("GIT_TERMINAL_PROMPT", "0");
         }
@@ -114,7 +111,7 @@ impl Git<'_> {
             |wanted: String| references.iter().find(|found| found.0 == wanted).map(|found| &found.1);
         // An annotated tag is an object of its own, and is listed again with the commit that it marks.
         let hash = hash_of(format!("{kind}{name}^{{}}")).or_else(|| hash_of(format!("{kind}{name}")));
-        if let Some(hash) = hash.filter(|hash| super::remote::is_hash(hash)) {
+        if let Some(hash) = hash.filter(|hash| is_hash(hash)) {
             return Ok(hash.clone());
         }
         let others = references.iter().filter_map(|found| found.0.strip_prefix(kind));
@@ -146,7 +143,7 @@ impl Git<'_> {
 
     /// Fetches the commit whose hash is or starts with `wanted`, and gives the whole hash if there is just one.
     pub fn fetch(&self, wanted: &str) -> Result<Option<String>, Failure> {
-        let is_whole = super::remote::is_hash(wanted);
+        let is_whole = is_hash(wanted);
         let length =
             if is_whole { wanted.len() } else { self.references()?.first().map_or(0, |first| first.1.len()) };
         let format = if length == 64 { "--object-format=sha256" } else { "--object-format=sha1" };
@@ -164,7 +161,7 @@ impl Git<'_> {
         }
         let found = self.run(&["rev-parse", "--quiet", "--verify", &format!("{wanted}^{{commit}}")]).ok();
         let found = found.map(|hash| String::from_utf8_lossy(&hash).trim().to_owned());
-        Ok(found.filter(|hash| hash.starts_with(wanted) && super::remote::is_hash(hash)))
+        Ok(found.filter(|hash| hash.starts_with(wanted) && is_hash(hash)))
     }
 
     /// Writes the files of a fetched commit into a new folder, read-only.

@@ -151,7 +151,8 @@ impl Graph<'_> {
             return Err(Box::new(Diagnostic::error(title).label(span, "").hint("flatten the chain")));
         }
         let place = if checkout.is_some() { folder.to_owned() } else { self.shown(folder) };
-        let Manifest { name, dependencies } = self.read_manifest(&place.join(MANIFEST), checkout.is_some());
+        let manifest = self.read_manifest(&place.join(MANIFEST), checkout.is_some());
+        let (is_broken, Manifest { name, dependencies }) = (manifest.is_none(), manifest.unwrap_or_default());
         if let Some(name) = &name
             && let Some(twin) =
                 self.project.packages.iter().position(|other| other.name.as_ref() == Some(name))
@@ -171,6 +172,7 @@ impl Graph<'_> {
             source_root: source_root(&place),
             dependencies: Vec::new(),
             is_fetched: checkout.is_some(),
+            is_broken,
         });
         for manifest::Dependency { name, origin } in dependencies {
             let found = match origin {
@@ -187,11 +189,12 @@ impl Graph<'_> {
         Ok(())
     }
 
-    fn read_manifest(&mut self, path: &Path, is_fetched: bool) -> Manifest {
+    fn read_manifest(&mut self, path: &Path, is_fetched: bool) -> Option<Manifest> {
         let mut found = Vec::new();
-        let document = Document::read(self.files, path, &mut self.project.sources);
-        let document = document.map_err(|refusal| found.push(*refusal)).ok().flatten();
-        let manifest = document.map(|document| manifest::read(&document, &mut found)).unwrap_or_default();
+        let manifest = Document::read(self.files, path, &mut self.project.sources).and_then(|document| {
+            document.map_or(Ok(Manifest::default()), |document| manifest::read(&document, &mut found))
+        });
+        let manifest = manifest.map_err(|refusal| found.push(*refusal)).ok();
         self.project.diagnostics.extend(found.into_iter().filter(|found| found.is_error() || !is_fetched));
         manifest
     }

@@ -24,34 +24,21 @@ pub enum Origin {
     Git(Text, Reference),
 }
 
-/// Reads what it can, and adds a message for the rest.
-pub fn read(document: &Document, diagnostics: &mut Vec<Diagnostic>) -> Manifest {
+/// Gives an error if the dependencies' names are unknown. It adds all other messages to `found`.
+pub fn read(document: &Document, found: &mut Vec<Diagnostic>) -> Result<Manifest, Refusal> {
     let (top, error) = document.parse();
-    // What follows from a syntax error is no news, but the names keep the uses of dependencies from being errors too.
-    let mut found = Vec::new();
-    let mut manifest = Manifest::default();
+    error.map_or(Ok(()), |error| Err(Box::new(error)))?;
     found.extend(document.unknown_keys(&top, &["package", "dependencies"]));
-    match top.get("package").map(|package| package_name(document, package, &mut found)).transpose() {
-        Ok(name) => manifest.name = name.flatten(),
-        Err(refusal) => found.push(*refusal),
+    let name = top.get("package").map(|package| package_name(document, package, found)).transpose()?;
+    let table = top.get("dependencies").map(|all| document.table(all, "dependencies", "[dependencies]"));
+    let mut dependencies = Vec::new();
+    for (key, value) in table.transpose()?.into_iter().flatten() {
+        let name = Text { text: key.get_ref().to_string(), span: document.span(key.span()) };
+        let origin = origin(document, &name, value, found).map_err(|refusal| found.push(*refusal)).ok();
+        dependencies.push(Dependency { name, origin });
     }
-    match top.get("dependencies").map(|all| document.table(all, "dependencies", "[dependencies]")).transpose()
-    {
-        Ok(all) => {
-            for (key, value) in all.into_iter().flatten() {
-                let name = Text { text: key.get_ref().to_string(), span: document.span(key.span()) };
-                let origin =
-                    origin(document, &name, value, &mut found).map_err(|refusal| found.push(*refusal));
-                manifest
-                    .dependencies
-                    .push(Dependency { name, origin: origin.ok().filter(|_| error.is_none()) });
-            }
-        }
-        Err(refusal) => found.push(*refusal),
-    }
-    manifest.dependencies.sort_by(|left, right| left.name.text.cmp(&right.name.text));
-    diagnostics.extend(error.map_or(found, |error| vec![error]));
-    manifest
+    dependencies.sort_by(|left, right| left.name.text.cmp(&right.name.text));
+    Ok(Manifest { name: name.flatten(), dependencies })
 }
 
 fn package_name(

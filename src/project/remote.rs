@@ -8,7 +8,7 @@ use std::fmt;
 use toml::de::DeTable;
 
 /// Any other transport is a program that git would look for and start.
-pub const SCHEMES: [&str; 5] = ["https", "http", "ssh", "git", "file"];
+const SCHEMES: [&str; 5] = ["https", "http", "ssh", "git", "file"];
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Reference {

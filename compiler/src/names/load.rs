@@ -59,7 +59,14 @@ pub struct Library {
 impl<'a> Resolver<'a> {
     /// Adds a file that the user named. Its text is decoded already.
     pub fn add_root(&mut self, path: &Path, text: &str) -> Option<ModuleId> {
-        let module = self.add_file("", path, text, self.files.locate(path))?;
+        let location = self.files.locate(path);
+        // A relative path has many spellings, and messages should use the same one whichever file the user names.
+        let shown = location
+            .as_ref()
+            .filter(|_| path.is_relative())
+            .map_or(path, |location| &location.path)
+            .to_owned();
+        let module = self.add_file("", &shown, text, location)?;
         self.loaded_files.insert(path.to_owned(), Some(module));
         Some(module)
     }

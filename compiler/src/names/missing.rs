@@ -40,7 +40,9 @@ impl<'a> Resolver<'a> {
         locals: &[&'a str],
     ) {
         // A declaration that did not parse, or a module that was not found, may well have had the name.
-        if self.is_incomplete && wanted != Wanted::Any(Namespace::Module) {
+        // So may a `segue.toml` that could not be read.
+        let has_broken_manifest = self.known_package(from).is_some_and(|package| package.is_broken);
+        if self.is_incomplete && (wanted != Wanted::Any(Namespace::Module) || has_broken_manifest) {
             return;
         }
         let diagnostic = Diagnostic::error(format!("unknown {} `{}`", wanted.noun(), name.text))

@@ -47,6 +47,8 @@ pub struct Package {
     pub dependencies: Vec<(String, Option<PathBuf>)>,
     /// Whether it is a copy in the cache, which the user cannot change and so gets no warnings about.
     pub is_fetched: bool,
+    /// Whether its `segue.toml` could not be read, so that any name may be a dependency's.
+    pub is_broken: bool,
 }
 
 impl Names<'_> {
@@ -144,10 +146,17 @@ impl<'a> Resolver<'a> {
         module
     }
 
+    /// As [`Self::package_of`], if the project has been read.
+    pub(super) fn known_package(&self, module: ModuleId) -> Option<&Package> {
+        self.packages.get(&self.names.location(module)?.project).map(|package| &**package)
+    }
+
     /// The names of the dependencies that a module can use.
     pub fn dependency_names(&self, from: ModuleId) -> impl Iterator<Item = &str> {
-        let package = self.names.location(from).and_then(|location| self.packages.get(&location.project));
-        package.into_iter().flat_map(|package| &package.dependencies).map(|dependency| &*dependency.0)
+        self.known_package(from)
+            .into_iter()
+            .flat_map(|package| &package.dependencies)
+            .map(|dependency| &*dependency.0)
     }
 
     /// What projects have to do with a module that was not found.
