@@ -7,6 +7,7 @@ mod format;
 #[cfg(unix)]
 mod interrupt;
 mod profile;
+mod projects;
 mod repl;
 mod speed;
 mod warnings;
