@@ -106,6 +106,9 @@ fn trim(call: &Call, start: bool, end: bool, is_unwanted: impl Fn(char) -> bool)
     let (string, text) = (call.argument(0), call.argument(0).text()?);
     let rest = if start { text.trim_start_matches(&is_unwanted) } else { &text };
     let kept = if end { rest.trim_end_matches(&is_unwanted) } else { rest };
+    if kept.len() == text.len() {
+        return Ok(string.share());
+    }
     call.spend_with(|| (text.len() - kept.len()) as u64 / 8)?;
     let from = text.len() - rest.len();
     call.slice_text(string, string.index_at(from)? as i64, string.index_at(from + kept.len())? as i64)
