@@ -188,6 +188,7 @@ impl Sweep<'_, '_> {
         if let Some(jump) = fold::decide(self.optimiser.program, &self.constructions, &block.exit) {
             self.set_exit(&mut block.exit, jump);
         }
+        self.decide_second_test(id, &block.exit);
         // Only ever going forward keeps this from circling in an empty loop.
         let mut position = id;
         while let Exit::Jump(target, ref arguments) = block.exit
@@ -210,6 +211,22 @@ impl Sweep<'_, '_> {
             }
             self.set_exit(&mut block.exit, exit);
             (position, block.location) = (target, location);
+        }
+    }
+
+    /// Where `a < b` has failed on words, `a >= b` holds. `min` and `max` test both, to notice a NaN.
+    fn decide_second_test(&mut self, id: BlockId, exit: &Exit) {
+        let Exit::Branch(Test::Words(failed), operands, [_, next]) = *exit else { return };
+        let is_alone = next > id && self.edges[next] == 1 && self.function.blocks[next].statements.is_empty();
+        if is_alone
+            && let Exit::Branch(Test::Words(tested) | Test::Order(tested), again, [then, _]) =
+                self.function.blocks[next].exit
+            && again.map(|atom| self.replaced(atom)) == operands
+            && failed | tested == outcome::LESS | outcome::EQUAL | outcome::GREATER
+        {
+            let mut second = self.function.blocks[next].exit.clone();
+            self.set_exit(&mut second, Exit::Jump(then, Vec::new()));
+            self.function.blocks[next].exit = second;
         }
     }
 

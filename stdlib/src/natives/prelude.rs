@@ -7,6 +7,9 @@ pub const NATIVES: &[Native] = &[
     Native::new("show", 1, |call| with_shown(call, 0, |call, shown| call.text(shown))),
     Native::new("panic", 1, |call| Err(Stop::fault(&*call.argument(0).text()?))),
     Native { primitive: Some(Primitive::FloatAbsolute), ..Native::new("abs", 1, absolute) },
+    Native::new("_is_before_nan", 2, |call| {
+        Ok(Owned::bool(call.order(call.argument(0), call.argument(1))?.is_lt()))
+    }),
     Native::new("append_text", 2, append_text).taking(&[0, 1]),
     Native::new("append_shown", 2, append_shown).taking(&[0, 1]),
     Native::new("append_lists", 2, append_lists).taking(&[0, 1]),
