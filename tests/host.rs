@@ -200,6 +200,21 @@ fn word_frequency_adds_up_its_files() {
 }
 
 #[test]
+fn csv_report_sums_by_group() {
+    let table = "\u{feff}Sales;;;\r\ndate;region;note;amount\r\n2024-03-01;Süd;no amount yet;\r\n\
+                 2024-03-02;Nord;\"late;\r\npaid\";1200,5\r\n;;;\r\n2024-03-02;Süd ;;80\r\n2024-03-03;Nord;; -0,5\r\nTotal;;;1280";
+    let report = "region  rows    amount    mean\n\
+                  Nord       2  1,200.00  600.00\n\
+                  Süd        2     80.00   80.00\n\
+                  (all)      4  1,280.00  426.67\n";
+    assert_eq!(example("csv_report", &[], table), report);
+    assert_eq!(
+        example("csv_report", &["--sum", "B"], "a,b,c\nx,1,2\nx,\"1,234\",3"),
+        "error: cannot sum up `input`: line 3: `1,234` is not a plain number like -1234.5\n"
+    );
+}
+
+#[test]
 fn json_query_follows_each_kind_of_step() {
     let document = r#"{"a]": [{"n": [2.0], "s": "ñu"}, {"n": [3]}], "b": null}"#;
     let cases = [
@@ -214,6 +229,12 @@ fn json_query_follows_each_kind_of_step() {
     for (query, wanted) in cases {
         assert_eq!(example("json_query", &[query], document), wanted, "{query}");
     }
+    let users = r#"[{"id": 18446744073709551614, "n": 1}, {"id": 18446744073709551615, "n": 0.10000000000000000001}]"#;
+    assert_eq!(example("json_query", &["[0].id"], users), "18446744073709551614\n");
+    assert_eq!(
+        example("json_query", &["[][?.id=18446744073709551615].n"], users),
+        "0.10000000000000000001\n"
+    );
     assert_eq!(
         example("json_query", &["."], "[\n1,]"),
         "input: line 2, column 2: JSON has no comma after the last item\n"

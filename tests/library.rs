@@ -103,6 +103,11 @@ fn every_name_after_the_first_release_is_listed_as_an_addition() {
             names.filter(|name| !released.clone().any(|old| old == *name)).map(|name| (*module, name)),
         );
     }
+    let is_released = |module| {
+        include_str!("first-release-names.txt").lines().any(|line| line.split(' ').next() == Some(module))
+    };
+    let offered = MODULES.iter().filter(|module| module.1.contains("\npub ") && !module.0.starts_with('_'));
+    added.extend(offered.filter(|module| !is_released(module.0)).map(|module| ("", module.0)));
     let additions = segue_stdlib::ADDITIONS.iter();
     let mut listed: Vec<_> =
         additions.flat_map(|&(_, module, names)| names.iter().map(move |&name| (module, name))).collect();

@@ -10,7 +10,8 @@ mod natives;
 pub use natives::natives;
 
 /// What each release after the first has added to a module that an earlier one had. Such a name never hides an older
-/// one, so a program keeps its meaning. `tests/library.rs` sees to it that none is left out.
+/// one, so a program keeps its meaning. `tests/library.rs` sees to it that none is left out. The module `""`
+/// stands for the library itself, and lists the modules that are new.
 pub const ADDITIONS: &[(u8, &str, &[&str])] = &[
     (2, "error", &["as_result"]),
     (2, "prelude", &["debug"]),
@@ -18,6 +19,16 @@ pub const ADDITIONS: &[(u8, &str, &[&str])] = &[
     (2, "reader", &["answering"]),
     (2, "state", &["locations"]),
     (2, "writer", &["folding"]),
+    (3, "", &["csv", "exact_json", "flags", "path", "priority_queue", "regex"]),
+    (
+        3,
+        "clock",
+        &["Zone", "from_zone", "local_zone", "offset_seconds", "to_zone", "utc", "zone", "zone_name"],
+    ),
+    (3, "clock", &["add_days", "add_months", "date", "day_of_year", "days_between", "days_in_month"]),
+    (3, "clock", &["is_leap_year", "is_valid", "weekday"]),
+    (3, "clock", &["format", "format_in", "from_iso_8601", "parse", "parse_in"]),
+    (3, "json", &["parse_exact"]),
 ];
 
 macro_rules! modules {
@@ -32,9 +43,12 @@ modules! {
     "_context",
     "array",
     "clock",
+    "csv",
     "elaine/std",
     "error",
+    "exact_json",
     "file",
+    "flags",
     "float",
     "generator",
     "heap",
@@ -45,10 +59,13 @@ modules! {
     "map",
     "maybe",
     "narrowing",
+    "path",
+    "priority_queue",
     "prob",
     "queue",
     "random",
     "reader",
+    "regex",
     "result",
     "search",
     "set",

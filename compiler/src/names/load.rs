@@ -182,6 +182,12 @@ impl<'a> Resolver<'a> {
         Some(module)
     }
 
+    /// Whether a module is one of the library that the first release did not have.
+    pub(super) fn is_added_module(&self, module: ModuleId) -> bool {
+        let Module { name, is_library, .. } = &self.names.modules[module];
+        *is_library && self.library.additions.iter().any(|added| added.1.is_empty() && added.2.contains(name))
+    }
+
     /// The names of the library's modules that a module can use.
     pub fn library_names(&self, from: ModuleId) -> impl Iterator<Item = &'static str> {
         let is_elaine = self.names.modules[from].is_elaine;

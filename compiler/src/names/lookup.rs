@@ -326,7 +326,11 @@ impl<'a> Resolver<'a> {
                 Some(outer) => self.inner_module(from, outer, name),
                 None => match self.names.find(from, name.span.start, as_module, name.text) {
                     Some(Target::Module(module)) => Some(module),
-                    _ => self.outside_module(from, name),
+                    // A module that the library has gained does not hide an effect.
+                    _ => self.outside_module(from, name).filter(|&module| {
+                        !(may_be_effect && path.len() == 1 && self.is_added_module(module))
+                            || self.names.find(from, name.span.start, as_effect, name.text).is_none()
+                    }),
                 }
                 .inspect(|&module| self.reach(from, module, name)),
             };

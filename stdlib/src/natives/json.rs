@@ -21,6 +21,7 @@ pub const NATIVES: &[Native] = &[
     Native::new("json::_is_number", 1, |call| {
         Ok(Owned::bool(after_number(&super::read(call, 0)?) == Some("")))
     }),
+    Native::new("json::_canonical", 1, |call| call.text(&canonical(&super::read(call, 0)?))),
     Native::new("json::_append_quoted", 2, append_quoted).taking(&[0]),
 ];
 
@@ -49,6 +50,21 @@ fn after_number(text: &str) -> Option<&str> {
     let text = text.strip_prefix('.').map_or(Some(text), after_digits)?;
     let Some(exponent) = text.strip_prefix(['e', 'E']) else { return Some(text) };
     after_digits(exponent.strip_prefix(['+', '-']).unwrap_or(exponent))
+}
+
+/// The one spelling that all equal numbers share: digits with no zero at either end, and a power of ten.
+fn canonical(number: &str) -> String {
+    let (mantissa, exponent) = number.split_once(['e', 'E']).unwrap_or((number, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let sign = if whole.starts_with('-') { "-" } else { "" };
+    let digits = format!("{}{fraction}", &whole[sign.len()..]);
+    let kept = digits.trim_end_matches('0');
+    let shift = (digits.len() - kept.len()) as i128 - fraction.len() as i128;
+    match (kept.trim_start_matches('0'), exponent.parse::<i64>()) {
+        ("", _) => "0e0".to_owned(),
+        (kept, Ok(exponent)) => format!("{sign}{kept}e{}", i128::from(exponent) + shift),
+        (_, Err(_)) => number.to_owned(),
+    }
 }
 
 fn append_quoted(call: &mut Call) -> NativeResult {

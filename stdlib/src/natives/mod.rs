@@ -4,6 +4,8 @@
 //! no function here, since they are instructions: see `native_call` in the compiler.
 
 mod array;
+mod clock;
+mod csv;
 mod float;
 mod format;
 mod heap;
@@ -13,13 +15,15 @@ mod list;
 mod map;
 mod narrowing;
 mod prelude;
+mod regex;
 mod sort;
 mod statements;
 mod string;
 
 pub(crate) use string::read;
 
-use segue_vm::{Borrowed, Call, Native, Stop};
+use segue_vm::bytecode::shape;
+use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop};
 use std::ops::Range;
 use std::sync::LazyLock;
 
@@ -28,6 +32,8 @@ pub fn natives() -> &'static [Native] {
         [
             prelude::NATIVES,
             array::NATIVES,
+            clock::NATIVES,
+            csv::NATIVES,
             float::NATIVES,
             format::NATIVES,
             heap::NATIVES,
@@ -36,6 +42,7 @@ pub fn natives() -> &'static [Native] {
             list::NATIVES,
             map::NATIVES,
             narrowing::NATIVES,
+            regex::NATIVES,
             sort::NATIVES,
             statements::NATIVES,
             string::NATIVES,
@@ -43,6 +50,14 @@ pub fn natives() -> &'static [Native] {
         .concat()
     });
     &ALL
+}
+
+/// A `Result` whose error is a String.
+fn outcome(call: &Call, result: Result<Owned, String>) -> NativeResult {
+    Ok(match result {
+        Ok(value) => call.data(shape::OK, [value]),
+        Err(message) => call.data(shape::ERR, [call.text(&message)?]),
+    })
 }
 
 /// A length that a program asks for.

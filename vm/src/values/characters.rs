@@ -116,6 +116,11 @@ impl Borrowed<'_> {
         self.text().map(|_| crate::Owned(self.0.character_at(index)))
     }
 
+    /// The offset of the character at an index of a String, or its length in bytes for an index past its end.
+    pub fn offset_at(self, index: usize) -> Result<usize, Stop> {
+        Ok(self.0.offset_of(&self.text()?, index))
+    }
+
     /// How many characters of a String come before an offset. They are counted from the nearer end.
     #[inline]
     pub fn index_at(self, offset: usize) -> Result<usize, Stop> {
