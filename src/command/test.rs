@@ -4,6 +4,7 @@ use super::limits::LimitFlags;
 use super::{FAILED, REJECTED, paths, terminal};
 use crate::testing::{self, Settings, Verdict};
 use segue_compiler::diagnostic::{Diagnostic, count};
+use segue_compiler::queries::examples::Refused;
 use segue_compiler::source::Sources;
 use std::collections::HashSet;
 use std::io::IsTerminal;
@@ -94,12 +95,31 @@ impl Test {
         tally.print(&format!("{}\n", path.display()));
         for test in &suite.tests {
             // The name comes first, so that a test that hangs can be told.
-            tally.print(&format!("  test {} ... ", sources.text(test.span).replace('\n', "\\n")));
+            tally.print(&match suite.examples.titles.iter().find(|example| example.0 == test.span) {
+                Some((_, title)) => format!("  {title} ... "),
+                None => format!("  test {} ... ", sources.text(test.span).replace('\n', "\\n")),
+            });
             let verdict = testing::run(&suite, test, &sources, settings);
             *if verdict.failures.is_empty() { &mut tally.passed } else { &mut tally.failed } += 1;
             tally.print(&self.report(&verdict, &sources));
         }
+        for example in suite.examples.refused {
+            tally.failed += usize::from(example.is_failure);
+            tally.print(&self.report_refused(example, &sources));
+        }
         tally.print("\n");
+    }
+
+    fn report_refused(&self, Refused { title, errors, is_failure }: Refused, sources: &Sources) -> String {
+        match errors.first() {
+            Some(error) if !is_failure => {
+                format!("  {title} ... skipped, as it does not compile: {}\n", error.title)
+            }
+            _ => format!(
+                "  {title} ... {}",
+                self.report(&Verdict { failures: errors, ..Verdict::default() }, sources)
+            ),
+        }
     }
 
     fn report(&self, Verdict { failures, remarks, output }: &Verdict, sources: &Sources) -> String {

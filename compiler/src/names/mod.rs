@@ -6,6 +6,7 @@
 mod bodies;
 mod cursor;
 mod declare;
+mod examples;
 mod instances;
 mod interactive;
 mod items;

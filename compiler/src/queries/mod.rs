@@ -6,6 +6,7 @@
 
 mod clauses;
 pub mod editor;
+pub mod examples;
 pub mod input;
 mod interactive;
 mod program;

@@ -2,10 +2,12 @@
 
 pub mod ast;
 mod declarations;
+mod examples;
 mod operator;
 mod parser;
 pub mod visit;
 
+pub use examples::{Example, examples};
 pub(crate) use parser::outline::outline;
 pub(crate) use parser::scan::DECLARATION_KEYWORDS;
 pub use parser::scan::is_word_byte;

@@ -11,7 +11,7 @@ pub(super) mod scan;
 mod statement;
 mod types;
 
-use super::ast::{Declaration, DeclarationKind, Entry, File, Name, NodeId, Path};
+use super::ast::{Declaration, DeclarationKind, Entry, Expression, File, Name, NodeId, Path};
 use crate::diagnostic::Diagnostic;
 use crate::source::Span;
 use bumpalo::Bump;
@@ -113,6 +113,21 @@ impl<'a> Parser<'a> {
             diagnostics.push(*diagnostic);
             &[]
         })
+    }
+
+    /// Parses a text that is one block.
+    pub fn block(&mut self, text: &'a str, start: u32) -> Built<Expression<'a>> {
+        let comments =
+            self.arena.alloc_slice_copy(&scan::scan(text, start).map_err(error::too_deep)?.comments);
+        let mut builder =
+            Builder { parser: self, text, offset: start, comments, depth: 0, is_in_loop: false };
+        let pair = builder.matched(Rule::block)?;
+        let end = builder.exact_span(&pair).end;
+        if pair.as_span().end() < text.len() {
+            let error = Diagnostic::error("this `}` closes nothing").label(Span { start: end - 1, end }, "");
+            return Err(Box::new(error.hint("remove it")));
+        }
+        builder.block(pair)
     }
 
     /// Whether the text stops inside brackets or a string, so that a REPL should wait for more.
