@@ -2,6 +2,7 @@
 
 use segue_compiler::items::{Item, ItemKind};
 use segue_compiler::names::{DataId, GlobalKind, Library, NoFiles, Target};
+use segue_compiler::syntax::examples;
 use segue_compiler::{Arena, Compiler};
 use segue_stdlib::{MODULES, natives};
 use std::process::Command;
@@ -30,6 +31,52 @@ fn every_public_function_compiles() {
     let done =
         Command::new(env!("CARGO_BIN_EXE_segue")).args(["run", "-O0"]).arg(file.path()).output().unwrap();
     assert!(done.status.success(), "{}", String::from_utf8_lossy(&done.stderr));
+}
+
+/// The modules whose functions need no example.
+const WITHOUT_EXAMPLES: [&str; 5] = ["bytes", "command", "file", "net", "task"];
+
+/// The modules of Segue's library that programs can name.
+fn offered_modules() -> impl Iterator<Item = (&'static str, &'static str)> {
+    MODULES.iter().copied().filter(|module| !module.0.starts_with('_') && !module.0.contains('/'))
+}
+
+#[test]
+fn every_public_function_has_an_example_that_uses_it() {
+    let mut lacking = Vec::new();
+    for (module, text) in offered_modules().filter(|module| !WITHOUT_EXAMPLES.contains(&module.0)) {
+        let examples = examples(text);
+        for name in declarations(text, &["\npub fn ", "\npub native fn "]).into_iter().map(name) {
+            let path = if module == "prelude" { name.to_owned() } else { format!("{module}::{name}") };
+            if !examples.iter().any(|example| example.subject == Some(name) && example.block.contains(&path))
+            {
+                lacking.push(path);
+            }
+        }
+    }
+    assert!(lacking.is_empty(), "these have no example: {lacking:?}");
+}
+
+/// All are tests of one program, which runs in an empty folder. A failure names the library's file and line.
+#[test]
+fn every_example_passes() {
+    let (mut program, mut count) = (String::new(), 0);
+    for (module, text) in offered_modules() {
+        for example in examples(text) {
+            let line = text[..example.fence.start].lines().count() + 1;
+            program += &format!("test \"{module}.sg:{line}\" {}\n", example.block);
+            count += 1;
+        }
+    }
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("examples.sg"), program).unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_segue"));
+    command.args(["test", "-O0", "--interpret", "examples.sg"]).env("TZ", "UTC").current_dir(&folder);
+    let done = command.output().unwrap();
+    let [output, errors] = [done.stdout, done.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    let report: Vec<_> = output.lines().filter(|line| !line.ends_with("... ok")).collect();
+    assert!(count > 400 && errors.is_empty(), "{errors}");
+    assert!(output.ends_with(&format!("\n{count} passed, 0 failed\n")), "{}", report.join("\n"));
 }
 
 #[test]

@@ -34,6 +34,8 @@ fn main() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let mut files = vec![root.join("README.md")];
     ["tests/programs", "examples", "docs"].iter().for_each(|folder| collect(&root.join(folder), &mut files));
+    // The examples on these pages are statements, and `library.rs` runs them.
+    files.retain(|path| !path.starts_with(root.join("docs/library")));
     files.sort();
     let name = |path: &Path| path.strip_prefix(root).unwrap().display().to_string();
     let (pages, files): (Vec<_>, Vec<_>) =
