@@ -108,9 +108,16 @@ fn format(call: &Call, time: BrokenDownTime, position: usize) -> NativeResult {
     call.text(&time.to_string(&*pattern).map_err(failure)?)
 }
 
-/// The innermost cause, which is the last part of the crate's message.
+/// The crate's message, without the parts in front that only say what has failed.
 fn cause(error: &jiff::Error) -> String {
-    error.to_string().rsplit(": ").next().unwrap_or_default().to_owned()
+    let message = error.to_string();
+    let mut rest = &message[..];
+    while let Some((_, cause)) =
+        rest.split_once(": ").filter(|parts| parts.0.contains("failed") || parts.0.contains("to parse"))
+    {
+        rest = cause;
+    }
+    rest.to_owned()
 }
 
 fn moment(call: &Call, parsed: Result<i64, jiff::Error>) -> NativeResult {
