@@ -75,7 +75,7 @@ fn save_blocks(page: &Path, folder: &Path) -> Vec<(usize, Program)> {
     let (mut lines, mut programs) = (text.lines().zip(1..), Vec::new());
     while let Some((line, number)) = lines.next() {
         let (indent, extension) = match line.split_once("```") {
-            Some((indent, "segue")) => (indent, "sg"),
+            Some((indent, "segue")) if indent.trim().is_empty() => (indent, "sg"),
             Some((indent, "elaine")) => (indent, "elaine"),
             _ => continue,
         };
