@@ -5,6 +5,8 @@
 
 mod array;
 mod bytes;
+mod clock;
+mod csv;
 mod float;
 mod format;
 mod heap;
@@ -14,6 +16,7 @@ mod list;
 mod map;
 mod narrowing;
 mod prelude;
+mod regex;
 mod sort;
 mod statements;
 mod string;
@@ -21,7 +24,8 @@ mod string;
 pub(crate) use bytes::Bytes;
 pub(crate) use string::read;
 
-use segue_vm::{Borrowed, Call, Native, Stop};
+use segue_vm::bytecode::shape;
+use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop};
 use std::ops::Range;
 use std::sync::LazyLock;
 
@@ -32,6 +36,8 @@ pub fn natives() -> &'static [Native] {
             array::NATIVES,
             bytes::NATIVES,
             crate::tasks::NATIVES,
+            clock::NATIVES,
+            csv::NATIVES,
             float::NATIVES,
             format::NATIVES,
             heap::NATIVES,
@@ -40,6 +46,7 @@ pub fn natives() -> &'static [Native] {
             list::NATIVES,
             map::NATIVES,
             narrowing::NATIVES,
+            regex::NATIVES,
             sort::NATIVES,
             statements::NATIVES,
             string::NATIVES,
@@ -47,6 +54,14 @@ pub fn natives() -> &'static [Native] {
         .concat()
     });
     &ALL
+}
+
+/// A `Result` whose error is a String.
+fn outcome(call: &Call, result: Result<Owned, String>) -> NativeResult {
+    Ok(match result {
+        Ok(value) => call.data(shape::OK, [value]),
+        Err(message) => call.data(shape::ERR, [call.text(&message)?]),
+    })
 }
 
 /// A length that a program asks for.
