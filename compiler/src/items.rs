@@ -200,6 +200,9 @@ items! {
     Unify: Function "narrowing::unify";
     /// The function that calls this is where a search's variables can first appear.
     OpenSearch: Function "narrowing::open_search";
+    /// These two decide whether a runner's state or a `var` can be empty while its new value is computed.
+    HasCancelClause: Function "narrowing::has_cancel_clause";
+    MayNarrow: Function "narrowing::may_narrow";
     TryUnify: Intrinsic "narrowing::try_unify";
     HasVariables: Intrinsic "narrowing::has_variables";
     IsStateOutside: Intrinsic "narrowing::is_state_outside";

@@ -120,6 +120,8 @@ pub struct Machine {
     pub(crate) scopes: crate::interpreter::Scopes,
     /// How many logic variables have been made.
     pub(crate) variable_count: Cell<u64>,
+    /// Whether an array or a map may hold a closure that has captured a logic variable.
+    pub(crate) has_hidden_variables: Cell<bool>,
     /// For [`Statistics::bytes_copied`]. It is apart, since values are copied while others are borrowed.
     pub(crate) bytes_copied: Cell<u64>,
     pub(crate) report: Reporter,
@@ -167,6 +169,7 @@ impl Machine {
             domains: RefCell::default(),
             scopes: Default::default(),
             variable_count: Cell::new(0),
+            has_hidden_variables: Cell::new(false),
             bytes_copied: Cell::new(0),
             report: Box::new(|_| {}),
             escape: Box::new(|_, _| {}),

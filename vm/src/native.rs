@@ -110,6 +110,11 @@ impl Call<'_> {
         (self.machine.report)(line);
     }
 
+    /// Whether the `using` or the `kernel` of the running kernel code has a `cancel` clause.
+    pub fn has_cancel_clause(&mut self) -> bool {
+        self.machine.has_cancel_clause()
+    }
+
     /// Starts the scope of the `var` whose new box is the first argument.
     pub fn open_scope(&mut self) -> NativeResult {
         self.machine.open_scope(self.arguments[0])

@@ -11,17 +11,21 @@ mod reach;
 mod searches;
 
 use crate::core::flow::Item;
-use crate::core::{Atom, Computation, Constant, ConstantId, Function, FunctionId, Narrowing, Program};
+use crate::core::{
+    Access, Atom, Computation, Constant, ConstantId, Function, FunctionId, Narrowing, Program,
+};
 use crate::items;
 use crate::table::Table;
 use reach::Reach;
 use segue_vm::Native;
 
 pub fn instrument(program: &mut Program, helpers: &Narrowing, natives: &[Native], is_whole_program: bool) {
-    let open = natives.iter().position(|native| native.name == items::Item::OpenSearch.native_name());
-    let open = open.map(|index| Computation::Native(index as u32));
+    let open = items::Item::OpenSearch.native_number(natives).map(Computation::Native);
     if is_whole_program && !program.functions.values().any(searches::has_exists) {
-        return program.functions.values_mut().for_each(|function| remove_narrowing(function, helpers, open));
+        return program
+            .functions
+            .values_mut()
+            .for_each(|function| remove_narrowing(function, helpers, natives));
     }
     let opens = |function: &Function| function.statements().any(|own| Some(own.computation) == open);
     let reach = is_whole_program.then(|| {
@@ -38,7 +42,7 @@ pub fn instrument(program: &mut Program, helpers: &Narrowing, natives: &[Native]
                 .functions
                 .values_mut()
                 .take(count)
-                .for_each(|function| remove_narrowing(function, helpers, open));
+                .for_each(|function| remove_narrowing(function, helpers, natives));
         }
         None => {
             let written = program.functions.values_mut().filter(|function| !function.blocks.is_empty());
@@ -47,14 +51,17 @@ pub fn instrument(program: &mut Program, helpers: &Narrowing, natives: &[Native]
     }
 }
 
-/// Takes out what is there for the sake of logic variables. `open` gives a search its bindings.
-fn remove_narrowing(function: &mut Function, helpers: &Narrowing, open: Option<Computation>) {
+/// Takes out what is there for the sake of logic variables.
+fn remove_narrowing(function: &mut Function, helpers: &Narrowing, natives: &[Native]) {
+    let is = |native: u32, item: items::Item| natives[native as usize].name == item.native_name();
     for statement in function.blocks.values_mut().flat_map(|block| &mut block.statements) {
         let value = match statement.computation {
             Computation::Force(_) => statement.arguments[0],
             Computation::Call(callee) if callee == helpers.ground => statement.arguments[0],
             Computation::CannotUnify | Computation::LeavesSearch { .. } => Atom::bool(false),
-            other if Some(other) == open => Atom::UNIT,
+            Computation::Mutable(Access::IsOutside, _) => Atom::bool(false),
+            Computation::Native(native) if is(native, items::Item::HasCancelClause) => Atom::bool(false),
+            Computation::Native(native) if is(native, items::Item::OpenSearch) => Atom::UNIT,
             _ => continue,
         };
         (statement.computation, statement.arguments) = (Computation::Alias, [value][..].into());

@@ -392,6 +392,7 @@ impl Analysis<'_> {
         }
         match statement.computation {
             Alias | Force(_) => self.merge(result, arguments[0]),
+            Call(function) if function == self.helpers.ground => self.merge(result, arguments[0]),
             Unify => self.merge(arguments[0], arguments[1]),
             Construct(shape) => self.construct((shape, own), &statement.arguments, &arguments, arities, side),
             Close(function) => {

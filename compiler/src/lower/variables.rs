@@ -2,13 +2,16 @@
 //!
 //! An assignment *opens* its place: it takes the value out of the variable, and each part out of the one around it, so
 //! that nothing else holds them. It then puts them together again around the new value.
+//!
+//! The branches of a search share a `var` from outside it, and narrowing lets them run. So such a `var` must not be open
+//! while a logic variable is narrowed: they would find it empty, and what they assign would be lost.
 
 use super::lowerer::Lowerer;
 use crate::core::{Access, ArmKey, Atom, Atoms, Computation, Exit, Representation, ShapeId};
 use crate::items::Item;
 use crate::names::{ConstructorId, EffectKind};
 use crate::source::Span;
-use crate::typed::{Assignment, Call, Expression, ExpressionKind, LocalId, Selector, SelectorKind};
+use crate::typed::{Assignment, Call, Expression, ExpressionKind, LocalId, Selector, SelectorKind, visit};
 use crate::types::{Head, TypeId};
 use segue_vm::bytecode::shape;
 
@@ -19,6 +22,8 @@ pub struct Place<'a> {
     indexes: Vec<Atom>,
     /// What is around each part, once the place is open.
     holes: Option<Vec<Hole<'a>>>,
+    /// If it was opened early: whether the `var` has kept its value all the same, because the right side may narrow.
+    is_kept: Option<Atom>,
 }
 
 /// A value with one part missing.
@@ -76,13 +81,30 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     pub(super) fn assign(&mut self, assignment: &'a Assignment<'a>) -> Atom {
-        let Assignment { variable, selectors, operator, span, ref value, .. } = *assignment;
+        let Assignment { selectors, span, ref value, .. } = *assignment;
         let index = |selector: &Selector<'a>| selector.index().map_or(Atom::UNIT, |index| self.value(index));
         let indexes = selectors.iter().map(index).collect();
-        self.assignments.push(Place { assignment, indexes, holes: None });
-        let mut value = self.value(value);
-        let Some(mut place) = self.assignments.pop() else { return Atom::UNIT };
+        self.assignments.push(Place { assignment, indexes, holes: None, is_kept: None });
+        let value = self.value(value);
+        let Some(place) = self.assignments.pop() else { return Atom::UNIT };
+        let Some(is_kept) = place.is_kept.filter(|_| !selectors.is_empty()) else {
+            self.store(place, value);
+            return Atom::UNIT;
+        };
+        // Other branches may have changed the rest of a `var` that was kept, so its place is opened again.
+        let unopened = Place { assignment, indexes: place.indexes.clone(), holes: None, is_kept: None };
+        self.either(is_kept, Representation::Immediate, span, [unopened, place], |lowerer, place| {
+            lowerer.store(place, value);
+            Atom::UNIT
+        });
+        Atom::UNIT
+    }
+
+    /// Ends an assignment whose right side has given a value.
+    fn store(&mut self, mut place: Place<'a>, mut value: Atom) {
+        let Assignment { variable, selectors, operator, span, .. } = *place.assignment;
         if place.holes.is_none() && (operator.is_some() || !selectors.is_empty()) {
+            self.narrow_operands(&place, value);
             let old = self.open(&mut place, operator.is_some(), operator.is_some());
             value = operator.map_or(value, |operator| self.primitive(operator, [old, value], span));
         }
@@ -92,7 +114,78 @@ impl<'a> Lowerer<'_, 'a> {
             value = self.fill(hole, value, self.representation(whole), selectors[index].span);
         }
         self.access(Access::Write, variable, Some(value), span);
-        Atom::UNIT
+    }
+
+    /// Writes code for the first case, which runs if a condition holds, and for the second. Gives their value.
+    fn either<T>(
+        &mut self,
+        condition: Atom,
+        representation: Representation,
+        span: Span,
+        cases: [T; 2],
+        mut write: impl FnMut(&mut Self, T) -> Atom,
+    ) -> Atom {
+        self.joined(representation, span, |lowerer, destination| {
+            let targets = lowerer.fork(span);
+            lowerer.branch_on(condition, targets, span);
+            for (target, case) in targets.into_iter().zip(cases) {
+                lowerer.start(target);
+                let value = write(lowerer, case);
+                lowerer.deliver(value, destination, span);
+            }
+        })
+    }
+
+    /// What `test` gives if a `var` is outside the innermost search, and otherwise `false`. `None` if it never is.
+    fn if_outside_search(
+        &mut self,
+        variable: LocalId,
+        span: Span,
+        mut test: impl FnMut(&mut Self) -> Atom,
+    ) -> Option<Atom> {
+        let mutable = self.mutables[&variable];
+        if !self.names.has_logic_variables || self.code.scopes.iter().any(|scope| scope.0 == mutable) {
+            return None;
+        }
+        let (own, result) = (self.local(variable, span), Representation::Immediate);
+        let is_outside = self.emit(Computation::Mutable(Access::IsOutside, mutable), [own], result, span);
+        Some(self.either(is_outside, result, span, [true, false], |lowerer, is_outside| {
+            if is_outside { test(lowerer) } else { Atom::bool(false) }
+        }))
+    }
+
+    /// Narrows, before a place in a `var` from outside the search is opened, all that storing a value there would.
+    fn narrow_operands(&mut self, place: &Place<'a>, value: Atom) {
+        let Assignment { variable, span, .. } = *place.assignment;
+        self.if_outside_search(variable, span, |lowerer| {
+            for &operand in place.indexes.iter().chain([&value]).filter(|atom| atom.variable().is_some()) {
+                if let Some(ground) = lowerer.narrowing(Item::Ground) {
+                    lowerer.emit(Computation::Call(ground), [operand], Representation::Any, span);
+                }
+            }
+            Atom::bool(true)
+        });
+    }
+
+    /// Whether a place is in a `var` from outside the search, and the right side of its assignment may narrow.
+    fn may_narrow_while_open(&mut self, place: &Place<'a>) -> Option<Atom> {
+        let Assignment { variable, span, ref value, .. } = *place.assignment;
+        self.if_outside_search(variable, span, |lowerer| {
+            // The `var` itself is ground.
+            let mut locals = Vec::new();
+            visit::free_locals(&[], value, &mut |local| locals.extend((local != variable).then_some(local)));
+            locals.sort();
+            locals.dedup();
+            let mut operands = Atoms::from_slice(&place.indexes);
+            operands.extend(locals.into_iter().map(|local| match lowerer.mutables.contains_key(&local) {
+                true => lowerer.access(Access::Read, local, None, span),
+                false => lowerer.local(local, span),
+            }));
+            operands.push(Atom::UNIT);
+            let all = Representation::Object(shape::TUPLE);
+            let all = lowerer.emit(Computation::Construct(shape::TUPLE), operands, all, span);
+            lowerer.runtime(Item::MayNarrow, [all], Representation::Immediate, span)
+        })
     }
 
     /// The last thing that the right side of an assignment reads from its own variable. The place then lets go of its
@@ -100,6 +193,7 @@ impl<'a> Lowerer<'_, 'a> {
     pub(super) fn last_read(&mut self, read: &Expression<'a>) -> Atom {
         let value = self.value(read);
         if let Some(mut place) = self.assignments.pop_if(|place| place.assignment.empties_early) {
+            place.is_kept = self.may_narrow_while_open(&place);
             self.open(&mut place, false, true);
             self.assignments.push(place);
         }
@@ -110,7 +204,15 @@ impl<'a> Lowerer<'_, 'a> {
     fn open(&mut self, place: &mut Place<'a>, reads: bool, empties: bool) -> Atom {
         let Assignment { variable, selectors, span, .. } = *place.assignment;
         let is_held = !is_number(self.representation(self.typed.locals[variable].ty));
-        let mut value = self.access(if is_held { Access::Take } else { Access::Read }, variable, None, span);
+        let access = if is_held { Access::Take } else { Access::Read };
+        let get = |lowerer: &mut Self, access| lowerer.access(access, variable, None, span);
+        let mut value = match place.is_kept {
+            Some(is_kept) => {
+                let held = self.program.mutables[self.mutables[&variable]];
+                self.either(is_kept, held, span, [Access::Read, access], get)
+            }
+            None => get(self, access),
+        };
         let mut holes = Vec::with_capacity(selectors.len());
         for (depth, (selector, &index)) in selectors.iter().zip(&place.indexes).enumerate() {
             let (is_inner, part) = (depth + 1 < selectors.len(), self.representation(selector.ty));

@@ -20,6 +20,8 @@ pub const NATIVES: &[Native] = &[
     }),
     Native::new("narrowing::is_same", 2, |call| Ok(Owned::bool(call.argument(0).is(call.argument(1))))),
     tidy!("has_live_variables", 0, |call| Ok(Owned::bool(call.has_live_variables()))),
+    Native::new("narrowing::has_cancel_clause", 0, |call| Ok(Owned::bool(call.has_cancel_clause()))),
+    tidy!("may_narrow", 1, |call| Ok(Owned::bool(call.may_narrow(call.argument(0))))),
     tidy!("open_search", 1, |call| call.open_search(call.argument(0).bool()).map(|()| Owned::UNIT)),
     tidy!("resolve", 1, |call| Ok(call.resolve(call.argument(0))?.share())),
     tidy!("substitute", 1, |call| call.substitute(call.argument(0))),

@@ -4,13 +4,20 @@ use super::calls::start;
 use super::{Follow, Position, Run, Step, slow_path};
 use crate::bytecode::instruction::encoded;
 use crate::bytecode::operand::{Entry, In, Number, Out, ReturnPoint, Small};
-use crate::bytecode::{ClauseKind, Opcode};
+use crate::bytecode::{ClauseKind, ENVIRONMENT, Opcode};
 use crate::logic::search_around;
 use crate::raw::code::Ip;
-use crate::raw::stack::Frame;
+use crate::raw::stack::{Frame, Link};
+use crate::raw::value::Value;
 use crate::{Borrowed, Machine, Owned, Stop, Unification, View};
 
 impl Machine {
+    /// Whether the `using` or the `kernel` of the running kernel code has a `cancel` clause.
+    pub(crate) fn has_cancel_clause(&mut self) -> bool {
+        self.context != Link::NONE
+            && self.find(self.context, ENVIRONMENT).context.segment.get().cancel.get() != Value::UNIT
+    }
+
     /// Ends an instruction that may have turned to another branch's bindings, and so have let go of some.
     #[inline(always)]
     fn conclude(

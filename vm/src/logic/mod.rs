@@ -5,6 +5,7 @@
 //! [`crate::Call::tidy`].
 
 mod domains;
+mod foresight;
 pub(crate) mod store;
 mod unify;
 
@@ -183,7 +184,10 @@ impl Machine {
         while let Some(object) = next.take().or_else(|| pending.pop()) {
             count += 1;
             let mut is_seen = || !seen.get_or_insert_with(HashSet::<i64>::new).insert(object.value().0);
-            if !may_hold_variables(object) || (count > PATIENCE && !object.is_unique() && is_seen()) {
+            if !may_hold_variables(object) {
+                self.pass_as_ground(object);
+                continue;
+            } else if count > PATIENCE && !object.is_unique() && is_seen() {
                 continue;
             }
             let (object, _) = self.past_plain_cells(object)?;
@@ -234,7 +238,11 @@ impl Machine {
             // top and behind a variable keeps the whole linear.
             let is_top = original == holder || source.is_variable();
             let inner = match value.object() {
-                Some(object) if !may_hold_variables(object) || holds_only_constants(object) => None,
+                Some(object) if !may_hold_variables(object) => {
+                    self.pass_as_ground(object);
+                    None
+                }
+                Some(object) if holds_only_constants(object) => None,
                 Some(object) if own.is_some_and(|own| own.known_ground() == object.value()) => None,
                 Some(object) if !is_top || self.has_variables(object)? => Some(object),
                 _ => None,
