@@ -211,6 +211,13 @@ items! {
     Force: Function "narrowing::force";
     /// Narrows every logic variable in a value.
     Ground: Function "narrowing::ground";
+    /// Makes ground what goes to a handler outside the search, and replaces the bound variables in its closures.
+    Export: Function "narrowing::export";
+    /// Narrows the state of paired runners until it can be split among them.
+    Unpair: Function "narrowing::unpair";
+    /// A heap outside the search calls the argument of this operation, so that function has to narrow beforehand.
+    HeapModify: Operation "heap::modify";
+    SettleChange: Function "heap::_settle_change";
     /// Narrows two values until they can be compared.
     Settle: Function "narrowing::settle";
     /// These three stand in for `AppendLists`, `ReverseOnto` and `UpdateEnv` where there may be logic variables.
@@ -226,9 +233,11 @@ items! {
 
 impl Item {
     /// The functions that the compiler calls wherever a logic variable may be inspected.
-    pub const NARROWING: [Self; 6] = [
+    pub const NARROWING: [Self; 8] = [
         Self::Force,
         Self::Ground,
+        Self::Export,
+        Self::Unpair,
         Self::Settle,
         Self::NarrowingAppend,
         Self::NarrowingReverseOnto,

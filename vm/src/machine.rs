@@ -87,8 +87,8 @@ pub struct Machine {
     pub(crate) dying: Vec<Object>,
     /// What a native function has let go of while other values were borrowed.
     pub(crate) abandoned: RefCell<Vec<Value>>,
-    /// `cancel` clauses that are due, each with its state.
-    pub(crate) cancels: VecDeque<(Value, Value)>,
+    /// `cancel` clauses that are due, each with its state, and with how many versions `unwound` had by then.
+    pub(crate) cancels: VecDeque<(Value, Value, usize)>,
     /// How many `cancel` clauses are running, one inside another.
     pub(crate) cancel_depth: usize,
     pub(crate) outcome: Option<Result<Value, Stop>>,
@@ -116,6 +116,7 @@ pub struct Machine {
     /// Host functions by name, until a unit declares their operation.
     unbound_hosts: Vec<(String, HostFunction)>,
     pub(crate) domains: RefCell<crate::logic::Domains>,
+    pub(crate) unwound: crate::logic::Unwound,
     /// The `var`s that closures use.
     pub(crate) scopes: crate::interpreter::Scopes,
     /// How many logic variables have been made.
@@ -167,6 +168,7 @@ impl Machine {
             hosts: Vec::new(),
             unbound_hosts: Vec::new(),
             domains: RefCell::default(),
+            unwound: Default::default(),
             scopes: Default::default(),
             variable_count: Cell::new(0),
             has_hidden_variables: Cell::new(false),

@@ -15,6 +15,8 @@ pub struct Native {
     pub arity: usize,
     /// The set of the arguments that it takes over, so that it can change them in place. Bit 0 is the first.
     pub takes: u8,
+    /// The set of the arguments that it only holds. See [`Native::holding`].
+    pub holds: u8,
     pub function: fn(&mut Call<'_>) -> NativeResult,
     /// The instruction that the compiler emits in place of a call.
     pub primitive: Option<Primitive>,
@@ -25,23 +27,36 @@ impl Native {
 
     /// A function that only reads its arguments.
     pub const fn new(name: &'static str, arity: usize, function: fn(&mut Call<'_>) -> NativeResult) -> Self {
-        Self { name, arity, takes: 0, function, primitive: None }
+        Self { name, arity, takes: 0, holds: 0, function, primitive: None }
     }
 
     /// A function that is always an instruction, and so has no code here.
     pub const fn instruction(name: &'static str, arity: usize, primitive: Primitive) -> Self {
         let function =
             |_: &mut Call<'_>| Err(Stop::fault("internal error: an instruction was called as a function"));
-        Self { name, arity, takes: 0, function, primitive: Some(primitive) }
+        Self { name, arity, takes: 0, holds: 0, function, primitive: Some(primitive) }
     }
 
     /// The same function, taking over the arguments at these positions.
-    pub const fn taking(mut self, mut positions: &[usize]) -> Self {
-        while let [position, rest @ ..] = positions {
-            self.takes |= 1 << *position;
-            positions = rest;
-        }
-        self
+    pub const fn taking(self, positions: &[usize]) -> Self {
+        Self { takes: self.takes | set_of(positions), ..self }
+    }
+
+    /// The same function, which only holds the arguments at these positions: it stores them or gives them back, and
+    /// looks at no value of the program in them. Inside a search the other arguments are made ground first, but these
+    /// may be logic variables or have some inside, and so may the result.
+    ///
+    /// A function that gives back what another has stored holds the container. Such a container has to be private to
+    /// the library, and must not leave its search, since making a value ground does not look into arrays and maps.
+    pub const fn holding(self, positions: &[usize]) -> Self {
+        Self { holds: self.holds | set_of(positions), ..self }
+    }
+}
+
+const fn set_of(positions: &[usize]) -> u8 {
+    match positions {
+        [] => 0,
+        [position, rest @ ..] => 1 << *position | set_of(rest),
     }
 }
 

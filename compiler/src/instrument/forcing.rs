@@ -1,12 +1,12 @@
 //! Adds the tests for logic variables to one function.
 //!
-//! Any value may be a logic variable there, so each place that looks at one gets it forced first, and what leaves
-//! for a native function or for a handler outside the search is made ground. Both may narrow, which is an effect:
-//! after this pass that is plain to the optimiser. The library's module `narrowing` does the work.
+//! Any value may be a logic variable there, so each place that looks at one gets it forced first, and what a native
+//! function looks at, or what leaves for a handler outside the search, is made ground. Both may narrow, which is an
+//! effect: after this pass that is plain to the optimiser. The library's module `narrowing` does the work.
 
 use crate::core::{
-    Access, ArmKey, Atom, Block, BlockId, Computation, Delimiter, Exit, Function, LocationId, Narrowing,
-    Representation, Statement, Test, Variable,
+    Access, ArmKey, Atom, Block, BlockId, Computation, Delimiter, Exit, Function, FunctionId, LocationId,
+    Narrowing, OperationId, Representation, Statement, Test, Variable,
 };
 use crate::items::Item;
 use crate::table::Table;
@@ -92,15 +92,29 @@ impl Instrumenter<'_> {
     }
 
     fn ground(&mut self, atom: &mut Atom) {
+        self.ground_by(self.helpers.ground, atom);
+    }
+
+    fn ground_by(&mut self, helper: FunctionId, atom: &mut Atom) {
         if self.function.is_immediate(*atom) {
             self.force(atom);
         } else if atom.variable().is_some() {
-            *atom = self.add(Computation::Call(self.helpers.ground), &[*atom], Representation::Any);
+            *atom = self.add(Computation::Call(helper), &[*atom], Representation::Any);
         }
     }
 
     /// Makes some values ground if a test holds.
     fn ground_if(&mut self, test: impl FnOnce(&mut Self, [BlockId; 2]) -> Exit, atoms: &mut [Atom]) {
+        self.narrow_if(test, atoms, |pass, atoms| atoms.iter_mut().for_each(|atom| pass.ground(atom)));
+    }
+
+    /// Replaces some values by what `narrow` makes of them, if a test holds and any may hold a logic variable.
+    fn narrow_if(
+        &mut self,
+        test: impl FnOnce(&mut Self, [BlockId; 2]) -> Exit,
+        atoms: &mut [Atom],
+        narrow: impl FnOnce(&mut Self, &mut [Atom]),
+    ) {
         let is_safe = |pass: &Self, atom: Atom| {
             atom.variable().is_none() || (pass.function.is_immediate(atom) && pass.is_resolved(atom))
         };
@@ -108,7 +122,8 @@ impl Instrumenter<'_> {
         if open.is_empty() {
             return;
         }
-        let before: Vec<_> = open.iter().map(|&index| atoms[index]).collect();
+        let chosen = |all: &[Atom]| open.iter().map(|&index| all[index]).collect::<Vec<_>>();
+        let (before, mut narrowed) = (chosen(atoms), atoms.to_vec());
         let parameters: Vec<_> = before
             .iter()
             .filter_map(|atom| atom.variable())
@@ -122,20 +137,34 @@ impl Instrumenter<'_> {
         let targets = [(); 2]
             .map(|()| self.function.add_block(Vec::new(), Exit::Jump(join, before.clone()), self.location));
         self.function.blocks[self.block].exit = test(self, targets);
-        let (forced, mut grounded) = (self.forced.clone(), before);
+        let forced = self.forced.clone();
         self.block = targets[0];
-        grounded.iter_mut().for_each(|atom| self.ground(atom));
-        self.function.blocks[targets[0]].exit = Exit::Jump(join, grounded);
+        narrow(self, &mut narrowed);
+        self.function.blocks[targets[0]].exit = Exit::Jump(join, chosen(&narrowed));
         (self.block, self.forced) = (join, forced);
     }
 
+    /// Goes to the first block if an exception or an operation leaves the search.
+    fn leaves_search(&mut self, is_exception: bool, number: u32, targets: [BlockId; 2]) -> Exit {
+        let leaves =
+            self.add(Computation::LeavesSearch { is_exception, number }, &[], Representation::Immediate);
+        Exit::Branch(Test::Words(outcome::EQUAL), [leaves, Atom::bool(true)], targets)
+    }
+
     fn ground_if_leaving(&mut self, is_exception: bool, number: u32, atoms: &mut [Atom]) {
-        let test = |pass: &mut Self, targets| {
-            let leaves =
-                pass.add(Computation::LeavesSearch { is_exception, number }, &[], Representation::Immediate);
-            Exit::Branch(Test::Words(outcome::EQUAL), [leaves, Atom::bool(true)], targets)
+        self.ground_if(|pass, targets| pass.leaves_search(is_exception, number, targets), atoms);
+    }
+
+    fn export_if_leaving(&mut self, operation: OperationId, arguments: &mut [Atom]) {
+        let export = |pass: &mut Self, arguments: &mut [Atom]| {
+            arguments.iter_mut().for_each(|atom| pass.ground_by(pass.helpers.export, atom));
+            if let Some((_, settle)) = pass.helpers.settle_change.filter(|own| own.0 == operation)
+                && arguments[1].variable().is_some()
+            {
+                arguments[1] = pass.add(Computation::Call(settle), arguments, Representation::Any);
+            }
         };
-        self.ground_if(test, atoms);
+        self.narrow_if(|pass, targets| pass.leaves_search(false, operation, targets), arguments, export);
     }
 
     fn instrument(&mut self, id: BlockId) {
@@ -218,13 +247,16 @@ impl Instrumenter<'_> {
                         Some(next),
                     )
                 };
-                self.ground_if(test, std::slice::from_mut(state));
+                self.narrow_if(test, std::slice::from_mut(state), |pass, state| {
+                    state[0] = pass.add(Call(pass.helpers.unpair), &[*runner, state[0]], Representation::Any)
+                });
             }
             (ArraySet, [array, index, item]) => {
                 [array, index].into_iter().for_each(|atom| self.force(atom));
                 self.ground(item);
             }
-            (Perform(operation) | SetState(operation), all) => self.ground_if_leaving(false, operation, all),
+            (Perform(operation), all) => self.export_if_leaving(operation, all),
+            (SetState(operation), all) => self.ground_if_leaving(false, operation, all),
             (Mutable(Access::Write, mutable), [own, value]) => {
                 let test = |pass: &mut Self, targets| {
                     let is_outside =
@@ -245,8 +277,11 @@ impl Instrumenter<'_> {
                     is_resolved = self.function.is_immediate(Atom::Variable(statement.result))
                 }
                 _ => {
-                    all.iter_mut().for_each(|atom| self.ground(atom));
-                    is_resolved = true;
+                    let holds = self.natives[native as usize].holds;
+                    let inspected =
+                        all.iter_mut().zip(0..).filter(|(_, position)| holds >> position & 1 == 0);
+                    inspected.for_each(|(atom, _)| self.ground(atom));
+                    is_resolved = holds == 0;
                 }
             },
             _ => {}

@@ -17,13 +17,18 @@ impl<'a> Lowerer<'_, 'a> {
 
     pub(super) fn logic_helpers(&mut self) -> Option<Narrowing> {
         self.names.has_logic_variables.then_some(())?;
-        let [force, ground, settle, append, reverse_onto, _] =
+        let [force, ground, export, unpair, settle, append, reverse_onto, _] =
             Item::NARROWING.map(|item| self.narrowing(item));
+        let modify = self.names.operation_item(Item::HeapModify).map(|modify| modify.number());
+        let settle_change = modify.zip(self.narrowing(Item::SettleChange));
         let payloads = self.names.constructors.iter().filter(|(_, constructor)| constructor.data.is_none());
         Some(Narrowing {
             payloads: payloads.map(|(id, _)| id.shape()).collect(),
             force: force?,
             ground: ground?,
+            export: export?,
+            unpair: unpair?,
+            settle_change,
             settle: settle?,
             append: append?,
             reverse_onto: reverse_onto?,

@@ -527,6 +527,9 @@ impl<'a> Resolver<'a> {
             let steps = [Item::StreamNext, Item::QueuePop].map(|item| self.names.global_item(item));
             steps.into_iter().flatten().for_each(|step| self.demand(step));
         }
+        if self.work.is_empty() && self.names.has_logic_variables {
+            self.names.global_item(Item::SettleChange).inspect(|&settle| self.demand(settle));
+        }
         self.work.pop_front()
     }
 

@@ -14,11 +14,11 @@ use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, View};
 
 pub const NATIVES: &[Native] = &[
     Native::new("heap::_cells", 0, |call| call.array(FIRST, |at| Owned::count([0, 0, FIRST_SWEEP][at]))),
-    Native::new("heap::_add", 3, add).taking(&[0, 2]),
+    Native::new("heap::_add", 3, add).taking(&[0, 2]).holding(&[0, 2]),
     Native::new("heap::_newest", 1, newest),
-    Native::instruction("heap::_get", 2, Primitive::CellGet),
-    Native::instruction("heap::_set", 3, Primitive::CellSet).taking(&[0, 2]),
-    Native::new("task::_cast", 1, |call| Ok(call.take(0))).taking(&[0]),
+    Native::instruction("heap::_get", 2, Primitive::CellGet).holding(&[0]),
+    Native::instruction("heap::_set", 3, Primitive::CellSet).taking(&[0, 2]).holding(&[0, 2]),
+    Native::new("task::_cast", 1, |call| Ok(call.take(0))).taking(&[0]).holding(&[0]),
 ];
 
 const NEWEST: usize = 0;

@@ -25,6 +25,9 @@ pub const NATIVES: &[Native] = &[
     tidy!("open_search", 1, |call| call.open_search(call.argument(0).bool()).map(|()| Owned::UNIT)),
     tidy!("resolve", 1, |call| Ok(call.resolve(call.argument(0))?.share())),
     tidy!("substitute", 1, |call| call.substitute(call.argument(0))),
+    tidy!("substitute_pairs", 2, |call| call.substitute_pairs(call.argument(0), call.argument(1))),
+    tidy!("substitute_captures", 1, |call| Ok(call.substitute_captures(call.argument(0))?.0.share())),
+    tidy!("has_unbound_captures", 1, |call| Ok(Owned::bool(call.substitute_captures(call.argument(0))?.1))),
     tidy!("obstacle", 2, |call| Ok(call
         .obstacle(call.argument(0), call.argument(1))?
         .unwrap_or(Owned::UNIT))),

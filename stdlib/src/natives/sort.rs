@@ -5,24 +5,40 @@ use segue_vm::{Borrowed, Call, Native, NativeResult, Stop, View};
 use std::cmp::Ordering;
 
 pub const NATIVES: &[Native] = &[
-    Native::new("list::sort", 1, |call| sort_list(call, |item| item)),
-    Native::new("list::_sort_by_first", 1, |call| {
-        sort_list(call, |pair| if let View::Data(_, &[key, _]) = pair.view() { key } else { pair })
+    Native::new("list::sort", 1, |call| {
+        let sorted = sort(call, gather(call, call.argument(0))?)?;
+        call.list(sorted.into_iter().map(|item| Ok(item.share())))
     }),
+    Native::new("list::_sort_by_keys", 2, |call| {
+        let sorted = sort_list_by_keys(call);
+        call.tidy();
+        sorted
+    })
+    .holding(&[1]),
     Native::new("array::sort", 1, |call| {
         if let View::Floats(_, numbers) = call.argument(0).view() {
             return sort_floats(call, numbers);
         }
         let items = call.argument(0).array()?;
         call.reserve(size_of_val(items))?;
-        let sorted = sort(call, items.to_vec(), |item| item)?;
+        let sorted = sort(call, items.to_vec())?;
         call.array(sorted.len(), |index| sorted[index].share())
     }),
 ];
 
-fn sort_list(call: &Call, key: impl Fn(Borrowed) -> Borrowed) -> NativeResult {
-    let sorted = sort(call, gather(call, call.argument(0))?, key)?;
-    call.list(sorted.into_iter().map(|item| Ok(item.share())))
+/// The list of items is only held, so any of its cells may be a logic variable. Finding the keys has bound those.
+fn sort_list_by_keys(call: &Call) -> NativeResult {
+    let (keys, mut rest) = (gather(call, call.argument(0))?, call.argument(1));
+    call.reserve(2 * size_of_val(&*keys))?;
+    let mut pairs = Vec::with_capacity(keys.len());
+    for key in keys {
+        let cell = if let View::Variable = rest.view() { call.resolve(rest)? } else { rest };
+        let View::Data(_, &[item, next]) = cell.view() else { break };
+        pairs.push((key, item));
+        rest = next;
+    }
+    let sorted = sort_by_key(call, pairs, |pair| pair.0)?;
+    call.list(sorted.into_iter().map(|pair| Ok(pair.1.share())))
 }
 
 /// Sorts as `Machine::order` does: the two zeros are equal, and NaN comes last.
@@ -34,19 +50,29 @@ fn sort_floats(call: &Call, numbers: &[f64]) -> NativeResult {
     call.float_array(sorted.len(), |index| sorted[index])
 }
 
-/// A stable sort. The keys' prefixes decide most of it, and only items with the same prefix are compared.
-fn sort<'a>(
-    call: &'a Call,
-    mut items: Vec<Borrowed<'a>>,
-    key: impl Fn(Borrowed) -> Borrowed,
-) -> Result<Vec<Borrowed<'a>>, Stop> {
-    call.reserve(2 * size_of_val(&*items))?;
-    call.spend(items.len() as u64 * u64::from(items.len().max(1).ilog2()))?;
-    // Equal Ints cannot be told apart, so their order does not matter.
-    if items.iter().all(|item| matches!(item.view(), View::Int(_))) {
-        items.sort_unstable_by_key(|item| item.word());
-        return Ok(items);
+/// Counts the memory and the steps that any sort of some items takes.
+fn charge<T>(call: &Call, items: &[T]) -> Result<(), Stop> {
+    call.reserve(2 * size_of_val(items))?;
+    call.spend(items.len() as u64 * u64::from(items.len().max(1).ilog2()))
+}
+
+fn sort<'a>(call: &'a Call, mut items: Vec<Borrowed<'a>>) -> Result<Vec<Borrowed<'a>>, Stop> {
+    if !items.iter().all(|item| matches!(item.view(), View::Int(_))) {
+        return sort_by_key(call, items, |item| item);
     }
+    charge(call, &items)?;
+    // Equal Ints cannot be told apart, so their order does not matter.
+    items.sort_unstable_by_key(|item| item.word());
+    Ok(items)
+}
+
+/// A stable sort. The keys' prefixes decide most of it, and only items with the same prefix are compared.
+fn sort_by_key<'a, T: Copy>(
+    call: &'a Call,
+    mut items: Vec<T>,
+    key: impl Fn(T) -> Borrowed<'a>,
+) -> Result<Vec<T>, Stop> {
+    charge(call, &items)?;
     call.reserve(4 * size_of_val(&*items))?;
     let mut ranked = Vec::from_iter(items.drain(..).map(|item| (call.prefix(key(item)).rank, item)));
     ranked.sort_by_key(|&(rank, _)| rank);
@@ -61,11 +87,11 @@ fn sort<'a>(
     Ok(items)
 }
 
-fn merge_sort<'a>(
+fn merge_sort<'a, T: Copy>(
     call: &'a Call,
-    items: &mut [Borrowed<'a>],
-    spare: &mut Vec<Borrowed<'a>>,
-    key: &impl Fn(Borrowed) -> Borrowed,
+    items: &mut [T],
+    spare: &mut Vec<T>,
+    key: &impl Fn(T) -> Borrowed<'a>,
 ) -> Result<(), Stop> {
     let middle = items.len() / 2;
     if middle == 0 {

@@ -181,9 +181,13 @@ impl Machine {
         let mut outcome = Ok(());
         while self.has_due_cancels() {
             let mut due = std::mem::take(&mut self.cancels);
+            let kept_versions = due.front().map_or(0, |first| first.2);
             self.cancel_depth += 1;
-            while let Some((cancel, state)) = due.pop_front() {
-                match self.run(cancel, [state].into_iter()) {
+            while let Some((cancel, state, earlier_versions)) = due.pop_front() {
+                self.unwound.running.push((self.segment, earlier_versions));
+                let ended = self.run(cancel, [state].into_iter());
+                self.unwound.running.pop();
+                match ended {
                     Ok(value) => self.release_value(value),
                     Err(stop) if stop.cause().is_limit() => {
                         self.cancels.append(&mut due);
@@ -198,8 +202,10 @@ impl Machine {
                     },
                 }
                 // What this clause made due lies inside those that are waiting.
-                self.cancels.drain(..).rev().for_each(|inner| due.push_front(inner));
+                let inner = self.cancels.drain(..).rev();
+                inner.for_each(|(cancel, state, _)| due.push_front((cancel, state, earlier_versions)));
             }
+            self.release_unwound(kept_versions);
             self.cancel_depth -= 1;
         }
         outcome

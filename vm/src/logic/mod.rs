@@ -4,13 +4,16 @@
 //! library's module `narrowing` narrows that, and asks again. What these functions let go of waits for
 //! [`crate::Call::tidy`].
 
+mod distant;
 mod domains;
 mod foresight;
+mod handover;
 pub(crate) mod store;
 mod unify;
 
+pub(crate) use distant::Unwound;
 pub(crate) use domains::Domains;
-pub(crate) use store::search_around;
+pub(crate) use store::{is_search, search_around};
 pub use unify::Unification;
 
 use crate::bytecode::shape;
@@ -77,12 +80,24 @@ impl Machine {
 
     /// The store that a variable belongs to, and how many lie inside that one.
     #[inline(never)]
+    fn find_home(&self, variable: Value) -> Option<(Store, usize)> {
+        self.stores().zip(0..).find(|(store, _)| variable.is_variable() && store.binding(variable).is_some())
+    }
+
+    /// As [`Self::find_home`], for an unbound variable that has to be narrowed.
     fn home_of(&self, variable: Value) -> Result<(Store, usize), Stop> {
-        let home = self
-            .stores()
-            .zip(0..)
-            .find(|(store, _)| variable.is_variable() && store.binding(variable).is_some());
-        home.ok_or_else(|| Stop::fault("a logic variable was used outside the search that made it"))
+        self.find_home(variable).ok_or_else(|| {
+            Stop::fault(
+                "an unbound logic variable was used outside the search that made it\n\
+                 a `cancel` clause, or a handler outside the search, cannot narrow it; bind it with `=:=` first",
+            )
+        })
+    }
+
+    /// Keeps a value until the native function or the instruction ends.
+    fn temporary(&self, value: Owned) -> Value {
+        self.abandoned.borrow_mut().push(value.0);
+        value.0
     }
 
     /// What a value is bound to at its top, which is a variable only if that is unbound. `own` is the innermost store.
@@ -112,10 +127,11 @@ impl Machine {
     fn outer_binding(&self, variable: Value) -> Result<Value, Stop> {
         // Two copies of one search, one inside the other, can bind their variables to each other's.
         self.spend(1)?;
-        let binding = self.home_of(variable).map(|(store, _)| store.binding(variable));
+        let binding = self.find_home(variable).and_then(|(store, _)| store.binding(variable));
+        let binding = binding.or_else(|| self.distant_binding(variable));
         // A search that is resumed inside a copy of itself shares that copy's table, and needs it back.
         self.store_around(self.context);
-        Ok(binding?.unwrap_or(UNBOUND))
+        binding.ok_or_else(|| Stop::fault("a logic variable was used outside the search that made it"))
     }
 
     /// What a value is bound to at its top. It is a variable only if that is unbound.
@@ -168,8 +184,7 @@ impl Machine {
             let (shape, fields) = &cases[choice.int()? as usize];
             let fields: Result<Vec<_>, _> =
                 fields.iter().map(|&field| self.add_variable(&mut store, field).map(Owned)).collect();
-            value = self.data_from(*shape, fields?.into_iter())?.0;
-            self.abandoned.borrow_mut().push(value);
+            value = self.temporary(self.data_from(*shape, fields?.into_iter())?);
         }
         self.bind(store, variable.0, value);
         Ok(())
@@ -209,8 +224,7 @@ impl Machine {
         if self.variable_count.get() == 0 {
             return Ok(value.share());
         }
-        let holder = self.data(shape::TUPLE, [Owned::UNIT]).0;
-        self.abandoned.borrow_mut().push(holder);
+        let holder = self.temporary(self.data(shape::TUPLE, [Owned::UNIT]));
         let unbound = self.copy_without_variables(value.0, holder.as_object())?;
         Ok(Owned(unbound.unwrap_or_else(|| holder.as_object().field(0).retain())))
     }

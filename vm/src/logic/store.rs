@@ -98,11 +98,17 @@ pub struct Store {
     length: usize,
 }
 
+/// Whether a context is that of a search's handler, and so has a version as its state.
+#[inline(always)]
+pub fn is_search(context: Link<Context>) -> bool {
+    context.state.get().is_object() && context.delimiter.get() == Delimiter::Handler
+}
+
 /// The context of the innermost search that a context sees.
 #[inline(always)]
 pub fn search_around(mut context: Link<Context>) -> Option<Link<Context>> {
     while context != Link::NONE {
-        if context.state.get().is_object() && context.delimiter.get() == Delimiter::Handler {
+        if is_search(context) {
             return Some(context);
         }
         context = context.outer.get();
@@ -200,6 +206,14 @@ impl Machine {
             self.make_root(version);
         }
         Some(Store::new(context, version))
+    }
+
+    /// A variable's binding in any version. That takes the table from the version that had it.
+    pub(super) fn binding_in(&self, version: Object, variable: Value) -> Option<Value> {
+        if version.field(KIND) != ROOT {
+            self.make_root(version);
+        }
+        Store::new(Link::NONE, version).binding(variable)
     }
 
     /// Gives up a reference while other values are borrowed.

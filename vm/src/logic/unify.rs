@@ -134,8 +134,10 @@ impl<'a> Unifier<'a> {
                 Self::compare(self.machine, Borrowed::new(left), Borrowed::new(right))?
             }
             None => Unification::Failed,
-            Some((one, other)) if may_hold_variables(one) && !self.machine.is_queue(one) => {
-                if one.layout() == other.layout() {
+            Some((one, other)) if may_hold_variables(one) => {
+                if self.machine.is_queue(one) {
+                    return Self::meet_queues(self.machine, one, other);
+                } else if one.layout() == other.layout() {
                     self.machine.spend(1)?;
                     return Ok(Meeting::Alike(one, other));
                 }
@@ -145,7 +147,24 @@ impl<'a> Unifier<'a> {
         }))
     }
 
-    /// Unifies values whose insides cannot be matched up: text, Floats and collections.
+    /// Equal queues may be laid out differently, so tuples of their items stand in for them.
+    #[cold]
+    fn meet_queues(machine: &Machine, one: Object, other: Object) -> Result<Meeting<'a>, Stop> {
+        let [length, other_length] = [one, other].map(|queue| queue.field(0).as_int());
+        if length != other_length {
+            return Ok(Meeting::Decided(Unification::Failed));
+        } else if length == 0 {
+            return Ok(Meeting::Decided(Unification::Succeeded));
+        }
+        let items = |queue: Object| {
+            let items: Vec<_> = machine.contents(Borrowed::new(queue.value()))?.collect();
+            let tuple = machine.object_from(shape::TUPLE, items.into_iter().map(Borrowed::share))?;
+            Ok::<_, Stop>(machine.temporary(tuple).as_object())
+        };
+        Ok(Meeting::Alike(items(one)?, items(other)?))
+    }
+
+    /// Unifies values whose insides cannot be matched up: text, Floats, arrays, maps and sets.
     #[inline(never)]
     fn compare(
         machine: &'a Machine,

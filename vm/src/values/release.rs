@@ -3,6 +3,7 @@
 use crate::bytecode::operand::ReturnPoint;
 use crate::bytecode::{Delimiter, shape};
 use crate::interpreter::Continuation;
+use crate::logic::is_search;
 use crate::raw::code::Ip;
 use crate::raw::stack::{Frame, Link, Segment};
 use crate::raw::value::{Object, Value};
@@ -154,12 +155,14 @@ impl Machine {
         if matches!(context.delimiter.get(), Delimiter::Runner | Delimiter::Kernel) {
             let (cancel, state) = (segment.cancel.get(), self.gather_state(segment));
             if cancel != Value::UNIT && state != Value::TAKEN {
-                self.cancels.push_back((cancel, state));
+                self.cancels.push_back((cancel, state, self.unwound.versions.len()));
                 self.interrupt_check.request();
             } else {
                 self.defer(cancel);
                 self.defer(state);
             }
+        } else if is_search(context) && !self.cancels.is_empty() {
+            self.keep_for_cancels(context);
         }
         self.defer(context.table.get());
         self.defer(context.state.get());
@@ -194,9 +197,12 @@ impl Machine {
 
     /// Forgets the `cancel` clauses that are due.
     pub(crate) fn discard_cancels(&mut self) {
-        while let Some((cancel, state)) = self.cancels.pop_front() {
+        while let Some((cancel, state, _)) = self.cancels.pop_front() {
             self.release_value(cancel);
             self.release_value(state);
+        }
+        if self.cancel_depth == 0 {
+            self.release_unwound(0);
         }
     }
 
