@@ -8,7 +8,11 @@ mod distant;
 mod domains;
 mod foresight;
 mod handover;
+mod known;
+mod occurs;
+mod sharing;
 pub(crate) mod store;
+mod substitute;
 mod unify;
 
 pub(crate) use distant::Unwound;
@@ -20,11 +24,7 @@ use crate::bytecode::shape;
 use crate::raw::value::{Object, Value};
 use crate::{Borrowed, Machine, Owned, Stop};
 use domains::Cases;
-use hashbrown::HashSet;
 use store::{Store, UNBOUND};
-
-/// A field that is being copied: the original object, its copy, and the index.
-type Field = (Object, Object, usize);
 
 /// All that goes into an array or a map is made ground first, so only tuples and constructors are looked into.
 #[inline(always)]
@@ -37,39 +37,7 @@ fn is_constant(value: Value) -> bool {
     !value.is_object() && !value.is_variable()
 }
 
-/// Such an object is never copied, which the library relies on: a reference's key is known by its address.
-#[inline(always)]
-fn holds_only_constants(object: Object) -> bool {
-    (0..object.size()).rev().map(|index| object.field(index)).all(is_constant)
-}
-
 impl Machine {
-    /// Goes down a list, or any chain of pairs, while each cell holds a constant. Gives the cell where that ends,
-    /// and how many cells that makes.
-    #[inline(always)]
-    fn past_plain_cells(&self, mut cell: Object) -> Result<(Object, u64), Stop> {
-        let (layout, mut steps) = (cell.layout(), 1);
-        while layout & 0xff == 2
-            && is_constant(cell.field(0))
-            && let Some(next) = cell.field(1).object().filter(|next| next.layout() == layout)
-        {
-            (cell, steps) = (next, steps + 1);
-        }
-        self.spend(steps).map(|()| (cell, steps))
-    }
-
-    /// Whether an object is the one that was last found to be ground, or the last field of that. A relation that goes
-    /// down a ground list binds each rest in turn, and would otherwise look through all of each.
-    #[inline(always)]
-    fn is_known_ground(&self, own: Store, object: Object) -> bool {
-        let Some(known) = own.known_ground().object() else { return false };
-        let is_rest = may_hold_variables(known) && known.field(known.size() - 1) == object.value();
-        if is_rest {
-            self.remember_ground(own, object);
-        }
-        is_rest || known == object
-    }
-
     /// The stores of the searches around, from the inside out. Each is good until the next is asked for.
     fn stores(&self) -> impl Iterator<Item = Store> {
         let mut context = self.context;
@@ -120,6 +88,22 @@ impl Machine {
             };
         }
         Ok((value, None))
+    }
+
+    /// Marks an unbound variable as held by a binding. `store` is what [`Self::follow_to_store`] gave with it.
+    #[inline(always)]
+    fn hold(&self, store: Option<Store>, variable: Value) {
+        match store {
+            Some(store) => store.hold(variable),
+            None => self.hold_outer(variable),
+        }
+    }
+
+    /// A resumption can put the outer search inside the inner one later.
+    #[cold]
+    fn hold_outer(&self, variable: Value) {
+        self.find_home(variable).inspect(|(store, _)| store.hold(variable));
+        self.store_around(self.context);
     }
 
     #[cold]
@@ -182,132 +166,14 @@ impl Machine {
         let mut value = choice.0;
         if let Cases::Constructors(cases) = cases {
             let (shape, fields) = &cases[choice.int()? as usize];
+            let mut new_field =
+                |domain| self.add_variable(&mut store, domain).inspect(|&new| store.hold(new));
             let fields: Result<Vec<_>, _> =
-                fields.iter().map(|&field| self.add_variable(&mut store, field).map(Owned)).collect();
+                fields.iter().map(|&domain| new_field(domain).map(Owned)).collect();
             value = self.temporary(self.data_from(*shape, fields?.into_iter())?);
         }
         self.bind(store, variable.0, value);
         Ok(())
-    }
-
-    /// Whether a variable occurs in an object as it stands, bound or not.
-    #[inline(always)]
-    fn has_variables(&self, object: Object) -> Result<bool, Stop> {
-        /// Past this many objects, the shared ones are remembered: as a tree, a value can be exponentially large.
-        const PATIENCE: usize = 1 << 16;
-        let (mut next, mut pending, mut count, mut seen) = (Some(object), Vec::new(), 0, None);
-        while let Some(object) = next.take().or_else(|| pending.pop()) {
-            count += 1;
-            let mut is_seen = || !seen.get_or_insert_with(HashSet::<i64>::new).insert(object.value().0);
-            if !may_hold_variables(object) {
-                self.pass_as_ground(object);
-                continue;
-            } else if count > PATIENCE && !object.is_unique() && is_seen() {
-                continue;
-            }
-            let (object, _) = self.past_plain_cells(object)?;
-            for index in 0..object.size() {
-                let field = object.field(index);
-                if field.is_variable() {
-                    return Ok(true);
-                }
-                if let Some(sibling) = field.object().and_then(|field| next.replace(field)) {
-                    pending.push(sibling);
-                }
-            }
-        }
-        Ok(false)
-    }
-
-    /// A value with each bound variable in it replaced. If it has an unbound one, this is the first of those.
-    pub fn substitute(&self, value: Borrowed<'_>) -> Result<Owned, Stop> {
-        if self.variable_count.get() == 0 {
-            return Ok(value.share());
-        }
-        let holder = self.temporary(self.data(shape::TUPLE, [Owned::UNIT]));
-        let unbound = self.copy_without_variables(value.0, holder.as_object())?;
-        Ok(Owned(unbound.unwrap_or_else(|| holder.as_object().field(0).retain())))
-    }
-
-    /// Fills the one field of `holder`, from the top down, unless it meets an unbound variable.
-    fn copy_without_variables(&self, mut source: Value, holder: Object) -> Result<Option<Value>, Stop> {
-        let own = self.store_around(self.context);
-        // The field to fill next, and those outside it.
-        let (mut current, mut outer) = ((holder, holder, 0), Vec::new());
-        loop {
-            let mut value = self.follow(own, source)?;
-            if self.open_cell(own, value)?.is_some() {
-                let (original, copy, index) = current;
-                if index + 1 < original.size() {
-                    outer.push((original, copy, index + 1));
-                }
-                (current, value) = self.copy_open_cells(own, current, value)?;
-                source = current.0.field(current.2);
-            }
-            let (original, copy, index) = current;
-            if value.is_variable() {
-                return Ok(Some(value));
-            }
-            // A scan stops at its first variable, and all that it passed is then copied. Starting one only at the
-            // top and behind a variable keeps the whole linear.
-            let is_top = original == holder || source.is_variable();
-            let inner = match value.object() {
-                Some(object) if !may_hold_variables(object) => {
-                    self.pass_as_ground(object);
-                    None
-                }
-                Some(object) if holds_only_constants(object) => None,
-                Some(object) if own.is_some_and(|own| own.known_ground() == object.value()) => None,
-                Some(object) if !is_top || self.has_variables(object)? => Some(object),
-                _ => None,
-            };
-            let rest = (index + 1 < original.size()).then_some((original, copy, index + 1));
-            if let Some(inner) = inner {
-                self.spend(1)?;
-                let new = self.allocate(inner.shape(), inner.size())?;
-                (0..inner.size()).for_each(|field| new.set_field(field, Value::UNIT));
-                copy.set_field(index, new.value());
-                if let Some(rest) = rest {
-                    outer.push(rest);
-                }
-                current = (inner, new, 0);
-            } else {
-                copy.set_field(index, value.retain());
-                let Some(next) = rest.or_else(|| outer.pop()) else { return Ok(None) };
-                current = next;
-            }
-            source = current.0.field(current.2);
-        }
-    }
-
-    /// A pair whose second field is a variable and whose first stands for a constant, with that constant. A list that
-    /// a relation has built consists of these.
-    #[inline(always)]
-    fn open_cell(&self, own: Option<Store>, value: Value) -> Result<Option<(Object, Value)>, Stop> {
-        let is_open = |cell: &Object| {
-            cell.layout() & 0xff == 2 && may_hold_variables(*cell) && cell.field(1).is_variable()
-        };
-        let Some(cell) = value.object().filter(is_open) else { return Ok(None) };
-        let first = self.follow(own, cell.field(0))?;
-        Ok(is_constant(first).then_some((cell, first)))
-    }
-
-    /// Copies a run of open cells into a field. Gives the last cell's second field, and what that stands for.
-    #[inline(never)]
-    fn copy_open_cells(
-        &self,
-        own: Option<Store>,
-        mut field: Field,
-        mut value: Value,
-    ) -> Result<(Field, Value), Stop> {
-        let mut count = 0;
-        while let Some((cell, first)) = self.open_cell(own, value)? {
-            let copy = self.object(cell.shape(), [Owned(first), Owned::UNIT]).0;
-            field.1.set_field(field.2, copy);
-            (field, value, count) =
-                ((cell, copy.as_object(), 1), self.follow(own, cell.field(1))?, count + 1);
-        }
-        self.spend(count).map(|()| (field, value))
     }
 
     /// The unbound variable that keeps two values from being compared, if there is one.

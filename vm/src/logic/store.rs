@@ -9,7 +9,7 @@
 //! an older version  | next  | length | EARLIER | trail   | trail |   `next` without what that has added
 //! any other         | next  | index  | tag     | binding | ()    |   `next` with another value in one slot
 //!
-//! table             | ground | is depth first | tag 0 | binding 0 | tag 1 | binding 1 | ...
+//! table             | known ground | is depth first | tag 0 | binding 0 | tag 1 | binding 1 | ...
 //! trail             | count | the older version's length | index | index | ...
 //! ```
 //!
@@ -28,6 +28,8 @@ use crate::{Machine, Owned, Stop};
 pub const INDEX_BITS: u32 = 25;
 const DOMAIN_BITS: u32 = 24;
 const SERIAL_BITS: u32 = 36;
+/// In a tag: the variable may occur in a binding. No branch can be harmed by it, so it is never taken back.
+const HELD: i64 = 1 << (3 + DOMAIN_BITS);
 /// In place of a binding.
 pub const UNBOUND: Value = Value::TAKEN;
 /// In place of the tag of a slot that has no variable.
@@ -156,7 +158,23 @@ impl Store {
     /// The type of one of its variables. A tag is the variable with this in place of its index.
     #[inline(always)]
     pub fn domain(self, variable: Value) -> DomainId {
-        index_of(self.table.field(place_of(index_of(variable)))) as DomainId
+        index_of(self.tag(variable)) as DomainId & ((1 << DOMAIN_BITS) - 1)
+    }
+
+    #[inline(always)]
+    fn tag(self, variable: Value) -> Value {
+        self.table.field(place_of(index_of(variable)))
+    }
+
+    /// Whether one of its unbound variables may be reached from an object that some variable is bound to.
+    #[inline(always)]
+    pub fn is_held(self, variable: Value) -> bool {
+        self.tag(variable).0 & HELD != 0
+    }
+
+    #[inline(always)]
+    pub fn hold(self, variable: Value) {
+        self.table.set_field(place_of(index_of(variable)), Value(self.tag(variable).0 | HELD));
     }
 
     /// Exchanges a variable's binding, behind the back of the other versions. Before a branch is left, the old
@@ -169,10 +187,16 @@ impl Store {
         old
     }
 
-    /// A value that is known to hold no variable and no function, or `()`. That is so in every branch.
+    /// The set that `known.rs` keeps, or `()`.
     #[inline(always)]
     pub fn known_ground(self) -> Value {
         self.table.field(GROUND)
+    }
+
+    pub fn replace_known_ground(self, set: Value) -> Value {
+        let old = self.known_ground();
+        self.table.set_field(GROUND, set);
+        old
     }
 }
 
@@ -311,7 +335,7 @@ impl Machine {
             None => self.let_go(old_binding),
         }
         // Variables are made in order, so a slot that is emptied or filled is the last.
-        if tag == old_tag { length } else { index + usize::from(tag != EMPTY) }
+        if tag.0 | HELD == old_tag.0 | HELD { length } else { index + usize::from(tag != EMPTY) }
     }
 
     /// Comes before a change of the table. Gives a trail with room for it, unless no other version could tell.
@@ -360,14 +384,6 @@ impl Machine {
     pub(super) fn bind(&self, store: Store, variable: Value, value: Value) {
         store.exchange(variable, value.retain());
         self.keep_binding(store, variable);
-    }
-
-    /// Replaces what [`Store::known_ground`] gives.
-    #[inline(always)]
-    pub(super) fn remember_ground(&self, store: Store, object: Object) {
-        let old = store.known_ground();
-        store.table.set_field(GROUND, object.value().retain());
-        self.let_go(old);
     }
 
     /// A new variable. It is an immediate: its slot's index, and a serial number that the slot repeats, so

@@ -1,6 +1,8 @@
 //! Unification, with the occurs check.
 
 use super::may_hold_variables;
+use super::occurs::Occurs;
+use super::sharing::{Classes, Turns};
 use super::store::{Store, UNBOUND};
 use crate::bytecode::shape;
 use crate::raw::value::{Object, Value};
@@ -70,6 +72,25 @@ impl Machine {
     }
 }
 
+/// Which of two values are parts of bindings, so that the occurs check has been through them.
+#[derive(Clone, Copy)]
+struct Checked(u8);
+
+impl Checked {
+    const NEITHER: Self = Self(0);
+
+    /// The same, for what two values are bound to.
+    #[inline(always)]
+    fn behind(self, left: Value, right: Value) -> Self {
+        Self(self.0 | u8::from(left.is_variable()) | u8::from(right.is_variable()) << 1)
+    }
+
+    #[inline(always)]
+    fn has(self, is_left: bool) -> bool {
+        self.0 & if is_left { 1 } else { 2 } != 0
+    }
+}
+
 enum Meeting<'a> {
     Decided(Unification<'a>),
     /// Two objects of one layout, whose fields decide.
@@ -89,43 +110,81 @@ struct Unifier<'a> {
 impl<'a> Unifier<'a> {
     #[inline(always)]
     fn unify(&mut self, left: Value, right: Value) -> Result<Unification<'a>, Stop> {
-        let (mut one, mut other) = match self.meet(left, right)? {
+        let (one, other) = match self.meet(left, right, Checked::NEITHER)? {
             Meeting::Decided(outcome) => return Ok(outcome),
             Meeting::Alike(one, other) => (one, other),
         };
+        // Most unifications end among these fields, and need neither a stack nor a table.
+        let checked = Checked::NEITHER.behind(left, right);
+        for index in 0..one.size() {
+            match self.meet(one.field(index), other.field(index), checked)? {
+                Meeting::Decided(Unification::Succeeded) => {}
+                Meeting::Decided(outcome) => return Ok(outcome),
+                Meeting::Alike(..) => return self.unify_deeply(one, other, index, checked),
+            }
+        }
+        Ok(Unification::Succeeded)
+    }
+
+    /// Unifies the fields of two objects of one layout, from the field `first` on.
+    #[inline(never)]
+    fn unify_deeply(
+        &mut self,
+        mut one: Object,
+        mut other: Object,
+        first: usize,
+        mut checked: Checked,
+    ) -> Result<Unification<'a>, Stop> {
+        let (mut turns, mut classes) = (Turns::new(), None::<Box<Classes>>);
         // The fields of the two objects that are left, and the unfinished objects outside them.
-        let (mut fields, mut outer) = (0..one.size(), Vec::new());
+        let (mut fields, mut outer) = (first..one.size(), Vec::new());
         loop {
             while let Some(index) = fields.next() {
-                match self.meet(one.field(index), other.field(index))? {
+                match self.meet(one.field(index), other.field(index), checked)? {
                     Meeting::Decided(Unification::Succeeded) => {}
                     Meeting::Decided(outcome) => return Ok(outcome),
                     Meeting::Alike(left, right) => {
-                        if !fields.is_empty() {
-                            outer.push((one, other, fields));
+                        if turns.is_watched()
+                            && turns.report(classes.get_or_insert_default().merge(left, right))
+                        {
+                            continue;
                         }
+                        if !fields.is_empty() {
+                            outer.push((one, other, fields, checked));
+                        }
+                        checked = checked.behind(one.field(index), other.field(index));
                         (one, other, fields) = (left, right, 0..left.size());
                     }
                 }
             }
             let Some(unfinished) = outer.pop() else { return Ok(Unification::Succeeded) };
-            (one, other, fields) = unfinished;
+            (one, other, fields, checked) = unfinished;
         }
     }
 
     /// Unifies the tops of two values.
     #[inline(always)]
-    fn meet(&mut self, left: Value, right: Value) -> Result<Meeting<'a>, Stop> {
+    fn meet(&mut self, left: Value, right: Value, checked: Checked) -> Result<Meeting<'a>, Stop> {
+        let sources = (left, right);
         let (left, left_store) = self.machine.follow_to_store(self.own, left)?;
         let (right, right_store) = self.machine.follow_to_store(self.own, right)?;
         Ok(Meeting::Decided(match left.object().zip(right.object()) {
             None if left == right => Unification::Succeeded,
             None if let Some(own) = left_store.or(right_store) => {
-                // Of two variables, the one whose type is better known stays, so that it can be narrowed.
                 let keeps_left =
-                    left_store.is_none() || (right_store.is_some() && self.is_better_known(own, left, right));
+                    left_store.is_none() || (right_store.is_some() && self.outlasts(own, left, right));
                 let (variable, value) = if keeps_left { (right, left) } else { (left, right) };
-                self.bind(own, variable, value)?
+                if let Some(object) = value.object() {
+                    let may_occur =
+                        own.is_held(variable) || !checked.behind(sources.0, sources.1).has(keeps_left);
+                    if may_occur && (Occurs { machine: self.machine, own, variable }).is_in(object)? {
+                        return Ok(Meeting::Decided(Unification::Failed));
+                    }
+                } else if value.is_variable() && own.is_held(variable) {
+                    self.machine.hold(left_store.and(right_store), value);
+                }
+                self.bind(own, variable, value);
+                Unification::Succeeded
             }
             None if left.is_variable() => Unification::Blocked(Borrowed::new(left)),
             None if right.is_variable() => Unification::Blocked(Borrowed::new(right)),
@@ -181,69 +240,25 @@ impl<'a> Unifier<'a> {
         }
     }
 
+    /// Whether of two variables the first is to stay unbound. That is the one whose type is better known, so that it can
+    /// be narrowed, or else the older one, so that unifying one variable with many new ones makes no chain.
     #[inline(always)]
-    fn is_better_known(&self, own: Store, one: Value, other: Value) -> bool {
-        own.domain(one) != own.domain(other)
-            && self.machine.domains.borrow().is_better_known(own.domain(one), own.domain(other))
+    fn outlasts(&self, own: Store, one: Value, other: Value) -> bool {
+        let (first, second, is_older) = (own.domain(one), own.domain(other), (one.0 as u64) < other.0 as u64);
+        if first == second {
+            return is_older;
+        }
+        let domains = self.machine.domains.borrow();
+        domains.is_better_known(first, second) || (is_older && !domains.is_better_known(second, first))
     }
 
-    /// Binds an unbound variable of the innermost search for now, unless the value holds it.
+    /// Binds an unbound variable of the innermost search for now.
     #[inline(always)]
-    fn bind(&mut self, own: Store, variable: Value, value: Value) -> Result<Unification<'a>, Stop> {
-        if let Some(object) = value.object()
-            && Self::occurs(self.machine, own, variable, object)?
-        {
-            return Ok(Unification::Failed);
-        }
+    fn bind(&mut self, own: Store, variable: Value, value: Value) {
         own.exchange(variable, value.retain());
         match self.bound.get_mut(self.bound_count) {
             Some(place) => (*place, self.bound_count) = (variable, self.bound_count + 1),
             None => self.more_bound.push(variable),
         }
-        Ok(Unification::Succeeded)
-    }
-
-    /// Whether an object holds a variable. It is a fault if it holds a function.
-    #[inline(never)]
-    fn occurs(machine: &Machine, own: Store, variable: Value, whole: Object) -> Result<bool, Stop> {
-        /// A value with fewer objects than this is looked at again rather than remembered.
-        const WORTH_REMEMBERING: u64 = 12;
-        if machine.is_known_ground(own, whole) {
-            return Ok(false);
-        }
-        let (mut next, mut pending, mut count, mut is_plain) = (Some(whole), Vec::new(), 0, true);
-        while let Some(object) = next.take().or_else(|| pending.pop()) {
-            if !may_hold_variables(object) {
-                match Borrowed::new(object.value()).view() {
-                    View::Function => return Err(Stop::fault("functions cannot be unified")),
-                    View::Array(_) | View::Data(..) => {
-                        is_plain = false;
-                        // Bindings are the one thing that changes, so a resumption among them could hold itself. The
-                        // types rule that out, but for generic code.
-                        if !machine.domains.borrow().is_generic(own.domain(variable)) {
-                            continue;
-                        }
-                        machine.spend(object.size() as u64 / 8)?
-                    }
-                    _ => continue,
-                }
-            }
-            let (object, steps) = machine.past_plain_cells(object)?;
-            count += steps;
-            for index in 0..object.size() {
-                is_plain &= !object.field(index).is_variable();
-                let field = machine.follow(Some(own), object.field(index))?;
-                if field == variable {
-                    return Ok(true);
-                }
-                if let Some(sibling) = field.object().and_then(|field| next.replace(field)) {
-                    pending.push(sibling);
-                }
-            }
-        }
-        if is_plain && count >= WORTH_REMEMBERING {
-            machine.remember_ground(own, whole);
-        }
-        Ok(false)
     }
 }

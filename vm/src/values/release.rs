@@ -161,7 +161,7 @@ impl Machine {
                 self.defer(cancel);
                 self.defer(state);
             }
-        } else if is_search(context) && !self.cancels.is_empty() {
+        } else if !self.cancels.is_empty() && is_search(context) {
             self.keep_for_cancels(context);
         }
         self.defer(context.table.get());
