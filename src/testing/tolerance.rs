@@ -2,14 +2,25 @@
 //!
 //! Rounding would not do: two numbers on either side of a boundary would still differ, however close they are.
 
+use std::rc::Rc;
+
 const TOLERANCE: f64 = 1e-9;
 
-/// The Floats that have been met, in order, with none close to another.
+/// The share of the tolerance within which two Floats differ only by rounding, and so have to read the same.
+const ROUNDING: f64 = 1e-3;
+
+/// The Floats that have been met, in order.
 #[derive(Default)]
-pub struct Tolerance(Vec<(f64, String)>);
+pub struct Tolerance(Vec<Met>);
+
+struct Met {
+    number: f64,
+    /// The Float that it reads as, with its text.
+    representative: (f64, Rc<str>),
+}
 
 impl Tolerance {
-    /// Takes what `show` gave, and puts for each Float the first one met that is close to it. Strings stay as they are.
+    /// Takes what `show` gave, and puts for each Float an earlier one that is close to it. Strings stay as they are.
     pub fn settle(&mut self, shown: &str) -> String {
         let (mut settled, mut rest) = (String::with_capacity(shown.len()), shown);
         while !rest.is_empty() {
@@ -28,11 +39,20 @@ impl Tolerance {
     fn representative(&mut self, number: f64, text: &str) -> &str {
         // Above 1 the tolerance is relative, since large Floats are further apart than that.
         let margin = TOLERANCE * number.abs().max(1.0);
-        let index = self.0.partition_point(|met| met.0 < number - margin);
-        if self.0.get(index).is_none_or(|met| met.0 > number + margin) {
-            self.0.insert(index, (number, text.to_owned()));
+        let index = self.0.partition_point(|met| met.number < number);
+        if self.0.get(index).is_none_or(|met| met.number != number) {
+            // Going by the nearest keeps a number with its twin on the other side, whatever was met between the two.
+            let distance = |met: &Met| (met.number - number).abs();
+            let neighbours = self.0.iter().take(index + 1).skip(index.saturating_sub(1));
+            let nearest = neighbours.min_by(|one, other| distance(one).total_cmp(&distance(other)));
+            let representative = nearest
+                .filter(|met| {
+                    distance(met) <= margin * ROUNDING || (met.representative.0 - number).abs() <= margin
+                })
+                .map_or_else(|| (number, text.into()), |met| met.representative.clone());
+            self.0.insert(index, Met { number, representative });
         }
-        &self.0[index].1
+        &self.0[index].representative.1
     }
 }
 
@@ -64,5 +84,12 @@ mod tests {
         assert_eq!(tolerance.settle(close), r#"(0.3, 0.0, 0.0, 1e20, "\\", 0.3)"#);
         let others = r#"(0.300000002, -0.3, 0, V0e0(), "é\"0.3000000009", 100000000000000000001)"#;
         assert_eq!(tolerance.settle(others), others);
+    }
+
+    #[test]
+    fn a_float_keeps_its_reading_when_a_lower_one_is_met() {
+        let mut tolerance = Tolerance::default();
+        assert_eq!(tolerance.settle("[2.44e-8, 2.36e-8, 2.28e-8]"), "[2.44e-8, 2.44e-8, 2.28e-8]");
+        assert_eq!(tolerance.settle("[2.359999999999e-8, 2.360000000001e-8]"), "[2.44e-8, 2.44e-8]");
     }
 }
