@@ -115,6 +115,36 @@ fn the_library_obeys_its_laws_whatever_the_seed_and_the_mode() {
 }
 
 #[test]
+fn a_read_that_clears_the_next_location_is_caught_at_every_seed() {
+    // An equation's cases do not depend on the others, and trying those too would take five times as long.
+    let planted = include_str!("testing/planted.sg");
+    let memory = &planted[planted.find("fn memory(").unwrap()..planted.find("test \"sound memory").unwrap()];
+    let library = segue_stdlib::MODULES.iter().find(|module| module.0 == "theories").unwrap().1;
+    let equation = library.lines().find(|line| line.contains("unused_read(l")).unwrap();
+    let text = format!(
+        "use state::{{load, store}};\n{memory}\ntheory Store {{ {equation} }}\n\
+         test \"bug\" models Store with fn(program) {{ memory(\"a read clears the next\", program) }};"
+    );
+    let folder = project(&[("a.sg", &text)]);
+    for seed in 0..20 {
+        let (_, output, errors) = test_in(folder.path(), &[&format!("--seed={seed}")]);
+        assert!(output.contains("`unused_read` of `Store` does not hold"), "seed {seed}: {output}{errors}");
+    }
+}
+
+#[test]
+fn values_that_are_nearly_the_same_are_drawn() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/testing");
+    let outputs =
+        ["--seed=0", "--seed=1", "--seed=2"].map(|seed| test_in(&folder, &[seed, "close.sg"]).1).concat();
+    for bug in ["folds case", "trims", "takes a remainder", "rounds", "forgets the order", "spills over"] {
+        let refuted = format!("test \"{bug}\" ... FAILED");
+        assert!(outputs.matches(&refuted).count() >= 2, "{bug}: {outputs}");
+    }
+    assert_eq!(outputs.matches("FAILED").count(), outputs.matches("does not hold").count(), "{outputs}");
+}
+
+#[test]
 fn a_planted_bug_is_caught_by_each_equation() {
     let (_, output, errors) =
         test_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/testing"), &["planted.sg"]);

@@ -12,7 +12,7 @@ use segue_compiler::queries::tests::{Equation, Model, Test};
 use segue_stdlib::host;
 use segue_vm::bytecode::shape;
 use segue_vm::{Cause, HostTable, Machine, Owned, Stop, Style};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 /// What one side may spend unless `--fuel` says otherwise. A context that was drawn at random may never end.
@@ -34,6 +34,8 @@ pub struct Bench<'b> {
     output: &'b Output,
     fuel: u64,
     tolerance: Rc<RefCell<Tolerance>>,
+    /// Whether the function has called the program, for the side that is running.
+    has_begun: Rc<Cell<bool>>,
 }
 
 /// What the function made of one side.
@@ -41,6 +43,8 @@ pub struct Outcome {
     /// Its value, or the exception that escaped, as text.
     pub result: Result<String, Stop>,
     pub output: String,
+    /// Whether the function called the program that it was given.
+    pub has_begun: bool,
 }
 
 impl Outcome {
@@ -65,9 +69,28 @@ impl<'b> Bench<'b> {
             "Observer._observe",
             Box::new(move |call| call.text(&shared.borrow_mut().settle(&call.argument(0).text()?))),
         );
+        let has_begun = Rc::<Cell<bool>>::default();
+        let shared = has_begun.clone();
+        observer.provide(
+            "Observer._begin",
+            Box::new(move |_| {
+                shared.set(true);
+                Ok(Owned::UNIT)
+            }),
+        );
         trusted::install(machine, observer);
         let fuel = settings.limits.fuel.unwrap_or(DEFAULT_FUEL);
-        Self { model, test, seed: settings.seed, machine, program: &suite.program, output, fuel, tolerance }
+        Self {
+            model,
+            test,
+            seed: settings.seed,
+            machine,
+            program: &suite.program,
+            output,
+            fuel,
+            tolerance,
+            has_begun,
+        }
     }
 
     /// Whether parameters meet an equation's condition.
@@ -108,6 +131,7 @@ impl<'b> Bench<'b> {
         Outcome {
             result: shown.map(|shown| self.tolerance.borrow_mut().settle(&shown)),
             output: self.output.take(),
+            has_begun: self.has_begun.take(),
         }
     }
 

@@ -2,6 +2,9 @@
 //!
 //! A context is a little program, fixed before either side runs, so it is the same function of what it sees on both.
 //! It sees the results of its steps, passes them to later steps, and skips steps because of them.
+//!
+//! A *probe* is a context that looks for a side effect on something close by. Its steps before the side set things up
+//! at the parameters and near them, and those after the side ask about the same things again.
 
 use super::draw::Draw;
 use super::sample::Sample;
@@ -45,19 +48,43 @@ pub enum Operand {
     Given(Sample),
 }
 
+/// What a step is drawn for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Purpose {
+    Any,
+    SetUp,
+    Ask,
+}
+
 /// The variables that are sure to have a value, with their sorts.
 type Scope = Vec<(usize, SortId)>;
+
+/// Whether a model has an operation to set something up with, and one to ask about something.
+fn can_be_probed(model: &Model) -> bool {
+    let specific = || model.operations.iter().filter(|own| own.returns && !own.parameters.is_empty());
+    specific().any(|own| own.result == sorts::UNIT) && specific().any(|own| own.result != sorts::UNIT)
+}
 
 impl Step {
     pub fn signature<'m>(&self, model: &'m Model, equation: &'m Equation) -> &'m Signature {
         self.operation.map_or(&equation.signature, |operation| &model.operations[operation])
     }
 
-    fn draw(draw: &mut Draw, model: &Model, scope: &Scope, first_seen: usize, target: usize) -> Option<Self> {
+    fn draw(
+        draw: &mut Draw,
+        model: &Model,
+        scope: &Scope,
+        (first_seen, target): (usize, usize),
+        purpose: Purpose,
+    ) -> Option<Self> {
         let is_at_hand =
             |&sort: &SortId| model.sorts[sort].size.is_some() || scope.iter().any(|own| own.1 == sort);
         // After an operation that does not return there is nothing more to see.
-        let weight = |operation: &Signature| if operation.returns { 4 } else { 1 };
+        let weight = |operation: &Signature| match (purpose, operation.result == sorts::UNIT) {
+            _ if !operation.returns => 1,
+            (Purpose::SetUp, true) | (Purpose::Ask, false) => 24,
+            _ => 4,
+        };
         let weights = model
             .operations
             .iter()
@@ -69,7 +96,10 @@ impl Step {
         let operands = operands.collect::<Option<_>>()?;
 
         let seen: Vec<_> = scope.iter().filter(|own| own.0 >= first_seen && own.1 != sorts::UNIT).collect();
-        let subject = draw.random.choice(seen).filter(|_| !operation.returns || draw.one_in(3));
+        let subject = draw
+            .random
+            .choice(seen)
+            .filter(|_| !operation.returns || (purpose == Purpose::Any && draw.one_in(3)));
         let guard = subject.and_then(|&(variable, sort)| {
             let others = scope.iter().copied().filter(|own| own.0 != variable).collect();
             Some(Guard {
@@ -81,12 +111,31 @@ impl Step {
         Some(Self { operation: Some(index), operands, guard, target })
     }
 
-    /// Now and then takes an operand over from an earlier step, as a read must to see what a write did.
-    fn echo(mut self, draw: &mut Draw, model: &Model, earlier: &[Self]) -> Self {
+    /// Puts the parameters or their parts in place of most operands. For setting up, it prefers values near those.
+    fn aim(mut self, draw: &mut Draw, model: &Model, parameters: &[Sample], purpose: Purpose) -> Self {
+        let sorts = self.operation.map_or(&[][..], |own| &model.operations[own].parameters);
+        for (operand, &sort) in self.operands.iter_mut().zip(sorts) {
+            let alike: Vec<_> =
+                parameters.iter().flat_map(Sample::parts).filter(|part| part.sort == sort).collect();
+            if let Some(part) = draw.random.choice(alike).filter(|_| !draw.one_in(4)) {
+                *operand = Operand::Given(if purpose == Purpose::Ask || draw.one_in(4) {
+                    part.clone()
+                } else {
+                    draw.near(part)
+                });
+            }
+        }
+        self
+    }
+
+    /// Takes operands over from earlier steps, as a read must to see what a write did. It does so for so many `tenths`.
+    fn echo(mut self, draw: &mut Draw, model: &Model, earlier: &[Self], tenths: u8) -> Self {
         let sorts = |step: &Self| step.operation.map_or(&[][..], |own| &model.operations[own].parameters);
         for (position, sort) in sorts(&self).iter().enumerate() {
             let alike = earlier.iter().filter(|step| sorts(step).get(position) == Some(sort));
-            if let Some(step) = draw.random.choice(alike.collect::<Vec<_>>()).filter(|_| draw.one_in(3)) {
+            if let Some(step) =
+                draw.random.choice(alike.collect::<Vec<_>>()).filter(|_| draw.random.u8(..10) < tenths)
+            {
                 self.operands[position] = step.operands[position].clone();
             }
         }
@@ -130,9 +179,11 @@ impl Case {
     ) -> Self {
         draw.magnitude = draw.magnitude.min(MAX_MAGNITUDE);
         let mut scope: Scope = parameters.iter().map(|parameter| parameter.sort).enumerate().collect();
-        let (count, mut steps) = (parameters.len(), Vec::new());
-        let hole = count + draw.random.usize(..=length);
-        let variable_count = hole + 1 + draw.random.usize(..=length);
+        let (count, mut steps) = (parameters.len(), Vec::<Step>::new());
+        let is_probe = count > 0 && length > 1 && can_be_probed(model) && !draw.one_in(3);
+        let lengths = if is_probe { length / 2..=length } else { 0..=length };
+        let hole = count + draw.random.usize(lengths.clone());
+        let variable_count = hole + 1 + draw.random.usize(lengths);
         for target in count..variable_count {
             let step = match target == hole {
                 true => Some(Step {
@@ -141,9 +192,14 @@ impl Case {
                     guard: None,
                     target,
                 }),
-                false => {
-                    Step::draw(draw, model, &scope, count, target).map(|step| step.echo(draw, model, &steps))
-                }
+                false if !is_probe => Step::draw(draw, model, &scope, (count, target), Purpose::Any)
+                    .map(|step| step.echo(draw, model, &steps, 3)),
+                false if target < hole => Step::draw(draw, model, &scope, (count, target), Purpose::SetUp)
+                    .map(|step| step.aim(draw, model, &parameters, Purpose::SetUp)),
+                false => Step::draw(draw, model, &scope, (count, target), Purpose::Ask).map(|step| {
+                    let set_up = steps.iter().take_while(|step| step.operation.is_some()).count();
+                    step.aim(draw, model, &parameters, Purpose::Ask).echo(draw, model, &steps[..set_up], 5)
+                }),
             };
             if let Some(step) = step {
                 scope

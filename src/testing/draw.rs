@@ -6,7 +6,7 @@ use segue_compiler::queries::sorts::{self, SortId, Sorts};
 use segue_compiler::queries::tests::Constant;
 use segue_vm::{INT_MAX, INT_MIN};
 
-const CHARACTERS: [char; 16] =
+pub const CHARACTERS: [char; 16] =
     ['a', 'b', 'c', 'a', 'b', 'z', 'A', '0', '7', ' ', ',', '\n', '"', '\\', 'é', '😀'];
 
 /// The source of the values of one case.
@@ -14,18 +14,22 @@ pub struct Draw<'d> {
     pub random: Rng,
     sorts: &'d Sorts,
     constants: Vec<&'d Constant>,
-    /// All that has been drawn. Laws and bugs turn on equal values, which chance alone would seldom give.
+    /// All that has been drawn. Laws and bugs turn on values that are equal or nearly so, which chance alone
+    /// would seldom give.
     earlier: Vec<Sample>,
+    /// In how many of ten draws an earlier value is used again, as it is or with a small change.
+    closeness: u8,
     /// The largest number.
     pub magnitude: i64,
     /// An equation about probabilities needs all of its Floats between 0 and 1 at once.
-    has_only_fractions: bool,
+    pub has_only_fractions: bool,
 }
 
 impl<'d> Draw<'d> {
     pub fn new(mut random: Rng, sorts: &'d Sorts, constants: Vec<&'d Constant>, magnitude: i64) -> Self {
         Self {
             has_only_fractions: random.u8(..3) > 0,
+            closeness: if random.bool() { 3 } else { 8 },
             random,
             sorts,
             constants,
@@ -46,11 +50,15 @@ impl<'d> Draw<'d> {
 
     /// A value of a sort that has some, with about `spare` parts more than the smallest, at most.
     pub fn sample(&mut self, sort: SortId, spare: usize) -> Sample {
-        if self.one_in(5) {
+        if self.random.u8(..10) < self.closeness {
             let alike: Vec<_> =
                 self.earlier.iter().filter(|other| other.sort == sort && is_small(other, spare)).collect();
-            if let Some(other) = self.random.choice(alike) {
-                return other.clone();
+            // The latest is a whole value, where most of the others may be its parts.
+            let other = if self.random.bool() { alike.last().copied() } else { self.random.choice(alike) };
+            if let Some(other) = other.cloned() {
+                let sample = if self.random.bool() { other } else { self.near(&other) };
+                self.earlier.push(sample.clone());
+                return sample;
             }
         }
         let form = self.constant(sort).unwrap_or_else(|| match sort {
@@ -76,9 +84,19 @@ impl<'d> Draw<'d> {
             (sorts::FLOAT, Constant::Float(number)) => {
                 Some(Form::Float(number + step as f64 * self.random.f64()))
             }
-            (sorts::TEXT, Constant::Text(_)) => Some(constant.into()),
+            (sorts::TEXT, Constant::Text(_)) if step == 0 => Some(constant.into()),
+            (sorts::TEXT, Constant::Text(_)) => Some(self.near(&Sample { sort, form: constant.into() }).form),
             _ => None,
         }
+    }
+
+    /// One of the code's Ints that is not zero, if it has any.
+    pub fn int_constant(&mut self) -> Option<i64> {
+        let number =
+            |constant: &&Constant| if let Constant::Int(number) = constant { Some(*number) } else { None };
+        let numbers: Vec<_> =
+            self.constants.iter().filter_map(number).filter(|&number| number != 0).collect();
+        self.random.choice(numbers)
     }
 
     fn int(&mut self) -> i64 {
@@ -94,7 +112,7 @@ impl<'d> Draw<'d> {
         if self.has_only_fractions { fraction } else { self.int() as f64 + fraction }
     }
 
-    fn variant(&mut self, sort: SortId, spare: usize) -> Form {
+    pub fn variant(&mut self, sort: SortId, spare: usize) -> Form {
         let sorts = self.sorts;
         let (variants, least) = (&sorts[sort].variants, sorts[sort].size.unwrap_or(0));
         let can_grow = |field: SortId| {

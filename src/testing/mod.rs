@@ -7,6 +7,7 @@ mod bench;
 mod case;
 mod draw;
 mod excerpt;
+mod near;
 mod plan;
 mod sample;
 mod theory;

@@ -109,10 +109,10 @@ fn simpler_ints(number: i64) -> impl Iterator<Item = i64> {
     all.filter(move |&other| rank(other) < rank(number) && other <= segue_vm::INT_MAX)
 }
 
-/// Those with fewer decimals, and then those nearer to zero.
+/// Those with fewer decimals, then a half, and then those nearer to zero.
 fn simpler_floats(number: f64) -> Vec<f64> {
     let decimals = |number: f64| number.to_string().split_once('.').map_or(0, |parts| parts.1.len());
-    let rank = |number: f64| (decimals(number), number.abs(), number.is_sign_negative());
+    let rank = |number: f64| (decimals(number), number != 0.5, number.abs(), number.is_sign_negative());
     let rounded = [1.0, 10.0, 100.0, 1e4].map(|scale| (number * scale).round() / scale);
     let others = [0.0, 1.0, 0.5, -number, (number / 2.0).trunc(), number.trunc() - number.signum()];
     others.into_iter().chain(rounded).filter(|&other| rank(other) < rank(number)).collect()

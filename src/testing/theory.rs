@@ -40,9 +40,13 @@ pub fn check(bench: &mut Bench, sources: &Sources) -> Verdict {
             verdict: &mut verdict,
             draws: 0,
             fault: None,
+            is_idle: false,
         };
-        let failure = search.run().err();
+        let (failure, is_idle) = (search.run().err(), search.is_idle);
         verdict.failures.extend(failure.map(|failure| *failure));
+        if is_idle {
+            break;
+        }
     }
     verdict
 }
@@ -57,6 +61,8 @@ struct Search<'s, 'b> {
     draws: usize,
     /// Why the condition last had no value.
     fault: Option<Stop>,
+    /// Whether the function was found not to run its program, which is the same for every equation.
+    is_idle: bool,
 }
 
 /// `None` if both sides stopped, which says nothing about the equation: a context may well misuse an operation.
@@ -76,7 +82,7 @@ impl<'b> Search<'_, 'b> {
             )));
         }
         let (mut admitted, mut first_stop) = (Vec::new(), None);
-        let (mut agreed, mut stopped, mut exhausted) = (0, 0, 0);
+        let (mut agreed, mut idle, mut stopped, mut exhausted) = (0, 0, 0, 0);
         for number in 0..CASES {
             let (mut draw, parameters) = self.draw_parameters(number, &mut admitted)?;
             // Short contexts stay common, since a long one may fail or stop before it gets to the hole.
@@ -84,7 +90,8 @@ impl<'b> Search<'_, 'b> {
             let case = Case::draw(&mut draw, model, equation, parameters, length);
             let outcomes = self.bench.run(equation, &case);
             match agree(&outcomes) {
-                Some(true) => agreed += 1,
+                Some(true) if outcomes.iter().any(|outcome| outcome.has_begun) => agreed += 1,
+                Some(true) => idle += 1,
                 Some(false) => return Err(Box::new(self.refute(case, outcomes))),
                 None => {
                     stopped += 1;
@@ -96,8 +103,21 @@ impl<'b> Search<'_, 'b> {
                 break;
             }
         }
+        if agreed < CASES / 10 && idle > stopped {
+            self.is_idle = true;
+            let diagnostic =
+                Diagnostic::error("the function after `with` does not run the program that it is given")
+                    .label(self.bench.test.span, "so this checks nothing")
+                    .note(format!(
+                        "it did not call the program in {idle} of {} cases",
+                        agreed + idle + stopped
+                    ));
+            return Err(Box::new(diagnostic.hint(
+                "call the program under your handler and return its result, as in `fn(program) { handle[mine] program() }`",
+            )));
+        }
         let Some((case, outcomes)) = first_stop else { return Ok(()) };
-        let summary = format!("both sides stopped in {stopped} of {} cases", agreed + stopped);
+        let summary = format!("both sides stopped in {stopped} of {} cases", agreed + idle + stopped);
         if agreed < CASES / 10 {
             let diagnostic =
                 self.explain(self.untried().note(summary + ", such as this one"), &case, outcomes);
@@ -214,7 +234,7 @@ impl<'b> Search<'_, 'b> {
         )];
         let listing = case.listing(model, equation, |sample| cut(self.bench.show(sample)));
         lines.push(format!("   context: {}", listing.join("\n            ")));
-        for (side, Outcome { result, output }) in ["left", "right"].into_iter().zip(outcomes) {
+        for (side, Outcome { result, output, .. }) in ["left", "right"].into_iter().zip(outcomes) {
             let shown = result.unwrap_or_else(|stop| {
                 let cause = describe(&stop, self.sources);
                 let place = cause.span().map(|span| format!(", at {}", self.sources.describe(span)));
