@@ -87,8 +87,8 @@ pub struct Machine {
     pub(crate) dying: Vec<Object>,
     /// What a native function has let go of while other values were borrowed.
     pub(crate) abandoned: RefCell<Vec<Value>>,
-    /// `cancel` clauses that are due, each with its state.
-    pub(crate) cancels: VecDeque<(Value, Value)>,
+    /// `cancel` clauses that are due, each with its state, and with how many versions `unwound` had by then.
+    pub(crate) cancels: VecDeque<(Value, Value, usize)>,
     /// How many `cancel` clauses are running, one inside another.
     pub(crate) cancel_depth: usize,
     pub(crate) outcome: Option<Result<Value, Stop>>,
@@ -116,12 +116,15 @@ pub struct Machine {
     /// Host functions by name, until a unit declares their operation.
     unbound_hosts: Vec<(String, HostFunction)>,
     pub(crate) domains: RefCell<crate::logic::Domains>,
+    pub(crate) unwound: crate::logic::Unwound,
     /// The `var`s that closures use.
     pub(crate) scopes: crate::interpreter::Scopes,
     /// How many foreign objects there are. While there are none, copying a continuation does not look for them.
     pub(crate) foreign_count: Cell<usize>,
     /// How many logic variables have been made.
     pub(crate) variable_count: Cell<u64>,
+    /// Whether an array or a map may hold a closure that has captured a logic variable.
+    pub(crate) has_hidden_variables: Cell<bool>,
     /// For [`Statistics::bytes_copied`]. It is apart, since values are copied while others are borrowed.
     pub(crate) bytes_copied: Cell<u64>,
     pub(crate) report: Reporter,
@@ -167,9 +170,11 @@ impl Machine {
             hosts: Vec::new(),
             unbound_hosts: Vec::new(),
             domains: RefCell::default(),
+            unwound: Default::default(),
             scopes: Default::default(),
             foreign_count: Cell::new(0),
             variable_count: Cell::new(0),
+            has_hidden_variables: Cell::new(false),
             bytes_copied: Cell::new(0),
             report: Box::new(|_| {}),
             escape: Box::new(|_, _| {}),
