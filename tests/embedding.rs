@@ -286,3 +286,123 @@ fn a_runner_replaces_a_standard_effect() {
     assert_eq!(instance.call("draw", &[]).unwrap().to_string(), "(4, <Map>, <Set>, <Ref>)");
     close(instance);
 }
+
+const HOLDING: &str = r#"
+    effect Pause { pause() Int }
+    fn no_counts() { map::empty() }
+    fn add(counts: map::Map[String, Int], word: String) { map::update(counts, word, 0, fn(n) { n + 1 }) }
+    fn listed(counts: map::Map[k, v]) List[(k, v)] { map::to_list(counts) }
+    fn numbered(names: map::Map[Int, String]) Int { map::size(names) }
+    fn adders(n: Int) (Int, List[fn(Int) Int]) { (n, [fn(m: Int) { n + m }]) }
+    fn twice(f: fn(a) <|e> a, x: a) <|e> a { f(f(x)) }
+    fn loudly(f: fn(Int) <Console> Int) <Console> Int { f(1) }
+    fn loud() fn(Int) <Console> Int { fn(n) { println("loud"); n } }
+    fn pausing() fn() <Pause> Int { pause }
+    fn same() { fn(x) { x } }
+    type Step { Done(Int), Paused(fn(Int) <Console> Step) }
+    fn guarded() <Console> Step {
+        handle[handler { return(n) { Done(n) } pause() { Paused(resume) } }]
+            using runner {} @ () run { pause() + 1 } finally { cancel { println("released") } }
+    }
+"#;
+
+#[test]
+fn held_values_go_back_in_at_their_own_types() {
+    let (host, output) = captured(Host::new());
+    let mut instance = start(HOLDING, host);
+    let empty = instance.call_holding("no_counts", &[]).unwrap();
+    assert_eq!(empty.as_held().unwrap().type_name(), "Map");
+    let counts = instance.call_holding("add", &[empty.clone(), "a".into()]).unwrap();
+    let more = instance.call_holding("add", &[counts.clone(), "a".into()]).unwrap();
+    assert_eq!(instance.call("listed", &[more]).unwrap(), vec![("a", 2)].into());
+    assert_eq!(instance.call("listed", std::slice::from_ref(&counts)).unwrap(), vec![("a", 1)].into());
+    assert_eq!(instance.call("numbered", &[empty]).unwrap(), 0.into());
+    fails(
+        instance.call("numbered", std::slice::from_ref(&counts)),
+        ErrorKind::Usage,
+        "does not fit: expected `",
+    );
+    fails(instance.apply(counts.as_held().unwrap(), &[]), ErrorKind::Usage, "it is not a function");
+    fails(
+        start(HOLDING, Host::new().allow(StandardEffect::Console)).call("listed", &[counts]),
+        ErrorKind::Usage,
+        "another instance",
+    );
+
+    let adder = instance.call_holding("adders", &[3.into()]).unwrap().parts()[1].parts()[0].clone();
+    assert_eq!(instance.apply(adder.as_held().unwrap(), &[4.into()]).unwrap(), 7.into());
+    fails(
+        instance.apply(adder.as_held().unwrap(), &["4".into()]),
+        ErrorKind::Usage,
+        "expected `Int`, found `String`",
+    );
+    assert_eq!(instance.call("twice", &[adder.clone(), 1.into()]).unwrap(), 7.into());
+    fails(
+        instance.call("twice", &[adder.clone(), "1".into()]),
+        ErrorKind::Usage,
+        "expected `Int`, found `String`",
+    );
+    assert_eq!(instance.call("loudly", &[adder]).unwrap(), 4.into());
+
+    let loud = instance.call_holding("loud", &[]).unwrap();
+    assert_eq!(
+        (instance.call("loudly", std::slice::from_ref(&loud)).unwrap(), output.take()),
+        (1.into(), "loud\n".into())
+    );
+    fails(instance.call("twice", &[loud, 1.into()]), ErrorKind::Usage, "it has the effect `Console`");
+    let pausing = instance.call_holding("pausing", &[]).unwrap();
+    fails(
+        instance.apply(pausing.as_held().unwrap(), &[]),
+        ErrorKind::Unhandled("Pause".into()),
+        "the held function",
+    );
+    let same = instance.call_holding("same", &[]).unwrap();
+    fails(instance.apply(same.as_held().unwrap(), &[1.into()]), ErrorKind::Usage, "left open");
+    close(instance);
+}
+
+#[test]
+fn a_held_resumption_is_cancelled_when_it_is_let_go() {
+    let (host, output) = captured(Host::new());
+    let mut instance = start(HOLDING, host);
+    let [resumed, dropped, kept] =
+        [(); 3].map(|()| instance.call_holding("guarded", &[]).unwrap().parts()[0].clone());
+    assert_eq!(
+        instance.apply(resumed.as_held().unwrap(), &[1.into()]).unwrap(),
+        Value::data("Done", [2.into()])
+    );
+    assert_eq!(output.take(), "");
+    drop(dropped);
+    instance.call("adders", &[0.into()]).unwrap();
+    assert_eq!(output.take(), "released\n");
+    close(instance);
+    assert_eq!((output.take(), kept.to_string()), ("released\n".into(), "<held fn>".into()));
+}
+
+#[test]
+fn a_host_has_no_commands_or_sockets_until_it_says_so() {
+    let source = r#"fn status() { command::run("true", []).status }"#;
+    fails(
+        start(source, Host::new()).call("status", &[]),
+        ErrorKind::Unhandled("Command".into()),
+        "does not provide",
+    );
+    assert_eq!(
+        start(source, Host::new().allow(StandardEffect::Command)).call("status", &[]).unwrap(),
+        0.into()
+    );
+
+    // An effect of the host's own may have one of the two names, and is then not the library's.
+    let compile = |more: &str| {
+        let source =
+            format!("effect Net {{ close_socket(Int) Int }}\nfn own() {{ close_socket(1) }}\n{more}");
+        Compiler::new().host_effect("Net").compile_source("test.sg", &source).unwrap()
+    };
+    let host = || Host::new().runner(Runner::new("Net").operation("close_socket", |_| Ok(7.into())));
+    let program = compile(r#"fn listen() { net::with_listener("127.0.0.1", 0, net::port) }"#);
+    let mut instance = Instance::new(&program, host()).unwrap();
+    assert_eq!(instance.call("own", &[]).unwrap(), 7.into());
+    fails(instance.call("listen", &[]), ErrorKind::Unhandled("Net".into()), "does not provide");
+    let mut instance = Instance::new(&program, Host::new().allow(StandardEffect::Net)).unwrap();
+    fails(instance.call("own", &[]), ErrorKind::Fault, "does not provide");
+}

@@ -31,8 +31,8 @@ pub fn instrument(program: &mut Program, helpers: &Narrowing, natives: &[Native]
     let reach = is_whole_program.then(|| {
         let all: Vec<_> = program.functions.ids().filter(|&id| opens(&program.functions[id])).collect();
         let chosen = searches::separate(program, &all);
-        reach::find(program, helpers, &chosen, true)
-            .or_else(|| reach::find(program, helpers, &[all, chosen].concat(), false))
+        reach::find(program, helpers, natives, &chosen, true)
+            .or_else(|| reach::find(program, helpers, natives, &[all, chosen].concat(), false))
     });
     match reach.flatten() {
         Some(reach) => {

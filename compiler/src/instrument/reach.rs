@@ -81,6 +81,7 @@ enum Shared {
 struct Analysis<'p> {
     program: &'p Program,
     helpers: &'p Narrowing,
+    natives: &'p [segue_vm::Native],
     reach: Reach,
     classes: Classes,
     /// Whether there are searches that count as outside.
@@ -109,6 +110,7 @@ struct Analysis<'p> {
 pub fn find(
     program: &Program,
     helpers: &Narrowing,
+    natives: &[segue_vm::Native],
     openers: &[FunctionId],
     has_other_searches: bool,
 ) -> Option<Reach> {
@@ -125,6 +127,7 @@ pub fn find(
     let mut analysis = Analysis {
         program,
         helpers,
+        natives,
         reach: Reach {
             callers: Table::filled([false; 2], program.functions.len()),
             openers: openers.iter().copied().collect(),
@@ -441,8 +444,11 @@ impl Analysis<'_> {
                 let global = self.shared(Shared::Global(global));
                 self.merge(global, arguments.first().copied().unwrap_or(result));
             }
-            // Anything else may give any part of its arguments, in any arrangement.
-            _ if result.is_some() => {
+            // Anything else may give any part of its arguments, in any arrangement, or store one in another.
+            other
+                if result.is_some()
+                    || matches!(other, Native(native) if self.natives[native as usize].holds != 0) =>
+            {
                 let blurred = self.classes.blurred(Blur::Fields);
                 arguments.into_iter().chain([result]).for_each(|class| self.merge(blurred, class));
             }

@@ -14,20 +14,22 @@ use std::time::{Duration, Instant};
 
 pub const NATIVES: &[Native] = &[
     Native::new("_scheduler::_new", 1, |call| Ok(call.foreign(Root::new(call.argument(0).bool(), call)))),
-    Native::new("_scheduler::_open_group", 2, open_group),
+    Native::new("_scheduler::_open_group", 2, open_group).holding(&[0, 1]),
     Native::new("_scheduler::_set_deadline", 4, set_deadline),
     Native::new("_scheduler::_guard", 2, guard),
     Native::new("_scheduler::_next", 2, |call| {
         with(call, |scheduler, call| group(scheduler, call.argument(1)).map(drop))?;
         next(call, group_id(call.argument(1))?.index, |_| Ok(None))
-    }),
-    Native::new("_scheduler::_switch", 4, switch).taking(&[3]),
+    })
+    .holding(&[0]),
+    Native::new("_scheduler::_switch", 4, switch).taking(&[3]).holding(&[0, 3]),
     Native::new("_scheduler::_set_time", 2, |call| {
         with(call, |scheduler, call| call.argument(1).int().map(|now| scheduler.timers.set_time(now)))?;
         Ok(Owned::UNIT)
     }),
-    Native::new("_scheduler::_add", 4, add),
-    Native::new("_scheduler::_end", 2, |call| request(call, |call| Ok(Request::End(held(call, 1))))),
+    Native::new("_scheduler::_add", 4, add).holding(&[0, 2]),
+    Native::new("_scheduler::_end", 2, |call| request(call, |call| Ok(Request::End(held(call, 1)))))
+        .holding(&[0, 1]),
     Native::new("_scheduler::_pause", 1, |call| request(call, |_| Ok(Request::Pause))),
     Native::new("_scheduler::_sleep", 2, |call| {
         request(call, |call| call.argument(1).int().map(Request::Sleep))
@@ -39,10 +41,11 @@ pub const NATIVES: &[Native] = &[
             let task = task(scheduler, call.argument(1))?;
             attempt(scheduler, call, Request::Await(task))
         })
-    }),
+    })
+    .holding(&[0]),
     Native::new("_scheduler::_open_channel", 2, open_channel),
-    Native::new("_scheduler::_send", 3, send).taking(&[2]),
-    Native::new("_scheduler::_receive", 2, receive),
+    Native::new("_scheduler::_send", 3, send).taking(&[2]).holding(&[0, 2]),
+    Native::new("_scheduler::_receive", 2, receive).holding(&[0]),
     Native::new("_scheduler::_close", 2, |call| {
         with(call, |scheduler, call| {
             channel(scheduler, call.argument(1)).map(|index| scheduler.close(index))
@@ -51,9 +54,10 @@ pub const NATIVES: &[Native] = &[
     }),
     Native::new("_scheduler::_reply", 2, |call| {
         with(call, |scheduler, call| answer(call, take_reply(scheduler)))
-    }),
-    Native::new("_scheduler::_select", 2, |call| with(call, select)),
-    Native::new("_scheduler::_selected", 2, |call| with(call, selected)),
+    })
+    .holding(&[0]),
+    Native::new("_scheduler::_select", 2, |call| with(call, select)).holding(&[0, 1]),
+    Native::new("_scheduler::_selected", 2, |call| with(call, selected)).holding(&[0, 1]),
     Native::new("_scheduler::_case", 1, |call| {
         with(call, |scheduler, _| Ok(Owned::count(scheduler.case as usize)))
     }),

@@ -1,5 +1,11 @@
 //! The host's effects, through the binary: what needs pipes, raw bytes or a look at the disk.
 
+#[cfg(target_os = "linux")]
+mod commands;
+#[cfg(target_os = "linux")]
+mod server;
+mod tasks;
+
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Command, Stdio};
 use tempfile::TempDir;
