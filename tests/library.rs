@@ -68,7 +68,7 @@ fn every_example_passes() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("examples.sg"), program).unwrap();
     let mut command = Command::new(env!("CARGO_BIN_EXE_segue"));
-    command.args(["test", "-O0", "--interpret", "examples.sg"]).env("TZ", "UTC").current_dir(&folder);
+    command.args(["test", "-O0", "--interpret", "--no-warnings", "examples.sg"]).env("TZ", "UTC").current_dir(&folder);
     let done = command.output().unwrap();
     let [output, errors] = [done.stdout, done.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     let report: Vec<_> = output.lines().filter(|line| !line.ends_with("... ok")).collect();

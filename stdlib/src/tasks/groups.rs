@@ -141,26 +141,15 @@ impl Scheduler {
     /// Acts on the deadline of the innermost active group.
     ///
     /// A task whose message has been taken has to learn of that, or it would send the message again. So it runs on to
-    /// its next wait, as do the tasks that await it, and only then is the group dropped. All else stops at once.
+    /// its next wait, as does a task that has awaited one that is over, and only then is the group dropped. All else stops at once.
     pub fn expire(&mut self, id: Id) {
         let mut tasks = self.members(id.index);
         self.add_descendants(&mut tasks);
-        let was_expired = self.groups[id.index].is_expired;
-        let has_news = tasks.iter().any(|&task| match self.tasks[task].stage {
-            Stage::Ready(_, Reply::Sent) => true,
-            Stage::Ready(_, Reply::Done(_)) => was_expired,
-            _ => false,
-        });
-        if !has_news {
+        let has_news = |task: usize| matches!(self.tasks[task].stage, Stage::Ready(_, Reply::Sent | Reply::Done(_)));
+        if !tasks.iter().any(|&task| has_news(task)) {
             return self.cancel_all(self.members(id.index), Vec::new());
         }
-        tasks.retain(|&task| {
-            let stage = &self.tasks[task].stage;
-            !matches!(
-                stage,
-                Stage::Ready(_, Reply::Sent | Reply::Done(_)) | Stage::Awaiting | Stage::Driving(_)
-            )
-        });
+        tasks.retain(|&task| !has_news(task) && !matches!(self.tasks[task].stage, Stage::Awaiting | Stage::Driving(_)));
         self.withdraw_all(&tasks);
         (self.groups[id.index].is_expired, self.groups[id.index].is_late) = (true, true);
         self.ready.push_back(Entry::Deadline(id));
