@@ -10,6 +10,8 @@ const DECLARATIONS: &str = "
     type Crate { Full(Colour, Maybe[Bool]), Empty() }
     exception Found(Colour);
     fn same(x) { x }
+    effect Left[a] { left() a }
+    effect Right { right() () }
 ";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -90,7 +92,19 @@ enum Term {
     Counts(usize, Box<Term>),
     /// A value that goes out of an inner search in an exception.
     Thrown(Box<Term>),
+    /// A value that goes through one of the [`HOLDERS`].
+    Held(&'static str, Box<Term>),
 }
+
+/// Each gives back the value `held`.
+const HOLDERS: [&str; 6] = [
+    "heap::run(fn() { let cell = heap::new([]); heap::modify(cell, fn(old) { [held, ..old] }); maybe::unwrap(list::first(heap::get(cell))) })",
+    "task::simulate(fn() { let line = task::channel(0); task::spawn(fn() { task::send(line, held) }); maybe::unwrap(task::receive(line)) })",
+    "using runner { left() { getenv() } } >< runner { right() {} } @ (held, held) run { right(); left() }",
+    "maybe::unwrap(queue::peek(queue::from_list([held])))",
+    "match list::sort_by_key([(2, held), (1, held)], fn((key, _)) { key }) { [(_, first), .._] => first, _ => fail() }",
+    "kernel @ Nothing() run { updenv(fn(_) { Just(held) }); maybe::unwrap(getenv()) } finally { cancel {} }",
+];
 
 fn generate(random: &mut Rng, wanted: Type, scope: &[Type], depth: usize) -> Term {
     let any = TYPES[random.usize(..TYPES.len())];
@@ -100,7 +114,7 @@ fn generate(random: &mut Rng, wanted: Type, scope: &[Type], depth: usize) -> Ter
     let flat = |random: &mut Rng, wanted| generate(random, wanted, scope, depth / 4);
     let variables: Vec<_> = (0..scope.len()).filter(|&index| scope[index] == wanted).collect();
     let known = scope.get(random.usize(..=scope.len())).copied().unwrap_or(any);
-    match if depth == 0 { random.usize(..4) } else { random.usize(3..22) } {
+    match if depth == 0 { random.usize(..4) } else { random.usize(3..23) } {
         0..=2 if !variables.is_empty() => Term::Variable(variables[random.usize(..variables.len())]),
         4 => Term::Fail,
         5 | 6 => Term::Choice(Box::new([inner(random, wanted, &[]), inner(random, wanted, &[])])),
@@ -125,6 +139,7 @@ fn generate(random: &mut Rng, wanted: Type, scope: &[Type], depth: usize) -> Ter
             Term::Compare(form, ordering, Box::new([flat(random, known), flat(random, known)]))
         }
         20 | 21 if wanted == Type::Bool => Term::Counts(random.usize(..3), Box::new(inner(random, any, &[]))),
+        22 => Term::Held(HOLDERS[random.usize(..HOLDERS.len())], Box::new(inner(random, wanted, &[]))),
         18..=21 if wanted == Type::Colour => Term::Thrown(Box::new(generate(random, wanted, scope, 0))),
         _ => {
             let constructor = random.usize(..wanted.constructors().len());
@@ -176,6 +191,7 @@ impl Term {
             Self::Counts(count, body) => {
                 format!("(list::length(search::set(fn() {{ {} }})) == {count})", here(body))
             }
+            Self::Held(holder, value) => format!("{{ let held = {}; {holder} }}", here(value)),
             Self::Thrown(value) => format!(
                 "(try {{ search::all(fn() {{ exists x: Colour; x =:= {}; raise Found(x) }}); Red() }} catch {{ Found(x) => x }})",
                 here(value)
@@ -217,7 +233,7 @@ impl Term {
                 with(subject, &[]).iter().flat_map(|value| with(&arms[value.0], &value.1)).collect()
             }
             Self::Counts(count, body) => [truth(with(body, &[]).len() == *count)].into(),
-            Self::Thrown(value) => with(value, &[]),
+            Self::Thrown(value) | Self::Held(_, value) => with(value, &[]),
         }
     }
 }
