@@ -1,6 +1,7 @@
 //! The protocol checker: its messages, its limits, and its soundness on random programs.
 //! What it accepts and rejects case by case is in `tests/programs/protocols`.
 
+mod hidden;
 mod messages;
 mod pattern;
 mod programs;

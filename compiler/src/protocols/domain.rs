@@ -128,6 +128,10 @@ pub struct Root {
     pub has_limits: bool,
     /// The effects of the `cancel` clauses in the code that the function names. These pass every limit.
     pub own_cancels: RowId,
+    /// The effects that any unknown code may have from a `cancel` clause, whatever its row.
+    pub hidden_cancels: RowId,
+    /// The effects that may come at any time, since the function may drop a resumption that it is given.
+    pub dropped_cancels: RowId,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -340,6 +340,8 @@ impl<'a> Analysis<'_, 'a> {
                 row: Some(nothing),
                 has_limits: false,
                 own_cancels: nothing,
+                hidden_cancels: nothing,
+                dropped_cancels: nothing,
             }));
             let procedure =
                 self.procedures.add(Procedure::Body(function.into(), EnvironmentId::EMPTY, silence));

@@ -157,11 +157,14 @@ impl<'a> Analysis<'_, 'a> {
         self.named_in(ty, Tails::Open).is_some_and(|named| named.labels.is_empty())
     }
 
+    /// Whether a value of a type is sure to hold no code.
+    pub(super) fn is_data(&self, ty: TypeId) -> bool {
+        self.named_in(ty, Tails::Open).is_some_and(|named| !named.has_code && !named.has_variable)
+    }
+
     /// Whether no answer to an effect, and no exception, can bring in a function that does more than is named.
-    fn brings_no_code(&self, label: EffectId) -> bool {
-        let effect = &self.names.effects[label];
-        let is_data =
-            |ty| self.named_in(ty, Tails::Open).is_some_and(|named| !named.has_code && !named.has_variable);
+    pub(super) fn brings_no_code(&self, label: EffectId) -> bool {
+        let (effect, is_data) = (&self.names.effects[label], |ty| self.is_data(ty));
         let gives_data = |&operation: &_| {
             let function = self.types.as_function(self.program.operations[operation].ty);
             !self.can_return(operation) || function.is_some_and(|function| is_data(function.result))

@@ -9,6 +9,7 @@
 //! A protocol becomes an [`automaton`]. The code that a function reaches becomes a flow [`graph`], specialised on
 //! the functions ([`values`]) and the handlers ([`contexts`]) that are known. The [`search`] runs the one over the
 //! other. Every approximation adds runs, so a function that is accepted has no run outside its protocol.
+//! The one exception is a [`hidden`] `cancel` clause, which gets a warning.
 
 mod analysis;
 mod automaton;
@@ -19,6 +20,7 @@ mod expressions;
 mod flow;
 mod frames;
 mod graph;
+mod hidden;
 mod interned;
 mod limits;
 mod operations;
@@ -32,10 +34,13 @@ mod values;
 
 use crate::diagnostic::Diagnostic;
 use crate::names::GlobalId;
+use crate::source::Span;
 use crate::typed::Checked;
 use analysis::{Analysis, MAX_WORK};
 use domain::{Context, EnvironmentId, Root};
 use graph::Procedure;
+use hashbrown::HashSet;
+use hidden::{Hidden, Source};
 use report::Reporter;
 use search::{Exhausted, FactId, Search};
 use survey::{Obligation, Subject};
@@ -46,6 +51,8 @@ pub struct Protocols {
     globals: Vec<GlobalId>,
     /// How many `protocol` declarations are known to have no cycle.
     declarations: usize,
+    /// Where the functions are that have had a warning.
+    warned: HashSet<Option<Span>>,
 }
 
 impl Protocols {
@@ -59,9 +66,10 @@ impl Protocols {
         if checked.names.has_follows && diagnostics.is_empty() {
             diagnostics = check(checked, &self.globals);
         }
-        if !diagnostics.is_empty() {
+        if diagnostics.iter().any(Diagnostic::is_error) {
             self.globals.truncate(accepted);
         }
+        diagnostics.retain(|diagnostic| diagnostic.is_error() || self.warned.insert(diagnostic.span()));
         diagnostics
     }
 }
@@ -80,15 +88,9 @@ fn check(checked: Checked<'_, '_>, globals: &[GlobalId]) -> Vec<Diagnostic> {
     }
     let mut search = Search::default();
     for &obligation in &survey.obligations {
-        // Limits take runs away, but they are frames, and only so many frames are kept in order. So each of the two
-        // searches accepts functions that the other does not, and either is sound.
-        let plain = violation(&mut analysis, &mut search, obligation, false);
-        let outcome = match plain {
-            Ok(Some(_)) => violation(&mut analysis, &mut search, obligation, true),
-            _ => plain,
-        };
+        let (outcome, is_unfinished) = violation(&mut analysis, &mut search, obligation, &Hidden::default());
         let reporter = Reporter { analysis: &analysis, search: &search, obligation };
-        match outcome.or(plain) {
+        match outcome {
             Ok(end) => diagnostics.extend(end.map(|end| reporter.violation(end))),
             Err(Exhausted) => {
                 let (subject, span) = reporter.subject();
@@ -98,19 +100,73 @@ fn check(checked: Checked<'_, '_>, globals: &[GlobalId]) -> Vec<Diagnostic> {
                 diagnostics.push(diagnostic.hint("use a smaller protocol, or put it on smaller functions"));
             }
         }
-        // A search that gave up has left summaries unfinished.
-        if outcome.is_err() {
+        if is_unfinished {
             break;
         }
     }
-    diagnostics
+    if diagnostics.is_empty() { warnings(&mut analysis, &mut search, globals) } else { diagnostics }
 }
 
-/// The end of a shortest run that breaks an obligation.
+/// Checks the program's accepted functions again, with the `cancel` clauses that unknown code may hide.
+fn warnings(analysis: &mut Analysis<'_, '_>, search: &mut Search, globals: &[GlobalId]) -> Vec<Diagnostic> {
+    const FOR_CALLS: &str = "a `cancel` clause's effects are in no row, so code that is not known may have them; \
+        name them in the row of the function that has the clause, or let the protocol allow them there";
+    const FOR_DROPS: &str = "a value that this function is given may hold a resumption with that clause; \
+        let the protocol allow its steps at any time, or move the clean-up out of the resumption";
+    let (survey, sources) = (analysis.survey, &analysis.names.sources);
+    let own: Vec<_> =
+        survey.obligations.iter().filter(|own| !sources.is_library(own.protocol.span)).collect();
+    if own.is_empty() || survey.cancel_effects.is_empty() {
+        return Vec::new();
+    }
+    let (all, mut warnings) = (analysis.find_hidden(globals), Vec::new());
+    for &obligation in own {
+        let Hidden { in_functions, in_resumptions } = analysis.hidden_from(obligation, &all);
+        let calls = Hidden { in_functions, ..Hidden::default() };
+        let drops = Hidden { in_resumptions, ..Hidden::default() };
+        for (hidden, sources, hint) in
+            [(&calls, &calls.in_functions, FOR_CALLS), (&drops, &drops.in_resumptions, FOR_DROPS)]
+        {
+            if sources.is_empty() {
+                continue;
+            }
+            match violation(analysis, search, obligation, hidden) {
+                (_, true) => return warnings,
+                (Ok(Some(end)), _) => {
+                    warnings
+                        .push(Reporter { analysis, search, obligation }.hidden_violation(end, sources, hint));
+                    break;
+                }
+                _ => {}
+            }
+        }
+    }
+    warnings
+}
+
+/// The end of a shortest run that breaks an obligation, and whether a search gave up. That leaves summaries unfinished,
+/// so no other search can follow.
 fn violation<'a>(
     analysis: &mut Analysis<'_, 'a>,
     search: &mut Search,
     obligation: Obligation<'a>,
+    hidden: &Hidden,
+) -> (Result<Option<FactId>, Exhausted>, bool) {
+    // Limits take runs away, but they are frames, and only so many frames are kept in order. So each of the two
+    // searches accepts functions that the other does not, and either is sound.
+    let plain = search_once(analysis, search, obligation, hidden, false);
+    let outcome = match plain {
+        Ok(Some(_)) => search_once(analysis, search, obligation, hidden, true),
+        _ => plain,
+    };
+    (outcome.or(plain), outcome.is_err())
+}
+
+fn search_once<'a>(
+    analysis: &mut Analysis<'_, 'a>,
+    search: &mut Search,
+    obligation: Obligation<'a>,
+    hidden: &Hidden,
     has_limits: bool,
 ) -> Result<Option<FactId>, Exhausted> {
     analysis.work = 0;
@@ -131,7 +187,11 @@ fn violation<'a>(
     let own_cancels =
         if has_limits { analysis.survey.cancels_reached_by(obligation.owner) } else { Vec::new() };
     let own_cancels = analysis.row_of(own_cancels, false);
-    let context = analysis.contexts.add(Context::Root(Root { watched, row, has_limits, own_cancels }));
+    let mut row_of =
+        |sources: &[Source]| analysis.row_of(sources.iter().map(|source| source.effect).collect(), false);
+    let (hidden_cancels, dropped_cancels) = (row_of(&hidden.in_functions), row_of(&hidden.in_resumptions));
+    let root = Root { watched, row, has_limits, own_cancels, hidden_cancels, dropped_cancels };
+    let context = analysis.contexts.add(Context::Root(root));
     let procedure = analysis.procedures.add(Procedure::Check(function, context));
     search.violation(analysis, procedure, automaton)
 }

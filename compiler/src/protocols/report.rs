@@ -4,9 +4,10 @@ use super::analysis::Analysis;
 use super::automaton::Symbol;
 use super::domain::Value;
 use super::graph::{Exit, Node, Point, Procedure, Untimed};
+use super::hidden::Source;
 use super::search::{FactId, Mode, Search};
 use super::survey::{Obligation, Subject};
-use crate::diagnostic::{Diagnostic, Label, enumerate};
+use crate::diagnostic::{Diagnostic, Label, Severity, enumerate};
 use crate::source::Span;
 use std::collections::BTreeMap;
 
@@ -147,6 +148,22 @@ impl Reporter<'_, '_, '_> {
         } else {
             diagnostic
         }
+    }
+
+    /// The warning for a run that breaks the protocol only by one of some hidden `cancel` clauses.
+    pub fn hidden_violation(&self, end: FactId, sources: &[Source], hint: &str) -> Diagnostic {
+        let title = format!("{} may not follow its protocol, because of a `cancel` clause", self.subject().0);
+        let mut diagnostic =
+            Diagnostic { severity: Severity::Warning, title, ..self.violation(end) }.hint(hint);
+        for source in sources {
+            let effect = self.analysis.names.effects[source.effect].name.text;
+            annotate(
+                &mut diagnostic,
+                source.span,
+                format!("this leads to a `cancel` clause that may use `{effect}`"),
+            );
+        }
+        diagnostic
     }
 
     /// The last steps on the way to a fact.

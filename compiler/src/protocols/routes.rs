@@ -1,7 +1,7 @@
 //! Where an exit goes when it comes out of a call. This mirrors the machine's unwinding.
 
 use super::analysis::Analysis;
-use super::domain::{ContextId, Root, RowId, ValueId};
+use super::domain::{ContextId, Root, RowId, Value, ValueId};
 use super::graph::{
     Arms, Call, Exit, Manner, Node, Point, Procedure, Route, RouteId, Thrown, Untimed, fewer_skips,
     more_skips,
@@ -15,7 +15,18 @@ impl Analysis<'_, '_> {
 
     pub(super) fn whole_run(&mut self, function: ValueId, context: ContextId) -> Point {
         let (route, end) = (self.route(Route::End(context)), self.node(Node::End(Exit::Return, None)));
-        self.enter(Procedure::Apply(function, Default::default(), context), route, Span::default(), end)
+        let run =
+            self.enter(Procedure::Apply(function, Default::default(), context), route, Span::default(), end);
+        let dropped = self.root(context).dropped_cancels;
+        if self.rows[dropped].labels.is_empty() {
+            return run;
+        }
+        let cancel =
+            Procedure::Unknown(self.values.add(Value::Unknown(Some(dropped))), self.host_context(context));
+        let cancel = self.procedures.add(cancel);
+        let cancelled =
+            self.enter_as(Manner::Untimed(Untimed::Cancel), cancel, Span::default(), Point::NOWHERE);
+        self.fork([run, cancelled])
     }
 
     /// Where the caller goes on when a call ends in some way.

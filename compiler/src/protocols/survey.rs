@@ -61,7 +61,9 @@ pub struct Survey<'a> {
     pub answered: HashSet<OperationId>,
     /// The host effects that some `cancel` clause uses.
     pub cancel_effects: Vec<EffectId>,
-    /// Each global with each of those effects that it has a `cancel` clause for, itself or in what it names.
+    /// Those that a clause uses by itself, and not through a function that it is given.
+    pub named_cancel_effects: HashSet<EffectId>,
+    /// Each global with each host effect that it has a `cancel` clause for, itself or in what it names.
     reached_cancels: HashSet<(GlobalId, EffectId)>,
 }
 
@@ -163,6 +165,7 @@ impl<'a> Surveyor<'_, 'a> {
             ExpressionKind::Using(using) => {
                 using.finalisers().for_each(|clause| self.forbid_promises(clause));
                 let Some(cancel) = &using.on_cancel else { return };
+                self.survey.named_cancel_effects.extend(cancel.effects.unwrap_or_default());
                 let host = self.checked.program.host_effects.iter().copied();
                 let used = host.filter(|effect| cancel.effects.is_none_or(|used| used.contains(effect)));
                 self.cancels.extend(used.map(|effect| (self.owner, effect)));

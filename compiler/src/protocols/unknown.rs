@@ -22,9 +22,10 @@ impl Analysis<'_, '_> {
     /// The effects that an unknown function may send straight to the host, from a `cancel` clause.
     fn cancel_effects(&mut self, function: ValueId, context: ContextId) -> Vec<EffectId> {
         let (automaton, bound) = self.promise_of(function);
-        let mut effects = self.survey.cancel_effects.clone();
+        let (mut effects, hidden) = (self.survey.cancel_effects.clone(), self.root(context).hidden_cancels);
         effects.retain(|&effect| {
             self.automata[automaton].watches(effect)
+                || self.allows(Some(hidden), effect)
                 || (self.allows(bound, effect) && !self.is_cancel_ruled_out(effect, context))
         });
         effects
@@ -111,7 +112,7 @@ impl Analysis<'_, '_> {
 
     /// The effects of a row. For an open one, those that anything here can tell from an exception.
     fn effects_that_matter(&self, bound: Bound, context: ContextId) -> Vec<EffectId> {
-        let Root { watched, row: outer, .. } = self.root(context);
+        let Root { watched, row: outer, hidden_cancels, .. } = self.root(context);
         let labels = |row| self.rows[row].labels.iter().copied();
         let mut effects: Vec<_> = match bound {
             Some(row) => labels(row).collect(),
@@ -124,6 +125,7 @@ impl Analysis<'_, '_> {
                 all.filter(|&effect| !self.is_exception(effect)).collect()
             }
         };
+        effects.extend(labels(hidden_cancels));
         effects.sort();
         effects.dedup();
         effects
