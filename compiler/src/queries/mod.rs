@@ -21,4 +21,4 @@ pub use crate::syntax::is_word_byte;
 pub use clauses::{Clause, clauses_of};
 pub use interactive::{Answer, Description, Evaluation, Scope};
 pub use program::{Definition, Entry};
-pub use reference::{Page, PageItem, library_pages};
+pub use reference::{Page, PageItem, PageMember, library_pages};

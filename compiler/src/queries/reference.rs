@@ -20,6 +20,17 @@ pub struct PageItem {
     pub names: Vec<String>,
     /// The declaration, without any body.
     pub signature: String,
+    /// The same without the comments of its members.
+    pub bare_signature: String,
+    pub comment: String,
+    pub members: Vec<PageMember>,
+}
+
+/// A constructor or an operation.
+#[derive(PartialEq)]
+pub struct PageMember {
+    pub name: String,
+    pub signature: String,
     pub comment: String,
 }
 
@@ -99,12 +110,16 @@ impl Reader<'_, '_> {
         format!("{keyword} {}: {}", name.text, self.types.get(&name.span).map_or("?", String::as_str))
     }
 
-    fn add(&mut self, prefix: &str, name: Name, signature: String, members: &[(Name, Span)]) {
-        if !self.is_hidden(name) {
-            let names = [name].into_iter().chain(members.iter().map(|member| member.0));
-            let names = names.map(|name| format!("{prefix}{}", name.text)).collect();
-            self.items.push(PageItem { names, signature, comment: self.comment(name) });
-        }
+    /// Adds an item that has no members, and gives it, unless it is hidden.
+    fn add(&mut self, prefix: &str, name: Name, signature: String) -> Option<&mut PageItem> {
+        let item = PageItem {
+            names: vec![format!("{prefix}{}", name.text)],
+            bare_signature: signature.clone(),
+            signature,
+            comment: self.comment(name),
+            members: Vec::new(),
+        };
+        (!self.is_hidden(name)).then(|| self.items.push_mut(item))
     }
 
     /// Adds a type or an effect, with each of its constructors or operations under its comment.
@@ -114,21 +129,34 @@ impl Reader<'_, '_> {
         (keyword, name, parameters): (&str, Name, &[Name]),
         members: Vec<(Name, Span)>,
     ) {
-        let members: Vec<_> = members.into_iter().filter(|member| !self.is_hidden(member.0)).collect();
+        let member = |(name, span): (Name, Span)| PageMember {
+            name: format!("{prefix}{}", name.text),
+            signature: self.text(span.start, span.end),
+            comment: self.comment(name),
+        };
+        let members: Vec<_> = members.into_iter().filter(|own| !self.is_hidden(own.0)).map(member).collect();
         let parameters: Vec<_> = parameters.iter().map(|parameter| parameter.text).collect();
-        let mut signature = format!("{keyword} {}", name.text);
+        let mut head = format!("{keyword} {}", name.text);
         if !parameters.is_empty() {
-            signature += &format!("[{}]", parameters.join(", "));
+            head += &format!("[{}]", parameters.join(", "));
         }
-        let mut lines = Vec::new();
-        for &(member, span) in &members {
-            lines.extend(self.comment(member).lines().map(|line| format!("## {line}").trim_end().to_owned()));
-            lines.push(self.text(span.start, span.end) + if keyword == "effect" { "" } else { "," });
+        let signature = |has_comments: bool| {
+            let mut lines = Vec::new();
+            for PageMember { signature, comment, .. } in &members {
+                let comment = comment.lines().filter(|_| has_comments);
+                lines.extend(comment.map(|line| format!("## {line}").trim_end().to_owned()));
+                lines.push(format!("{signature}{}", if keyword == "effect" { "" } else { "," }));
+            }
+            match lines.is_empty() {
+                true => head.clone(),
+                false => format!("{head} {{\n    {}\n}}", lines.join("\n").replace('\n', "\n    ")),
+            }
+        };
+        if let Some(item) = self.add(prefix, name, signature(false)) {
+            item.signature = signature(true);
+            item.names.extend(members.iter().map(|member| member.name.clone()));
+            item.members = members;
         }
-        if !lines.is_empty() {
-            signature += &format!(" {{\n    {}\n}}", lines.join("\n").replace('\n', "\n    "));
-        }
-        self.add(prefix, name, signature, &members);
     }
 
     /// Adds what a `pub use` passes on from a private `mod`, which has no page to look at. Says whether it did.
@@ -215,13 +243,13 @@ impl Reader<'_, '_> {
                     visit::patterns(binding.pattern, &mut |pattern| {
                         if let PatternKind::Name(text) = pattern.kind {
                             let name = Name { text, span: pattern.span };
-                            self.add(prefix, name, self.typed("let", name), &[]);
+                            self.add(prefix, name, self.typed("let", name));
                         }
                     });
                     continue;
                 }
                 DeclarationKind::Module(name, inner) => {
-                    self.add(prefix, name, format!("mod {}", name.text), &[]);
+                    self.add(prefix, name, format!("mod {}", name.text));
                     self.declarations(inner, &format!("{prefix}{}::", name.text));
                     continue;
                 }
@@ -229,7 +257,7 @@ impl Reader<'_, '_> {
                 DeclarationKind::Test(_) => continue,
             };
             let file = self.file;
-            self.add(prefix, Name { text: &file.text[file.range(span)], span }, signature, &[]);
+            self.add(prefix, Name { text: &file.text[file.range(span)], span }, signature);
         }
     }
 }

@@ -1,26 +1,30 @@
 //! `segue doc`.
 
+mod comment;
+mod folder;
+mod highlight;
 mod markdown;
+mod site;
+pub mod text;
 
 use super::{REJECTED, paths, terminal};
 use crate::files::library;
 use segue_compiler::diagnostic::{Diagnostic, enumerate, nearest};
 use segue_compiler::items::PRELUDE;
-use segue_compiler::queries::{self, Page};
+use segue_compiler::queries::{self, Page, PageItem, PageMember};
 use segue_compiler::source::Sources;
 use segue_compiler::with_large_stack;
-use std::collections::BTreeMap;
-use std::io;
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
-
-/// The first line of each file that `--out` writes. Only a file that starts with it is ever replaced.
-const MARK: &str = "<!-- Written by `segue doc`. Change the `##` comments, and not this file. -->";
 
 #[derive(clap::Args)]
 pub struct Doc {
-    /// Write a page for each module, and an index, into this folder
+    /// Write a Markdown page for each module, and an index, into this folder
     #[arg(long, value_name = "FOLDER")]
     out: Option<PathBuf>,
+    /// Write a site with a search into this folder; open its index.html in a browser
+    #[arg(long, value_name = "FOLDER")]
+    html: Option<PathBuf>,
     /// A module of the library (`list`), a name in one (`list::map`, `println`), a file or a folder
     /// [default: the library]
     #[arg(value_name = "TOPIC")]
@@ -43,17 +47,21 @@ impl Doc {
         for topic in &self.topics {
             pages.extend(pages_of(topic)?);
         }
-        let text = match &self.out {
-            Some(folder) => return write(folder, &pages).map(|()| 0),
-            None if self.topics.is_empty() => {
-                let rows: Vec<_> =
-                    pages.iter().map(|page| vec![page.name.clone(), markdown::summary(page)]).collect();
-                let modules = terminal::table(&rows, |_| false);
-                format!(
-                    "The library's modules. `segue doc list` shows one, and `segue doc list::map` one name.\n\n{modules}"
-                )
-            }
-            None => pages.iter().map(markdown::page).collect::<Vec<_>>().join("\n"),
+        for (folder, format) in [(&self.out, markdown::FORMAT), (&self.html, site::FORMAT)] {
+            folder.iter().try_for_each(|folder| folder::write(folder, &format, &pages))?;
+        }
+        let text = if self.out.is_some() || self.html.is_some() {
+            return Ok(0);
+        } else if self.topics.is_empty() {
+            let row = |page: &Page| vec![page.name.clone(), comment::summary(&page.introduction)];
+            let modules = terminal::table(&pages.iter().map(row).collect::<Vec<_>>(), |_| false);
+            format!(
+                "The library's modules. `segue doc list` shows one, and `segue doc list::map` one name.\n\n{modules}"
+            )
+        } else if io::stdout().is_terminal() {
+            pages.iter().map(|page| text::page(page, terminal::has_colour())).collect::<Vec<_>>().join("\n")
+        } else {
+            pages.iter().map(markdown::page).collect::<Vec<_>>().join("\n")
         };
         Ok(terminal::print(&text))
     }
@@ -112,38 +120,10 @@ fn library_topic(topic: &str) -> Result<Page, Refusal> {
     Err(Some(Box::new(Diagnostic::error(format!("the library has no `{topic}`")).hint(hint))))
 }
 
-fn write(folder: &Path, pages: &[Page]) -> Result<(), Refusal> {
-    let file_name = |page: &Page| format!("{}.md", page.name.replace("::", "."));
-    let row = |page: &Page| {
-        let link = file_name(page).replace(' ', "%20").replace('(', "%28").replace(')', "%29");
-        format!("| [`{}`]({link}) | {} |\n", page.name, markdown::summary(page).replace('|', "\\|"))
-    };
-    let index = format!(
-        "# Modules\n\n| module | has |\n| --- | --- |\n{}",
-        pages.iter().map(row).collect::<String>()
-    );
-    let mut files = BTreeMap::from([(folder.join("README.md"), index)]);
-    let refuse = |title: String, hint| Some(Box::new(Diagnostic::error(title).hint(hint)));
-    for page in pages {
-        if files.insert(folder.join(file_name(page)), markdown::page(page)).is_some() {
-            return Err(refuse(
-                format!("two pages would be called `{}`", file_name(page)),
-                "name the folder that holds both",
-            ));
-        }
-    }
-    let is_foreign = |path: &&PathBuf| std::fs::read(path).is_ok_and(|old| !old.starts_with(MARK.as_bytes()));
-    if let Some(path) = files.keys().find(is_foreign) {
-        return Err(refuse(
-            format!("`{}` is in the way: `segue doc` did not write it", path.display()),
-            "name another folder",
-        ));
-    }
-    let save = |(path, text): (&PathBuf, &String)| -> io::Result<()> {
-        std::fs::write(path, format!("{MARK}\n\n{text}"))
-    };
-    let saved = std::fs::create_dir_all(folder).and_then(|()| files.iter().try_for_each(save));
-    saved.map_err(|error| {
-        refuse(format!("cannot write into `{}`: {error}", folder.display()), "check the folder")
-    })
+/// The signature of an item in running text, and the members that get sections of their own after it. Short comments
+/// read best beside their members in the signature, but an example needs room.
+fn layout(item: &PageItem) -> (&str, impl Iterator<Item = &PageMember>) {
+    let has_sections = item.members.iter().any(|member| comment::has_code_block(&member.comment));
+    let members = item.members.iter().filter(move |member| has_sections && !member.comment.is_empty());
+    (if has_sections { &item.bare_signature } else { &item.signature }, members)
 }
