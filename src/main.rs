@@ -2,7 +2,7 @@
 
 #[cfg(not(feature = "system-allocator"))]
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: segue::command::Allocator = segue::command::Allocator;
 
 fn main() -> std::process::ExitCode {
     segue::command::main()

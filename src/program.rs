@@ -55,7 +55,7 @@ pub fn check_hosted<T: Send>(
     });
     outcome.unwrap_or_else(|error| {
         let diagnostic = Diagnostic::error(format!("cannot start the compiler: {error}"))
-            .hint("it reserves 512 MiB of address space");
+            .hint("raise `ulimit -v`, `ulimit -d` or `ulimit -u`");
         (None, Messages { diagnostics: vec![diagnostic], ..Messages::default() })
     })
 }

@@ -22,7 +22,7 @@ pub fn describe(stop: &Stop, sources: &Sources) -> Option<Diagnostic> {
         Cause::Exception { shown, .. } => Diagnostic::error(format!("uncaught exception {}", shortened(shown))),
         Cause::OutOfFuel => Diagnostic::error("the program ran out of fuel").hint("raise `--fuel`, or look for a loop that never ends"),
         Cause::OutOfMemory(limit) => Diagnostic::error(format!("the program ran out of memory: its limit is {}", size(*limit)))
-            .hint("raise `--max-memory`, or look for recursion that never ends"),
+            .hint(format!("raise {}, or look for recursion that never ends", crate::command::memory::setting_to_raise())),
         Cause::Interrupted => Diagnostic::error("the program was interrupted"),
     };
     // Code that the compiler wrote is in no file.

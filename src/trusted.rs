@@ -1,12 +1,16 @@
-//! The only `unsafe` of this crate: its calls of the machine's five unsafe functions.
+//! The only `unsafe` of this crate: its calls of the machine's five unsafe functions, and the command's allocator.
 //!
 //! The machine trusts types, and what makes them true lies in other modules, which each block names. These functions
 //! are private to the crate, and a new caller has to keep the contract of the function that it reaches. No value of
 //! a machine and no unit leaves the crate or comes into it, so users of the public API cannot break one.
 #![warn(clippy::undocumented_unsafe_blocks)]
 
+use crate::command::memory;
+use mimalloc::MiMalloc;
 use segue_stdlib::host::{self, Console};
 use segue_vm::{HostTable, Limits, Machine, Owned, SealedUnit, Stop};
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::LazyLock;
 
 /// A machine with the library's standard effects.
 pub fn machine(limits: Limits, console: &Console, arguments: Vec<String>) -> Box<Machine> {
@@ -52,4 +56,59 @@ pub fn call(machine: &mut Machine, function: Owned, arguments: Vec<Owned>) -> Re
 pub fn call_slot(machine: &mut Machine, slot: u32) -> Result<Owned, Stop> {
     let closure = machine.slot(slot).share();
     call(machine, closure, Vec::new())
+}
+
+/// The command's allocator: mimalloc, or the system's where `ulimit` leaves no room for the gigabyte of address space
+/// that mimalloc reserves at a time.
+pub struct Allocator;
+
+/// It is decided at the first allocation, before `main`.
+static USES_SYSTEM: LazyLock<bool> = LazyLock::new(|| {
+    let is_tight = memory::is_address_space_tight();
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if is_tight {
+        // Each thread would otherwise reserve 64 MiB for an arena of its own.
+        // SAFETY: this only sets a parameter of `malloc`, and no other thread has started yet.
+        unsafe { nix::libc::mallopt(nix::libc::M_ARENA_MAX, 1) };
+    }
+    is_tight
+});
+
+fn granted(block: *mut u8) -> *mut u8 {
+    if block.is_null() { memory::exhaustion::give_up() } else { block }
+}
+
+// SAFETY: every call goes unchanged to one of two allocators, and the choice never changes. `give_up` does not unwind.
+unsafe impl GlobalAlloc for Allocator {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises are passed on.
+        unsafe { if *USES_SYSTEM { granted(System.alloc(layout)) } else { MiMalloc.alloc(layout) } }
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: as for `alloc`.
+        unsafe {
+            if *USES_SYSTEM { granted(System.alloc_zeroed(layout)) } else { MiMalloc.alloc_zeroed(layout) }
+        }
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        // SAFETY: as for `alloc`.
+        unsafe {
+            if *USES_SYSTEM {
+                granted(System.realloc(block, layout, size))
+            } else {
+                MiMalloc.realloc(block, layout, size)
+            }
+        }
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: as for `alloc`.
+        unsafe { if *USES_SYSTEM { System.dealloc(block, layout) } else { MiMalloc.dealloc(block, layout) } }
+    }
 }

@@ -39,4 +39,4 @@ mod unused;
 
 pub use bumpalo::Bump as Arena;
 pub use items::HOST_EFFECTS;
-pub use pipeline::{Compiled, Compiler, Options, with_large_stack};
+pub use pipeline::{Compiled, Compiler, Options, limit_stack, with_large_stack};

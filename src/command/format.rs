@@ -4,9 +4,9 @@ use super::{FAILED, REJECTED, paths, terminal};
 use crate::files::Source;
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::format::format;
-use segue_compiler::source::Sources;
+use segue_compiler::source::{self, MAX_FILE_BYTES, Sources};
 use segue_compiler::with_large_stack;
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -34,9 +34,16 @@ impl Format {
     }
 
     fn file(&self, path: &Path) -> Result<u8, Box<Diagnostic>> {
-        let (source, is_input) = (Source::read(path)?, path == Path::new("-"));
+        let input = (path == Path::new("-")).then(read_input).transpose()?;
+        let source = match &input {
+            Some(bytes) => {
+                let path = PathBuf::from("<stdin>");
+                Source { text: source::decode(bytes).map_err(|error| error.to_diagnostic(&path))?, path }
+            }
+            None => Source::read(path)?,
+        };
         // A script that forgot to name its files must not seem to have checked them.
-        if self.paths.is_empty() && is_input && source.text.is_empty() {
+        if self.paths.is_empty() && input.is_some() && source.text.is_empty() {
             let hint = "name files or folders; `segue fmt .` formats this folder";
             return Err(Box::new(Diagnostic::error("there is nothing to format").hint(hint)));
         }
@@ -49,11 +56,12 @@ impl Format {
                 return Ok(REJECTED);
             }
         };
-        match (self.check, formatted == source.text) {
-            (false, _) if is_input => Ok(terminal::print(&formatted)),
-            (_, true) => Ok(0),
-            (true, false) => Ok(terminal::print(&difference(&source, &formatted)).max(FAILED)),
-            (false, false) => {
+        match (self.check, formatted == source.text, input) {
+            (false, true, Some(old)) => Ok(terminal::print_bytes(&old)),
+            (false, false, Some(old)) => Ok(terminal::print_bytes(&like(&old, &formatted))),
+            (_, true, _) => Ok(0),
+            (true, false, _) => Ok(terminal::print(&difference(&source, &formatted)).max(FAILED)),
+            (false, false, None) => {
                 let saved = std::fs::read(path).and_then(|old| paths::replace(path, &like(&old, &formatted)));
                 saved.map(|()| 0).map_err(|error| {
                     let title = format!("cannot write `{}`: {error}", path.display());
@@ -62,6 +70,14 @@ impl Format {
             }
         }
     }
+}
+
+/// The bytes of standard input, which have to be kept for their encoding and their line ends.
+fn read_input() -> Result<Vec<u8>, Box<Diagnostic>> {
+    let mut bytes = Vec::new();
+    let read = io::stdin().take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes);
+    read.map(|_| bytes)
+        .map_err(|error| Box::new(Diagnostic::error(format!("cannot read standard input: {error}"))))
 }
 
 fn refuse(diagnostic: Box<Diagnostic>) -> u8 {

@@ -7,7 +7,7 @@ pub struct LimitFlags {
     /// Stop after this many steps
     #[arg(long, value_name = "N")]
     fuel: Option<u64>,
-    /// Stop when objects and stacks pass this size, such as 64M or 2G [default: 4G, or half of the free memory if that is less]
+    /// Stop when objects and stacks pass this size, such as 64M or 2G [default: 4G, or less if memory is short]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_memory: Option<usize>,
     /// Run the bytecode in the interpreter, and make no native code
@@ -28,7 +28,7 @@ impl LimitFlags {
     pub fn limits(&self) -> Limits {
         Limits {
             fuel: self.fuel,
-            memory: self.max_memory.unwrap_or_else(default_memory),
+            memory: super::memory::limit(self.max_memory),
             has_tiny_segments: self.tiny_segments,
             engine: match (self.interpret, self.plain_jumps) {
                 (true, _) => Engine::Interpreter,
@@ -50,25 +50,6 @@ fn parse_size(text: &str) -> Result<usize, String> {
         (Ok(number), Some(power)) if number >= 0.0 => Ok((number * 1024_f64.powi(power as i32)) as usize),
         _ => Err("write a size such as 500K, 64M or 2G".to_owned()),
     }
-}
-
-/// With this limit a runaway program ends with a message in seconds, before the system would kill it. It is at most
-/// half of the memory that is to be had, since a stack that moves may briefly be there twice.
-fn default_memory() -> usize {
-    const MOST: usize = 4 << 30;
-    let number = |text: &str| text.split_whitespace().next()?.parse::<usize>().ok();
-    let read = |path| std::fs::read_to_string(path).ok();
-    let free = read("/proc/meminfo")
-        .and_then(|text| number(text.split_once("MemAvailable:")?.1))
-        .map(|kilobytes| kilobytes * 1024);
-    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-        .into_iter()
-        .find_map(read);
-    [free, container.and_then(|text| number(&text))]
-        .into_iter()
-        .flatten()
-        .map(|bytes| bytes / 2)
-        .fold(MOST, usize::min)
 }
 
 #[cfg(test)]

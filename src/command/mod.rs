@@ -8,6 +8,7 @@ mod interrupt;
 mod json;
 mod limits;
 mod lsp;
+pub(crate) mod memory;
 mod paths;
 mod profile;
 mod repl;
@@ -15,6 +16,7 @@ mod run;
 mod terminal;
 mod test;
 
+pub use crate::trusted::Allocator;
 use clap::{CommandFactory, Parser, Subcommand};
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -82,7 +84,8 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    ExitCode::from(execute(std::env::args_os().collect()))
+    memory::prepare();
+    ExitCode::from(terminal::final_status(execute(std::env::args_os().collect())))
 }
 
 /// Does what a command line says, and gives the exit status.
@@ -93,9 +96,8 @@ pub fn execute(mut words: Vec<OsString>) -> u8 {
     let arguments = match Arguments::try_parse_from(words) {
         Ok(arguments) => arguments,
         Err(error) => {
-            // If even this cannot be written, there is nobody left to tell.
-            let _ = error.print();
-            return if error.use_stderr() { REJECTED } else { 0 };
+            let printed = error.print();
+            return if error.use_stderr() { REJECTED } else { terminal::finish_output(printed) };
         }
     };
     terminal::set_shows_warnings(!arguments.no_warnings);

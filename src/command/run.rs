@@ -70,6 +70,7 @@ impl Run {
             );
             return FAILED;
         }
+        super::memory::exhaustion::watch(instance.console());
         let is_interrupted = interrupt::stop_on_interrupt(instance.interrupt());
         let ran = instance.run().err();
         // Output that could not be written fails a second time.

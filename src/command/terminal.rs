@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 const MAX_SHOWN: usize = 50;
 
 static SHOWS_WARNINGS: AtomicBool = AtomicBool::new(true);
+static HAS_LOST_MESSAGE: AtomicBool = AtomicBool::new(false);
 
 pub fn set_shows_warnings(shows: bool) {
     SHOWS_WARNINGS.store(shows, Ordering::Relaxed);
@@ -34,8 +35,14 @@ pub fn has_colour() -> bool {
 
 /// Writes a line to standard error.
 pub fn tell(text: &str) {
-    // If standard error is closed, there is nobody left to tell.
-    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
+    if io::stderr().write_all(format!("{text}\n").as_bytes()).is_err() {
+        HAS_LOST_MESSAGE.store(true, Ordering::Relaxed);
+    }
+}
+
+/// The status to exit with. When standard error cannot be written, the status is the only way left to say so.
+pub fn final_status(status: u8) -> u8 {
+    if status == 0 && HAS_LOST_MESSAGE.load(Ordering::Relaxed) { super::FAILED } else { status }
 }
 
 pub fn complain(diagnostic: &Diagnostic, sources: &Sources) {
@@ -59,7 +66,17 @@ pub fn show_all(rendered: impl ExactSizeIterator<Item = String>) {
 
 /// Writes to standard output, and gives the exit status.
 pub fn print(text: &str) -> u8 {
-    match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+    print_bytes(text.as_bytes())
+}
+
+pub fn print_bytes(bytes: &[u8]) -> u8 {
+    finish_output(io::stdout().write_all(bytes))
+}
+
+/// Flushes what has been written to standard output, and gives the exit status. A reader that has gone away, as `head`
+/// does, is no error.
+pub fn finish_output(written: io::Result<()>) -> u8 {
+    match written.and_then(|()| io::stdout().flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             complain(&Diagnostic::error(format!("cannot write the output: {error}")), &Sources::default());
             super::FAILED

@@ -177,6 +177,10 @@ impl Instance {
         &mut self.machine
     }
 
+    pub(crate) fn console(&self) -> &Console {
+        &self.console
+    }
+
     fn require(&self, effects: &[String], subject: &str) -> Result<(), Error> {
         let missing = effects.iter().find(|effect| !self.provided.contains(effect));
         missing.map_or(Ok(()), |effect| Err(unhandled(effect, subject)))

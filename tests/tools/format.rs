@@ -47,6 +47,23 @@ fn keeps_line_ends_and_encodings() {
 }
 
 #[test]
+fn standard_input_keeps_its_line_ends_and_its_encoding_too() {
+    let windows = |text: &str| text.replace('\n', "\r\n");
+    let folder = Folder::with(&[]);
+    for text in [MESSY, TIDY] {
+        folder.feed("fmt -", windows(text)).exits(0).prints(&windows(TIDY));
+        folder.feed("fmt", format!("\u{feff}{text}")).exits(0).prints(&format!("\u{feff}{TIDY}"));
+    }
+    let wide = |text| {
+        format!("\u{feff}{}", windows(text)).encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>()
+    };
+    folder.write("a.sg", wide(MESSY));
+    let input = std::fs::File::open(folder.path("a.sg")).unwrap();
+    assert_eq!(folder.command("fmt -").stdin(input).output().unwrap().stdout, wide(TIDY));
+    folder.feed("fmt -", b"\xe9").exits(2).says("line 1 of `<stdin>` is not valid UTF-8");
+}
+
+#[test]
 fn takes_no_letter_of_utf16_for_a_line_end() {
     // Each of these letters has a carriage return's byte in it.
     let wide = |text| {

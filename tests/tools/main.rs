@@ -6,9 +6,13 @@ mod doc;
 mod format;
 #[cfg(unix)]
 mod interrupt;
+#[cfg(target_os = "linux")]
+mod memory;
 mod profile;
 mod repl;
 mod speed;
+#[cfg(target_os = "linux")]
+mod streams;
 mod warnings;
 
 use std::io::Write;

@@ -8,4 +8,4 @@ mod stack;
 
 pub use backend::{Compiled, Options};
 pub use compiler::Compiler;
-pub use stack::with_large_stack;
+pub use stack::{limit_stack, with_large_stack};

@@ -19,6 +19,8 @@ struct Streams {
     is_watched: bool,
     /// Whether the output stops in the middle of a line.
     is_line_open: bool,
+    /// Why a report of the machine, such as a `debug`, was not written. That cannot fail, so the next flush does.
+    lost_report: Option<Stop>,
 }
 
 impl Console {
@@ -29,6 +31,7 @@ impl Console {
             errors,
             is_watched: false,
             is_line_open: false,
+            lost_report: None,
         })))
     }
 
@@ -64,13 +67,22 @@ impl Console {
     }
 
     pub fn flush(&self) -> Result<(), Stop> {
-        self.0.borrow_mut().output.flush().map_err(write_failure)
+        let streams = &mut *self.0.borrow_mut();
+        let flushed = streams.output.flush().map_err(write_failure);
+        streams.lost_report.take().map_or(flushed, Err)
     }
 
-    /// Writes a line to standard error, after all that has been printed.
+    /// Flushes the output if that can be done, for a process that has to end in the middle of any operation.
+    pub fn salvage(&self) {
+        drop(self.0.try_borrow_mut().map(|mut streams| streams.output.flush()));
+    }
+
+    /// Writes a line to standard error, after all that has been printed. If nobody reads it any more, that is a fault:
+    /// the program has not done its work, and whoever reads its output must not think so.
     pub fn report(&self, text: &str) -> Result<(), Stop> {
-        self.flush()?;
-        self.0.borrow_mut().errors.write_all(format!("{text}\n").as_bytes()).map_err(write_failure)
+        let flushed = self.flush();
+        let written = self.0.borrow_mut().errors.write_all(format!("{text}\n").as_bytes());
+        written.map_err(|error| Stop::fault(format!("cannot write to standard error: {error}"))).and(flushed)
     }
 
     fn read_line(&self, call: &Call) -> NativeResult {
@@ -98,12 +110,14 @@ impl Console {
         provide("Console.eprintln", |console, call| console.report(&read(call, 0)?).map(|()| Owned::UNIT));
         provide("Console.read_line", Self::read_line);
         let console = self.clone();
-        // If even this cannot be written, there is nobody left to tell.
-        table.on_report(Box::new(move |line| drop(console.report(line))));
+        table.on_report(Box::new(move |line| {
+            let lost = console.report(line).err();
+            console.0.borrow_mut().lost_report = lost;
+        }));
     }
 }
 
-/// A reader that has gone away, as `head` does, is no error: the program ends quietly.
+/// A reader of the output that has gone away, as `head` does, is no error: the program ends quietly.
 fn write_failure(error: io::Error) -> Stop {
     match error.kind() {
         io::ErrorKind::BrokenPipe => Stop::new(Cause::Exit(0)),
