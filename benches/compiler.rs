@@ -1,4 +1,4 @@
-//! How long the compiler takes up to the end of each stage, on 10,000 lines.
+//! How long the compiler takes up to the end of each stage, on 10,000 lines, and over a long session of the REPL.
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use segue_compiler::names::{Library, NoFiles};
@@ -31,15 +31,16 @@ fn source() -> String {
     )
 }
 
+fn library() -> Library {
+    Library {
+        modules: segue_stdlib::MODULES,
+        natives: segue_stdlib::natives(),
+        additions: segue_stdlib::ADDITIONS,
+    }
+}
+
 fn stages(criterion: &mut Criterion) {
-    let (text, library) = (
-        source(),
-        Library {
-            modules: segue_stdlib::MODULES,
-            natives: segue_stdlib::natives(),
-            additions: segue_stdlib::ADDITIONS,
-        },
-    );
+    let (text, library) = (source(), library());
     let mut group = criterion.benchmark_group("up to");
     group.sample_size(10);
     group.bench_function("parse", |bencher| {
@@ -71,5 +72,32 @@ fn stages(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, stages);
+/// The time for an input of the REPL should not depend on how many came before it.
+fn session(criterion: &mut Criterion) {
+    let input = |n: usize| match n % 4 {
+        0 => format!("type T{n} {{ A{n}(Int) }}"),
+        1 => format!("let x = A{}({n})", n - 1),
+        2 => format!("fn f{n}(y) {{ (x, y + {n}) }}"),
+        _ => format!("f{}(1)", n - 1),
+    };
+    let mut group = criterion.benchmark_group("inputs of the REPL");
+    group.sample_size(10);
+    for count in [1_000, 8_000] {
+        group.throughput(criterion::Throughput::Elements(count as u64));
+        group.bench_function(count.to_string(), |bencher| {
+            bencher.iter(|| {
+                let arena = Arena::new();
+                let mut scope = segue_compiler::queries::Scope::new(&arena, &NoFiles, library());
+                for text in (0..count).map(input) {
+                    let evaluation = scope.add_input(Path::new("<input>"), &text);
+                    assert_eq!(evaluation.diagnostics, []);
+                    scope.compile(&evaluation.answers).unwrap();
+                    if evaluation.declares { drop(scope.keep()) } else { scope.discard() }
+                }
+            });
+        });
+    }
+}
+
+criterion_group!(benches, stages, session);
 criterion_main!(benches);

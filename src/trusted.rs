@@ -1,4 +1,4 @@
-//! The only `unsafe` of this crate: its calls of the machine's five unsafe functions, and the command's allocator.
+//! The only `unsafe` of this crate: its calls of the machine's six unsafe functions, and the command's allocator.
 //!
 //! The machine trusts types, and what makes them true lies in other modules, which each block names. These functions
 //! are private to the crate, and a new caller has to keep the contract of the function that it reaches. No value of
@@ -42,6 +42,12 @@ pub fn load(machine: &mut Machine, unit: &SealedUnit) -> Result<(), Stop> {
 pub fn unload(machine: &mut Machine, unit: &SealedUnit) -> Result<(), Stop> {
     // SAFETY: the REPL shows and releases each value as soon as it has it.
     unsafe { machine.unload(unit) }
+}
+
+pub fn release_let(machine: &mut Machine, slot: u32) -> Result<(), Stop> {
+    // SAFETY: the REPL passes the slots that `Scope::keep` gives, in that order. No code that can still run reads one,
+    // and the scope refuses any later input that would.
+    unsafe { machine.release_let(slot) }
 }
 
 pub fn call(machine: &mut Machine, function: Owned, arguments: Vec<Owned>) -> Result<Owned, Stop> {

@@ -36,6 +36,7 @@ impl LimitFlags {
                 (false, false) => Engine::Native,
             },
             has_perf_map: self.perf_map,
+            has_many_units: false,
         }
     }
 }

@@ -50,6 +50,10 @@ pub fn complain(diagnostic: &Diagnostic, sources: &Sources) {
 }
 
 pub fn show_messages(Messages { diagnostics, sources }: &Messages) {
+    show_diagnostics(diagnostics, sources);
+}
+
+pub fn show_diagnostics(diagnostics: &[Diagnostic], sources: &Sources) {
     let shown: Vec<_> = diagnostics.iter().filter(|diagnostic| is_shown(diagnostic)).collect();
     show_all(shown.into_iter().map(|diagnostic| diagnostic.render(sources, has_colour())));
 }

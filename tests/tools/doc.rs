@@ -88,6 +88,7 @@ fn a_comment_stays_text_and_stays_with_its_item() {
         .says("effect Knock { knock() () } ``` ### `knock` ```sg knock() () ``` Once. ```sg knock() ```");
     folder.run("doc --out pages untidy.sg").exits(0);
     assert!(folder.read("pages/README.md").ends_with("| [`untidy`](untidy.md) | Needs &lt;Console>. |\n"));
+    folder.feed("repl untidy.sg", ":doc knock").exits(0).says("Once. knock()");
 }
 
 fn names_in(folder: &Folder, name: &str) -> Vec<String> {

@@ -13,6 +13,8 @@ mod repl;
 mod speed;
 #[cfg(target_os = "linux")]
 mod streams;
+#[cfg(target_os = "linux")]
+mod terminal;
 mod warnings;
 
 use std::io::Write;

@@ -1,5 +1,6 @@
 use crate::{Folder, Outcome};
 use std::io::{BufRead, BufReader, Write};
+use std::sync::Arc;
 
 fn repl(input: &str) -> Outcome {
     Folder::with(&[]).feed("repl", input)
@@ -150,4 +151,139 @@ fn variables_and_loops_last_for_one_input() {
     repl("{ var n = 1; for i in 0..3 { n += i } n }\nfor i in 0..2 {\n println(show(i))\n}\nvar m = 1\n")
         .prints("4 : Int\n0\n1\n")
         .says("a `var` lasts until the end of its block");
+}
+
+/// `hold(name)` gives a value that prints its name when it is freed.
+const HOLD: &str = "effect Pause { pause() () } type Held { Done(), Held(fn(()) <Console> Held) } \
+    fn hold(name) { handle[handler { return(_) { Done() } pause() { Held(resume) } }] \
+    kernel @ 0 run { pause() } finally { cancel { println(\"freed \" ++ name) } } }\n";
+
+/// What has been freed, in order, with the numbers that the inputs have given.
+fn frees(input: &str) -> String {
+    let outcome = repl(&format!("{HOLD}{input}")).exits(0);
+    assert_eq!(outcome.errors, "");
+    let is_number = |text: &&str| text.parse::<u8>().is_ok();
+    let lines = outcome.output.lines();
+    let events = lines
+        .filter_map(|line| line.strip_prefix("freed ").or(line.strip_suffix(" : Int").filter(is_number)));
+    events.collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn a_hidden_let_is_freed_once_nothing_can_use_it() {
+    for (input, expected) in [
+        ("let a = hold(\"a\")\n1\nlet a = 0\n2", "1 a 2"),
+        ("let _ = hold(\"a\")\n1\nhold(\"b\"); let c = 0\n2", "a 1 b 2"),
+        ("let (a, b) = (hold(\"a\"), 7)\nfn a() { 1 }\nb", "a 7"),
+        ("let a = hold(\"a\")\neffect E { a() Int }\n1", "a 1"),
+        (
+            "let a = hold(\"a\")\nfn f() { a; g() } fn g() { if false { f() } else { 1 } }\nlet a = 0\nlet f = 0\ng()\nlet g = 0\n2",
+            "1 a 2",
+        ),
+        ("let a = hold(\"a\")\nlet n = { a; [1] }\nlet a = 0\n1", "a 1"),
+        (
+            "let a = hold(\"a\")\nlet m = map::from_list([(1, Just(fn() { a }))])\nlet a = 0\n1\nlet m = 0\n2",
+            "1 a 2",
+        ),
+        (
+            "let n = \"ol\" ++ show(100000000)\nlet a = (fn() { hold(n) })()\nlet n = 0\n1\nlet a = 0\n2",
+            "1 ol100000000 2",
+        ),
+    ] {
+        assert_eq!(frees(input), expected, "{input}");
+    }
+}
+
+#[test]
+fn the_lets_of_replaced_modules_are_freed() {
+    let folder = Folder::with(&[
+        ("a.sg", "use b; let x = array::make(100000, 1);"),
+        ("b.sg", "pub let y = array::make(100000, 2); pub let z = [3];"),
+    ]);
+    let module = "mod m { pub let big = array::make(100000, 4); pub let kept = [5]; }\n";
+    let input = format!(
+        "{}let z = 0\n{module}use m::{{kept}}\n{}(array::get(x, 0), array::get(y, 0), b::z, array::get(m::big, 0), kept)",
+        ":reload\n".repeat(6),
+        module.replace('5', "6").repeat(6)
+    );
+    let outcome = folder.feed("repl --max-memory 5M a.sg", input).says("(1, 2, [3], 4, [5]) :");
+    assert_eq!(outcome.errors, "");
+}
+
+#[test]
+fn hidden_values_leave_the_memory_and_used_ones_stay() {
+    let big = "let big = array::make(200000, 1)\n";
+    let input = format!(
+        "{big}fn first() {{ array::length(big) }}\n{}first()\n",
+        big.replace("200000", "150000").repeat(8)
+    );
+    let outcome = Folder::with(&[]).feed("repl --max-memory 5M", input);
+    assert!(outcome.errors.is_empty() && outcome.output.ends_with("\n200000 : Int\n"), "{}", outcome.errors);
+    repl("effect Next! { next!() Int }\nlet step = [7]\nlet up = elaboration Next! -> <> { next!() { list::sum(step) } }\n\
+          fn f() { elab next!() }\nlet (up, step) = (0, 0)\nf()")
+    .says("7 : Int");
+}
+
+#[test]
+fn an_expression_leaves_no_trace() {
+    let higher =
+        "effect Ask { ask() Int } effect Up! { up!() Int } let one = handler { ask() { resume(1) } }\n";
+    let (masks, targets) = (
+        "handle[one] handle[one] mask[Ask] ask()\n",
+        "handle[one] elab[elaboration Up! -> <Ask> { up!() { ask() + 1 } }] up!()\n",
+    );
+    repl(&format!("{higher}{masks}{targets}{masks}")).says("1 : Int 2 : Int 1 : Int");
+    let undecided = "let items = heap::run(fn() { heap::get(heap::new([])) })\n";
+    repl(&format!("{undecided}[1] ++ items\n[\"a\"] ++ items"))
+        .says("[1] : List[Int] [\"a\"] : List[String]");
+    repl("{ println(\"once\"); list::sum([1]) }\nlet a = 2\n1 / 0\nlet b = list::sum([a])")
+        .prints("once\n1 : Int\na: Int = 2\nb: Int = 2\n");
+}
+
+/// After each failure the session goes on with the compiler that has only kept up, and that has to agree with the machine.
+#[test]
+fn a_long_session_survives_its_failures() {
+    let failures =
+        ["nope", "1 + \"\"", "type F { F(Int) } let f = F(1 / 0)", ")", ":type json::parse", "let q = 1 / 0"];
+    let (mut input, mut expected) = (String::from("let total = []\n"), Vec::new());
+    for n in 0..24 {
+        let module = [
+            "queue::length(queue::empty())",
+            "set::size(set::empty())",
+            "list::length(stream::to_list(stream::empty()))",
+        ][n % 3];
+        input += &format!(
+            "type T {{ A{n}(Int), B{n}(String) }} effect E {{ e{n}() T }}\n{module}\nlet t = A{n}({n})\n{}\n\
+             let total = total ++ [handle[handler {{ e{n}() {{ resume(t) }} }}] show(e{n}())]\n",
+            failures[n % failures.len()]
+        );
+        expected.push(format!("A{n}({n})"));
+    }
+    repl(&input).exits(0).says(&format!("total: List[String] = {expected:?}"));
+}
+
+/// A unit with tables of its own would make the memory grow by the types times the inputs.
+#[test]
+fn an_input_costs_no_code_or_tables_that_it_does_not_need() {
+    use segue_compiler::queries::{Library, NoFiles, Scope};
+    let library = Library {
+        modules: segue_stdlib::MODULES,
+        natives: segue_stdlib::natives(),
+        additions: segue_stdlib::ADDITIONS,
+    };
+    let arena = segue_compiler::Arena::new();
+    let mut scope = Scope::new(&arena, &NoFiles, library);
+    let mut unit = |input| {
+        let evaluation = scope.add_input("<input>".as_ref(), input);
+        assert_eq!(evaluation.diagnostics, []);
+        let compiled = scope.compile(&evaluation.answers).unwrap();
+        scope.keep();
+        compiled.map(|compiled| compiled.unit)
+    };
+    assert!(unit("type T { A() } fn f() { A() }").is_none());
+    let [first, second] = ["let a = f()", "let b = [a]"].map(|input| unit(input).unwrap());
+    assert!(Arc::ptr_eq(&first.shapes, &second.shapes) && Arc::ptr_eq(&first.data_types, &second.data_types));
+    let third = unit("type U { B() } let c = B()").unwrap();
+    assert_eq!(third.shapes.len(), first.shapes.len() + 1);
+    assert!(first.shapes.iter().zip(&*third.shapes).all(|(old, new)| Arc::ptr_eq(old, new)));
 }

@@ -5,8 +5,9 @@
 //! # Memory safety
 //!
 //! Safe code cannot break memory safety through this crate. The machine checks the form of the bytecode that it
-//! loads, but trusts the types of code and values, so the five functions that take those are `unsafe`, each with its
-//! contract: [`Machine::new`], [`Machine::load`], [`Machine::unload`], [`Machine::install`] and [`Machine::call`].
+//! loads, but trusts the types of code and values, so the six functions that take those are `unsafe`, each with its
+//! contract: [`Machine::new`], [`Machine::load`], [`Machine::unload`], [`Machine::release_let`], [`Machine::install`]
+//! and [`Machine::call`].
 //!
 //! Inside the crate, the `unsafe` keyword is confined to `raw`, but the code that has to be right is not. The
 //! private methods of `raw` are not marked `unsafe`, so a mistake in any module that calls them can corrupt memory.

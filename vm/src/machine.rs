@@ -35,6 +35,8 @@ pub struct Limits {
     pub engine: Engine,
     /// Whether to write the names of native code where Linux's `perf` looks for them.
     pub has_perf_map: bool,
+    /// Whether to reserve address space for the native code of many thousands of units, as the REPL may load.
+    pub has_many_units: bool,
 }
 
 impl Limits {
@@ -50,6 +52,7 @@ impl Default for Limits {
             has_tiny_segments: false,
             engine: Engine::Native,
             has_perf_map: false,
+            has_many_units: false,
         }
     }
 }
@@ -356,11 +359,15 @@ impl Machine {
         for (index, _) in
             unit.statics.iter().enumerate().rev().filter(|(_, value)| matches!(value, Static::Unset))
         {
-            let value = std::mem::replace(&mut self.statics[unit.first_static as usize + index], Value::UNIT);
-            self.release_value(value);
+            self.empty_slot(unit.first_static as usize + index);
             outcome = outcome.and_then(|()| self.run_cancels());
         }
         outcome
+    }
+
+    pub(crate) fn empty_slot(&mut self, slot: usize) {
+        let value = std::mem::replace(&mut self.statics[slot], Value::UNIT);
+        self.release_value(value);
     }
 
     fn clear(&mut self) {
@@ -382,7 +389,7 @@ impl Machine {
         }
     }
 
-    pub fn shapes(&self) -> &[Shape] {
+    pub fn shapes(&self) -> &[Arc<Shape>] {
         self.units.last().map_or(&[], |unit| &unit.shapes)
     }
 
@@ -390,11 +397,11 @@ impl Machine {
         &self.shapes()[shape as usize]
     }
 
-    pub(crate) fn operations(&self) -> &[Operation] {
+    pub(crate) fn operations(&self) -> &[Arc<Operation>] {
         self.units.last().map_or(&[], |unit| &unit.operations)
     }
 
-    pub(crate) fn data_types(&self) -> &[crate::bytecode::DataType] {
+    pub(crate) fn data_types(&self) -> &[Arc<crate::bytecode::DataType>] {
         self.units.last().map_or(&[], |unit| &unit.data_types)
     }
 

@@ -60,7 +60,7 @@ pub struct Program {
     /// The type of each `exists` variable.
     pub domains: Vec<segue_vm::bytecode::Domain>,
     /// By their numbers.
-    pub operations: Vec<segue_vm::bytecode::Operation>,
+    pub operations: segue_vm::bytecode::Shared<segue_vm::bytecode::Operation>,
     /// The closures that the host may call.
     pub exports: Vec<ConstantId>,
     /// The constructors whose fields are raw Floats. There are none until unboxing.

@@ -24,6 +24,14 @@ pub struct Slots {
     pub globals: HashMap<GlobalId, u32>,
     count: u32,
     pub domain_count: usize,
+    pub tables: crate::lower::Tables,
+}
+
+impl Slots {
+    /// A copy without the `globals`, which may be many.
+    pub fn counts(&self) -> Self {
+        Self { globals: HashMap::new(), tables: self.tables.clone(), ..*self }
+    }
 }
 
 /// What instructions refer to by number.
@@ -31,7 +39,7 @@ struct Numbers<'n> {
     functions: Table<FunctionId, u32>,
     constants: Table<ConstantId, u32>,
     globals: &'n HashMap<GlobalId, u32>,
-    shapes: &'n [Shape],
+    shapes: &'n [std::sync::Arc<Shape>],
 }
 
 /// Fills a unit, which has its tables already, and gives the slots of the program's exports. `globals` are the
@@ -91,6 +99,7 @@ pub fn emit(
     (unit.stack_maps, unit.domains) = (stack_maps.list, program.domains);
     let exports = program.exports.iter().map(|&export| numbers.constants[export]).collect();
     unit.shapes = shapes;
+    slots.tables = crate::lower::Tables::of(unit);
     slots.count += unit.statics.len() as u32;
     Ok(exports)
 }

@@ -22,8 +22,8 @@ pub fn domain(types: &Types<'_>, known: TypeId, parameters: &[TypeId]) -> Domain
     }
 }
 
-/// Every declared type, with its constructors in the order that narrowing tries them.
-pub fn data_types(Checked { program, types, names }: Checked<'_, '_>) -> Vec<DataType> {
+/// The declared types from the number `first` on, each with its constructors in the order that narrowing tries them.
+pub fn data_types(Checked { program, types, names }: Checked<'_, '_>, first: usize) -> Vec<DataType> {
     fn mentioned(domain: &Domain, types: &mut Vec<u32>) {
         if let Domain::Data(_, arguments) | Domain::Tuple(arguments) = domain {
             types.extend(if let Domain::Data(data, _) = domain { Some(*data) } else { None });
@@ -48,19 +48,22 @@ pub fn data_types(Checked { program, types, names }: Checked<'_, '_>) -> Vec<Dat
         };
         DataType { name: data.name.into(), cases }
     };
-    let mut types: Vec<_> = program.data.ids().map(describe).collect();
+    // No earlier type mentions these, so none is in a cycle with them.
+    let numbers = first as u32..program.data.len() as u32;
+    let mut types: Vec<_> = numbers.clone().map(DataId).map(describe).collect();
     let inside = |data: u32| {
-        types[data as usize].cases.iter().flatten().flat_map(|case| all_mentioned(&case.1)).collect()
+        let cases = types[data as usize - first].cases.iter().flatten();
+        cases.flat_map(|case| all_mentioned(&case.1)).filter(|other| numbers.contains(other)).collect()
     };
-    for cycle in graph::components(0..types.len() as u32, inside) {
+    for cycle in graph::components(numbers.clone(), inside) {
         for cases in cycle
             .iter()
-            .filter_map(|&data| types[data as usize].cases.take().map(|cases| (data, cases)))
+            .filter_map(|&data| types[data as usize - first].cases.take().map(|cases| (data, cases)))
             .collect::<Vec<_>>()
         {
             let (data, mut cases) = cases;
             cases.sort_by_key(|case| all_mentioned(&case.1).iter().any(|other| cycle.contains(other)));
-            types[data as usize].cases = Some(cases);
+            types[data as usize - first].cases = Some(cases);
         }
     }
     types

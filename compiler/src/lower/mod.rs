@@ -20,7 +20,7 @@ mod theories;
 mod variables;
 
 pub use lowerer::Input;
-pub use tables::tables;
+pub use tables::{Tables, tables};
 
 use crate::core::{Narrowing, Program};
 use crate::names::{EffectId, GlobalId};

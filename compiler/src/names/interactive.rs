@@ -59,3 +59,44 @@ impl<'a> Resolver<'a> {
         self.add_global(module, Name { text: INPUT, span: body.span }, GlobalKind::Function(function, None))
     }
 }
+
+/// What the REPL needs to check an input a second time, and to tell which `let`s are hidden.
+impl<'a> Resolver<'a> {
+    /// Puts other files in place of those that it reads, and gives the old ones.
+    pub(crate) fn replace_files(&mut self, files: &'a dyn super::Files) -> &'a dyn super::Files {
+        std::mem::replace(&mut self.files, files)
+    }
+
+    /// Resolves all that has been declared, ahead of the check, and says whether that went without an error.
+    pub(crate) fn resolves(&mut self) -> bool {
+        self.resolved = self.finish();
+        !self.diagnostics.iter().any(crate::diagnostic::Diagnostic::is_error)
+    }
+
+    /// The globals that a path could name, if it starts with one of some modules or with a file that has been read.
+    pub(crate) fn globals_behind(&self, mut modules: Vec<ModuleId>) -> hashbrown::HashSet<GlobalId> {
+        modules.extend(self.loaded_files.values().flatten());
+        let (mut seen, mut globals) = (hashbrown::HashSet::new(), hashbrown::HashSet::new());
+        while let Some(id) = modules.pop() {
+            let module = &self.names.modules[id];
+            if module.is_library || !seen.insert(id) {
+                continue;
+            }
+            modules.extend(module.imports.iter().map(|import| import.module));
+            for entry in module.entries.values().flatten() {
+                match entry.target {
+                    super::Target::Global(global) => _ = globals.insert(global),
+                    super::Target::Module(inner) => modules.push(inner),
+                    _ => {}
+                }
+            }
+        }
+        globals
+    }
+}
+
+impl super::Names<'_> {
+    pub(crate) fn is_library_global(&self, global: GlobalId) -> bool {
+        self.modules[self.globals[global].module].is_library
+    }
+}

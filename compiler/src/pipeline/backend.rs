@@ -50,7 +50,7 @@ impl Compiler<'_> {
             first_domain: self.slots.domain_count,
         };
         let mut lowered = lower::lower(input, &self.unset, exports);
-        let unit = lower::tables(checked, &self.typing.host_effects, natives);
+        let unit = lower::tables(checked, &self.typing.host_effects, natives, &self.slots.tables);
         lowered.program.operations = unit.operations.clone();
         let mut verification = Verification::new(&lowered.program, natives);
         if let Some(narrowing) = &lowered.narrowing {

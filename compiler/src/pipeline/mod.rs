@@ -5,7 +5,9 @@ mod backend;
 mod compiler;
 mod explicit;
 mod stack;
+mod units;
 
 pub use backend::{Compiled, Options};
 pub use compiler::Compiler;
 pub use stack::{limit_stack, with_large_stack};
+pub(crate) use units::Units;

@@ -67,6 +67,9 @@ impl<'a> Typing<'a> {
         globals: &[GlobalId],
         entries: &[GlobalId],
     ) -> Vec<Diagnostic> {
+        if self.is_checked_once {
+            return self.check_from(Strategy::Deferring, names, globals, entries);
+        }
         let mut second = self.clone();
         let diagnostics = self.check_from(Strategy::Deferring, names, globals, entries);
         // A definition may have two types, of which its users need the one that it did not get. So before a program

@@ -26,6 +26,8 @@ pub struct Typing<'a> {
     pub operations: Table<OperationId, TypeId>,
     /// The effects that the host handles.
     pub host_effects: Vec<EffectId>,
+    /// Spares a check the copy that its second attempt needs. After an error the caller has to start again without this.
+    pub(crate) is_checked_once: bool,
     /// Why labels are in rows, for messages.
     pub(super) origins: Table<OriginId, Origin<'a>>,
     /// What each alias stands for. `None` while it is being read.

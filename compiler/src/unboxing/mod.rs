@@ -23,14 +23,17 @@ use crate::core::flow::functions;
 use crate::names::DataId;
 use hashbrown::HashSet;
 use segue_vm::bytecode::{Domain, Unit};
+use std::sync::Arc;
 
 /// Rewrites the functions that the program reaches. The shapes of `unit` say which constructors could be flat, and
 /// are told which are. `is_whole_program` says that no later unit will share values with this one.
 pub fn unbox(program: &mut Program, unit: &mut Unit, is_whole_program: bool, optimises: bool) {
     let floats_are_numbers = is_whole_program && !has_float_variables(program, unit);
-    for (id, shape) in (0..).zip(&mut unit.shapes) {
-        shape.is_flat &= floats_are_numbers;
-        program.flat_shapes.extend(shape.is_flat.then_some(id));
+    if floats_are_numbers {
+        program.flat_shapes.extend((0..).zip(&*unit.shapes).filter(|own| own.1.is_flat).map(|own| own.0));
+    } else if unit.shapes.iter().any(|shape| shape.is_flat) {
+        let flat = Arc::make_mut(&mut unit.shapes).iter_mut().filter(|shape| shape.is_flat);
+        flat.for_each(|shape| Arc::make_mut(shape).is_flat = false);
     }
     let items = program.reachable(|_| Vec::new());
     let order: Vec<_> = functions(&items).collect();

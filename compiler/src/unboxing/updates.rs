@@ -25,7 +25,7 @@ struct Opened {
     is_updated: bool,
 }
 
-pub fn introduce(program: &Program, function: &mut Function, shapes: &[Shape]) {
+pub fn introduce(program: &Program, function: &mut Function, shapes: &[std::sync::Arc<Shape>]) {
     let is_large = |statement: &Statement| match statement.computation {
         Computation::Construct(shape) => {
             statement.arguments.len() > MAX_INLINE_FIELDS && !program.flat_shapes.contains(&shape)

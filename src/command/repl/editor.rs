@@ -1,14 +1,16 @@
 //! The prompt at a terminal: editing, history and completion.
 
-use super::{COMMANDS, lines};
+use super::{COMMANDS, paste};
 use rustyline::completion::{Completer, FilenameCompleter, Pair};
 use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context};
 use segue_compiler::queries::Scope;
+use std::cell::RefCell;
 use std::io;
 use std::path::PathBuf;
+use std::rc::Rc;
 
 const PROMPT: &str = "> ";
 const HISTORY_LENGTH: usize = 2000;
@@ -19,19 +21,19 @@ pub struct Editor<'a> {
 }
 
 impl<'a> Editor<'a> {
-    pub fn new() -> io::Result<Self> {
+    pub fn new(scope: Rc<RefCell<Scope<'a>>>) -> io::Result<Self> {
         let config = Config::builder().completion_type(CompletionType::List).max_history_size(HISTORY_LENGTH);
         let config = config.map_err(io::Error::other)?.build();
         let mut inner = rustyline::Editor::with_config(config).map_err(io::Error::other)?;
+        inner.set_helper(Some(Helper { scope, files: FilenameCompleter::new() }));
         let history = history_file();
         // There is none on the first day, and a session works without one.
         history.as_ref().inspect(|path| drop(inner.load_history(path)));
         Ok(Self { inner, history })
     }
 
-    /// The next input, or `None` after Ctrl-D.
-    pub fn read(&mut self, scope: Scope<'a>) -> io::Result<Option<String>> {
-        self.inner.set_helper(Some(Helper { scope, files: FilenameCompleter::new() }));
+    /// The next text that is entered, which may be several inputs. `None` after Ctrl-D.
+    pub fn read(&mut self) -> io::Result<Option<String>> {
         loop {
             match self.inner.readline(PROMPT) {
                 Ok(input) => {
@@ -58,7 +60,7 @@ fn history_file() -> Option<PathBuf> {
 }
 
 struct Helper<'a> {
-    scope: Scope<'a>,
+    scope: Rc<RefCell<Scope<'a>>>,
     files: FilenameCompleter,
 }
 
@@ -71,7 +73,7 @@ impl rustyline::hint::Hinter for Helper<'_> {
 
 impl Validator for Helper<'_> {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
-        let is_unfinished = lines::is_unfinished(context.input());
+        let is_unfinished = paste::is_unfinished(context.input());
         Ok(if is_unfinished { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
     }
 }
@@ -91,10 +93,10 @@ impl Completer for Helper<'_> {
             _ if front == ":" => COMMANDS.map(|command| command.0.to_owned()).to_vec(),
             Some(front) => {
                 let outside = front.trim_end_matches(|character| is_in_name(character) || character == ':');
-                self.scope.members(&front[outside.len()..])
+                self.scope.borrow().members(&front[outside.len()..])
             }
             None if before.ends_with('\n') || before.ends_with("    ") => vec!["    ".to_owned()],
-            None => self.scope.names(),
+            None => self.scope.borrow().names(),
         };
         names.retain(|name| name.starts_with(typed));
         names.sort();

@@ -2,20 +2,25 @@
 
 mod editor;
 mod lines;
+mod paste;
 mod session;
+mod signals;
 
 use super::limits::LimitFlags;
-use super::{REJECTED, interrupt, terminal};
+use super::{REJECTED, interrupt, memory, terminal};
 use editor::Editor;
 use lines::Lines;
 use segue_compiler::diagnostic::{Diagnostic, nearest};
 use segue_compiler::source::Sources;
 use segue_compiler::{Arena, with_large_stack};
 use segue_stdlib::host::Console;
+use segue_vm::Limits;
 use session::Session;
+use signals::Diverted;
 use std::io::{self, BufReader, IsTerminal};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Each command, what follows it, and what it does. The start of a name is enough.
 const COMMANDS: [(&str, &str, &str); 6] = [
@@ -26,6 +31,9 @@ const COMMANDS: [(&str, &str, &str); 6] = [
     ("help", "", "shows this list"),
     ("quit", "", "leaves, as Ctrl-D does"),
 ];
+
+/// Whether Ctrl-C has come since the last prompt.
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// The exit status, once the session is over.
 type Flow = ControlFlow<u8>;
@@ -41,7 +49,8 @@ pub struct Repl {
 
 impl Repl {
     pub fn execute(self) -> u8 {
-        with_large_stack(|| self.converse()).and_then(|status| status).unwrap_or_else(|error| {
+        let signals = Diverted::new();
+        with_large_stack(|| self.converse(&signals)).and_then(|status| status).unwrap_or_else(|error| {
             terminal::complain(
                 &Diagnostic::error(format!("the REPL cannot go on: {error}")),
                 &Sources::default(),
@@ -50,22 +59,28 @@ impl Repl {
         })
     }
 
-    fn converse(&self) -> io::Result<u8> {
+    fn converse(&self, signals: &Diverted) -> io::Result<u8> {
         let (arena, mut lines) = (Arena::new(), Lines::new());
         let console = Console::standard_with(Box::new(BufReader::new(lines.clone())));
-        let mut session = Session::new(&arena, self.limits.limits(), console);
+        memory::exhaustion::watch(&console);
+        let limits = Limits { has_many_units: !memory::is_address_space_tight(), ..self.limits.limits() };
+        let mut session = Session::new(&arena, limits, console);
         let (stopper, signal) = (session.interrupt(), session.interrupt());
-        interrupt::on_interrupt(move || stopper.interrupt());
+        interrupt::on_interrupt(move || {
+            IS_INTERRUPTED.store(true, Ordering::SeqCst);
+            stopper.interrupt();
+        });
+        signals.receive_here();
         let mut editor = None;
         if io::stdin().is_terminal() && io::stdout().is_terminal() {
-            editor = Some(Editor::new()?);
+            editor = Some(Editor::new(session.scope())?);
             let version = env!("CARGO_PKG_VERSION");
             terminal::print(&format!("Segue {version}. `:help` lists the commands, and Ctrl-D leaves.\n"));
         }
         let mut flow = self.files.iter().try_for_each(|file| session.load(file));
         while flow.is_continue() {
             let input = match &mut editor {
-                Some(editor) => editor.read(session.scope())?.map(Ok),
+                Some(editor) => next_at_prompt(editor, &lines)?.map(Ok),
                 None => lines.read_input(&signal)?,
             };
             signal.clear();
@@ -77,6 +92,19 @@ impl Repl {
         }
         Ok(session.finish(flow.break_value().unwrap_or(0)))
     }
+}
+
+/// The next input of those that were entered together, or else the first of the next text. Ctrl-C drops those that wait.
+fn next_at_prompt(editor: &mut Editor, lines: &Lines) -> io::Result<Option<String>> {
+    if !IS_INTERRUPTED.load(Ordering::SeqCst)
+        && let Some(input) = lines.next_entered()
+    {
+        return Ok(Some(input));
+    }
+    let Some(text) = editor.read()? else { return Ok(None) };
+    IS_INTERRUPTED.store(false, Ordering::SeqCst);
+    lines.enter(if text.ends_with('\n') { text } else { text + "\n" });
+    Ok(lines.next_entered())
 }
 
 fn obey(session: &mut Session, input: &str) -> Flow {

@@ -1,12 +1,11 @@
 //! What the REPL knows: one compiler and one machine, which grow together.
 //!
-//! Each input is tried on a clone of the compiler, and its code is one more unit of the machine. If anything
-//! fails, the clone is dropped and the unit is unloaded. So no name ever stands for a slot that was not filled.
+//! The code of each input is one more unit of the machine. If anything fails, the scope discards the input and the unit
+//! is unloaded. So no name ever stands for a slot that was not filled.
 
 use super::{Flow, refuse};
-use crate::command::{FAILED, terminal};
+use crate::command::{FAILED, doc, terminal};
 use crate::files::{Disk, Source, library};
-use crate::program::Messages;
 use crate::{report, trusted};
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::queries::{Answer, Description, Evaluation, Scope};
@@ -14,14 +13,18 @@ use segue_compiler::source::Sources;
 use segue_compiler::{Arena, Compiled};
 use segue_stdlib::host::Console;
 use segue_vm::{Cause, Interrupt, Limits, Machine, SealedUnit, Stop, Style};
+use std::cell::RefCell;
 use std::io::{self, IsTerminal};
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 /// At a terminal, a longer value is cut off after this many bytes.
 const MAX_SHOWN: usize = 4000;
 
 pub struct Session<'a> {
-    scope: Scope<'a>,
+    /// The editor has it too, to complete names.
+    scope: Rc<RefCell<Scope<'a>>>,
     machine: Box<Machine>,
     console: Console,
     fuel: Option<u64>,
@@ -29,10 +32,17 @@ pub struct Session<'a> {
     last_file: Option<PathBuf>,
 }
 
+/// A [`Compiled`] input, ready to be loaded.
+struct Code {
+    unit: SealedUnit,
+    start: u32,
+    exports: Vec<u32>,
+}
+
 impl<'a> Session<'a> {
     pub fn new(arena: &'a Arena, limits: Limits, console: Console) -> Self {
         let machine = trusted::machine(limits, &console, Vec::new());
-        let scope = Scope::new(arena, &Disk, library());
+        let scope = Rc::new(RefCell::new(Scope::new(arena, &Disk, library())));
         Self { scope, machine, console, fuel: limits.fuel, input_count: 0, last_file: None }
     }
 
@@ -40,7 +50,7 @@ impl<'a> Session<'a> {
         self.machine.interrupt()
     }
 
-    pub fn scope(&self) -> Scope<'a> {
+    pub fn scope(&self) -> Rc<RefCell<Scope<'a>>> {
         self.scope.clone()
     }
 
@@ -54,9 +64,9 @@ impl<'a> Session<'a> {
         if input.trim().is_empty() {
             return Flow::Continue(());
         }
-        let mut scope = self.scope();
-        let evaluation = scope.add_input(&self.next_name(), input);
-        self.run(scope, evaluation).map_continue(drop)
+        let name = self.next_name();
+        let evaluation = self.scope.borrow_mut().add_input(&name, input);
+        self.conclude_input(evaluation).map_continue(drop)
     }
 
     pub fn load(&mut self, path: &Path) -> Flow {
@@ -67,9 +77,8 @@ impl<'a> Session<'a> {
             Ok(source) => source,
             Err(diagnostic) => return refuse(*diagnostic),
         };
-        let mut scope = self.scope();
-        let evaluation = scope.add_file(&source.path, &source.text);
-        if self.run(scope, evaluation)? {
+        let evaluation = self.scope.borrow_mut().add_file(&source.path, &source.text);
+        if self.conclude_input(evaluation)? {
             self.say(&format!("loaded {}", path.display()))
         } else {
             Flow::Continue(())
@@ -88,62 +97,78 @@ impl<'a> Session<'a> {
     }
 
     pub fn show_documentation(&mut self, input: &str) -> Flow {
-        match self.scope.describe_declaration(input) {
+        let description = self.scope.borrow().describe_declaration(input);
+        match description {
             Some(Description { heading, comment }) => {
-                self.say(format!("{heading}\n\n{}", comment.unwrap_or_default()).trim_end())
+                self.say_with_comment(&heading, &comment.unwrap_or_default())
             }
             None => self.describe(input, true),
         }
     }
 
     fn describe(&mut self, input: &str, has_comment: bool) -> Flow {
-        let mut scope = self.scope();
-        let (description, diagnostics) = scope.describe_expression(&self.next_name(), input);
-        terminal::show_messages(&Messages { diagnostics, sources: scope.sources().clone() });
+        let (name, scope) = (self.next_name(), self.scope());
+        let scope = &mut scope.borrow_mut();
+        let (description, diagnostics) = scope.describe_expression(&name, input);
+        terminal::show_diagnostics(&diagnostics, scope.sources());
+        scope.discard();
         match description {
             Some(Description { heading, comment: Some(comment) }) if has_comment => {
-                self.say(format!("{input}: {heading}\n\n{comment}").trim_end())
+                self.say_with_comment(&format!("{input}: {heading}"), &comment)
             }
             Some(Description { heading, .. }) => self.say(&heading),
             None => Flow::Continue(()),
         }
     }
 
-    /// Shows an input's messages, runs it unless one is an error, and says whether that succeeded.
-    fn run(&mut self, mut scope: Scope<'a>, evaluation: Evaluation) -> std::ops::ControlFlow<u8, bool> {
+    /// Runs an input that has been checked, keeps or discards it, and says whether it succeeded.
+    fn conclude_input(&mut self, evaluation: Evaluation) -> ControlFlow<u8, bool> {
+        let scope = self.scope();
+        let scope = &mut scope.borrow_mut();
         let Evaluation { diagnostics, answers, declares } = evaluation;
-        let is_refused = diagnostics.iter().any(Diagnostic::is_error);
-        terminal::show_messages(&Messages { diagnostics, sources: scope.sources().clone() });
-        if is_refused {
-            return std::ops::ControlFlow::Continue(false);
-        }
-        let compiled = scope.compile(&answers);
-        let sources = scope.sources();
-        let Ok(Compiled { unit, start, exports, .. }) =
-            compiled.map_err(|diagnostic| terminal::complain(&diagnostic, sources))
-        else {
-            return std::ops::ControlFlow::Continue(false);
-        };
-        let unit = SealedUnit::new(unit);
-        self.machine.set_fuel(self.fuel);
-        let outcome = trusted::load(&mut self.machine, &unit).and_then(|()| {
-            self.value_of(start)?;
-            self.console.end_line()?;
-            let mut exports = exports.into_iter();
-            let mut next_value = || exports.next().map_or(Ok(String::new()), |slot| self.value_of(slot));
-            let lines = answers.iter().map(|answer| line(answer, &mut next_value));
-            let lines: Vec<_> = lines.collect::<Result<_, _>>()?;
-            lines.iter().flatten().try_for_each(|line| self.console.print(line, "\n"))
+        terminal::show_diagnostics(&diagnostics, scope.sources());
+        let compiled = (!diagnostics.iter().any(Diagnostic::is_error)).then(|| {
+            scope.compile(&answers).map_err(|diagnostic| terminal::complain(&diagnostic, scope.sources()))
         });
+        let Some(Ok(compiled)) = compiled else {
+            scope.discard();
+            return ControlFlow::Continue(false);
+        };
+        let code = compiled.map(|Compiled { unit, start, exports, .. }| Code {
+            unit: SealedUnit::new(unit),
+            start,
+            exports,
+        });
+        let outcome = self.run(code.as_ref(), &answers);
         let has_succeeded = outcome.is_ok();
-        let flow = self.conclude(outcome, sources);
+        let flow = self.conclude(outcome, scope.sources());
         if has_succeeded && declares {
-            self.scope = scope;
+            for slot in scope.keep() {
+                let released = trusted::release_let(&mut self.machine, slot);
+                self.conclude(released, scope.sources())?;
+            }
         } else {
-            let unloaded = trusted::unload(&mut self.machine, &unit);
-            self.conclude(unloaded, sources)?;
+            let unloaded = code.map_or(Ok(()), |code| trusted::unload(&mut self.machine, &code.unit));
+            let later = self.conclude(unloaded, scope.sources());
+            scope.discard();
+            later?;
         }
         flow.map_continue(|()| has_succeeded)
+    }
+
+    /// Runs an input's code, if it has any, and prints its answers.
+    fn run(&mut self, code: Option<&Code>, answers: &[Answer]) -> Result<(), Stop> {
+        self.machine.set_fuel(self.fuel);
+        if let Some(code) = code {
+            trusted::load(&mut self.machine, &code.unit)?;
+            self.value_of(code.start)?;
+            self.console.end_line()?;
+        }
+        let mut exports = code.iter().flat_map(|code| &code.exports);
+        let mut next_value = || exports.next().map_or(Ok(String::new()), |&slot| self.value_of(slot));
+        let lines = answers.iter().map(|answer| line(answer, &mut next_value));
+        let lines: Vec<_> = lines.collect::<Result<_, _>>()?;
+        lines.iter().flatten().try_for_each(|line| self.console.print(line, "\n"))
     }
 
     /// Calls the closure in a slot, and shows what it gives.
@@ -174,6 +199,11 @@ impl<'a> Session<'a> {
         }
     }
 
+    fn say_with_comment(&mut self, heading: &str, comment: &str) -> Flow {
+        let comment = doc::text::comment(comment, terminal::has_colour() && io::stdout().is_terminal());
+        self.say(format!("{heading}\n\n{comment}").trim_end())
+    }
+
     pub fn say(&mut self, text: &str) -> Flow {
         let printed = self.console.print(text, "\n");
         self.conclude(printed, &Sources::default())
@@ -182,7 +212,7 @@ impl<'a> Session<'a> {
     /// Runs the `cancel` clauses of the resumptions that definitions still hold, and gives the exit status.
     pub fn finish(mut self, status: u8) -> u8 {
         self.machine.set_fuel(self.fuel);
-        let (outcome, sources) = (self.machine.finish(true), self.scope.sources().clone());
+        let (outcome, sources) = (self.machine.finish(true), self.scope.borrow().sources().clone());
         if outcome.is_err() || status == 0 {
             self.conclude(outcome, &sources).break_value().unwrap_or(status)
         } else {

@@ -28,6 +28,10 @@ pub const FIRST_OPERATION: OperationId = 1;
 /// Operations and shapes are numbered below this.
 pub const MAX_IDENTITIES: usize = 1 << 23;
 
+/// A table that each unit of a machine has whole. A unit shares the entries of those before it, and the table itself if it
+/// adds none, so that thousands of units with thousands of types stay small.
+pub type Shared<T> = Arc<[Arc<T>]>;
+
 /// A program, or one more piece of a program for a machine that has loaded the earlier pieces.
 #[derive(Debug, Default)]
 pub struct Unit {
@@ -43,16 +47,16 @@ pub struct Unit {
     pub first_static: u32,
     pub statics: Vec<Static>,
     /// Every shape so far, those of earlier units too.
-    pub shapes: Vec<Shape>,
+    pub shapes: Shared<Shape>,
     /// Every operation so far, those of earlier units too.
-    pub operations: Vec<Operation>,
+    pub operations: Shared<Operation>,
     /// The targets of every elaboration so far, as numbers that stand for effects.
     pub targets: Vec<Vec<u32>>,
     pub natives: &'static [Native],
     /// The type of each `exists` variable. They are numbered on from those of earlier units.
     pub domains: Vec<Domain>,
     /// Every declared type so far, if the program has logic variables.
-    pub data_types: Vec<DataType>,
+    pub data_types: Shared<DataType>,
 }
 
 /// The type of a logic variable.

@@ -37,8 +37,10 @@ use survey::function_around;
 use translate::{Surroundings, translate};
 use x64::Encoder;
 
-/// The least room for bytecode, which a long session of the REPL adds to, and the most.
+/// The least room for bytecode, and the most.
 const BYTECODE_ROOM: std::ops::RangeInclusive<usize> = 1 << 20..=64 << 20;
+/// The room for the bytecode of many units. Each takes at least a page for its code, so this is enough for 200,000.
+const SESSION_ROOM: usize = 32 << 20;
 /// How much larger the room for code is. With the most room, all of a region is within reach of a 32-bit distance.
 const CODE_FACTOR: usize = 24;
 /// A function is translated with those that it leads to, up to this many units of bytecode in all.
@@ -82,14 +84,16 @@ pub(crate) struct Jit {
 impl Jit {
     /// `None` if this machine is to have no native code. `flag` is the address of its request for an interrupt check.
     pub fn new(limits: &Limits, first: &Unit, flag: usize) -> Option<Box<Self>> {
-        let size =
+        let least =
             (4 * first.code.len()).next_multiple_of(PAGE).clamp(*BYTECODE_ROOM.start(), *BYTECODE_ROOM.end());
         let has_return_stack = match limits.engine {
             Engine::Native => !has_shadow_stack(),
             Engine::PlainJumps => false,
             Engine::Interpreter => return None,
         };
-        let mut region = Region::reserve(3 * size, CODE_FACTOR * size)?;
+        let mut sizes = limits.has_many_units.then_some(least.max(SESSION_ROOM)).into_iter().chain([least]);
+        let (mut region, size) =
+            sizes.find_map(|size| Some((Region::reserve(3 * size, CODE_FACTOR * size)?, size)))?;
         let (bottom_code, leave) = Ip::bottom_code();
         let (start, tables) = (region.address(), Tables { size });
         region.write(start, &bottom_code);

@@ -90,7 +90,7 @@ impl Domains {
         })
     }
 
-    pub fn cases(&mut self, id: DomainId, types: &[DataType]) -> Cases {
+    pub fn cases(&mut self, id: DomainId, types: &[std::sync::Arc<DataType>]) -> Cases {
         let entry = &self.entries[id as usize];
         if let Some(cases) = &entry.cases {
             return cases.clone();
@@ -100,7 +100,7 @@ impl Domains {
             Head::Int => Cases::Ints,
             Head::Unknown => Cases::None("a type that is not known where it is made".into()),
             Head::Tuple => Cases::Constructors([(shape::TUPLE, arguments)].into()),
-            Head::Data(data) => match &types[data as usize] {
+            Head::Data(data) => match &*types[data as usize] {
                 DataType { name, cases: None } => Cases::None(format!("the type {name}").into()),
                 DataType { cases: Some(cases), .. } => Cases::Constructors(
                     cases

@@ -1,4 +1,4 @@
-//! The border of the crate: the five functions whose callers promise what the machine cannot check.
+//! The border of the crate: the six functions whose callers promise what the machine cannot check.
 //!
 //! Values carry neither a type nor the name of their machine, because checking either would cost time at every
 //! instruction. So each way of giving a machine code or values is an `unsafe fn`, and all else relies on these.
@@ -49,6 +49,22 @@ impl Machine {
     /// ```
     pub unsafe fn unload(&mut self, unit: &SealedUnit) -> Result<(), Stop> {
         self.remove_unit(&unit.unit)
+    }
+
+    /// Lets go of the value of a top-level `let`, and runs the `cancel` clauses that this makes due.
+    ///
+    /// # Safety
+    /// The slot is that of a top-level `let`, and nothing reads it afterwards: no later unit, and no function, closure
+    /// or resumption that can still run.
+    ///
+    /// ```compile_fail,E0133
+    /// fn release(machine: &mut segue_vm::Machine) {
+    ///     machine.release_let(0).unwrap();
+    /// }
+    /// ```
+    pub unsafe fn release_let(&mut self, slot: u32) -> Result<(), Stop> {
+        self.empty_slot(slot as usize);
+        self.run_cancels()
     }
 
     /// Gives the machine the functions of a host, in place of any earlier ones for the same operations.
