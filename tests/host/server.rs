@@ -5,13 +5,14 @@ use std::net::TcpStream;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
+const MOST_FILES: usize = 40;
 const GET: &str = "GET / HTTP/1.1\r\nHost: here\r\n\r\n";
 
 struct Server(Child, u16);
 
 impl Server {
-    fn start(most_files: u32) -> Self {
-        let script = format!("ulimit -n {most_files}; exec \"$0\" \"$1\" 0 --deadline 500");
+    fn start() -> Self {
+        let script = format!("ulimit -n {MOST_FILES}; exec \"$0\" \"$1\" 0 --deadline 500");
         let example = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/http_server.sg");
         let mut shell = Command::new("sh");
         let mut server = Self(
@@ -43,7 +44,12 @@ impl Server {
     }
 
     fn open_files(&self) -> usize {
-        std::fs::read_dir(format!("/proc/{}/fd", self.0.id())).unwrap().count()
+        let all = std::fs::read_dir(format!("/proc/{}/fd", self.0.id())).unwrap();
+        // It may have inherited descriptors past its limit.
+        all.filter(|file| {
+            file.as_ref().unwrap().file_name().to_str().unwrap().parse::<usize>().unwrap() < MOST_FILES
+        })
+        .count()
     }
 
     /// Whether it comes back to so many open files within a few seconds.
@@ -70,8 +76,7 @@ fn is_served(stream: &mut TcpStream) -> bool {
 
 #[test]
 fn the_server_outlasts_every_kind_of_client() {
-    const MOST_FILES: usize = 40;
-    let server = Server::start(MOST_FILES as u32);
+    let server = Server::start();
     let at_rest = server.open_files();
     let post = "POST / HTTP/1.1\r\nHost: here\r\nContent-Length: 2\r\n\r\nhi";
     let last = "GET /absent HTTP/1.1\r\nHost: here\r\nConnection: close\r\n\r\n";

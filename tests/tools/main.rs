@@ -6,10 +6,16 @@ mod doc;
 mod format;
 #[cfg(unix)]
 mod interrupt;
+#[cfg(target_os = "linux")]
+mod memory;
 mod profile;
 mod projects;
 mod repl;
 mod speed;
+#[cfg(target_os = "linux")]
+mod streams;
+#[cfg(target_os = "linux")]
+mod terminal;
 mod warnings;
 
 use std::io::Write;

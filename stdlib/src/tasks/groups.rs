@@ -145,11 +145,14 @@ impl Scheduler {
     pub fn expire(&mut self, id: Id) {
         let mut tasks = self.members(id.index);
         self.add_descendants(&mut tasks);
-        let has_news = |task: usize| matches!(self.tasks[task].stage, Stage::Ready(_, Reply::Sent | Reply::Done(_)));
+        let has_news =
+            |task: usize| matches!(self.tasks[task].stage, Stage::Ready(_, Reply::Sent | Reply::Done(_)));
         if !tasks.iter().any(|&task| has_news(task)) {
             return self.cancel_all(self.members(id.index), Vec::new());
         }
-        tasks.retain(|&task| !has_news(task) && !matches!(self.tasks[task].stage, Stage::Awaiting | Stage::Driving(_)));
+        tasks.retain(|&task| {
+            !has_news(task) && !matches!(self.tasks[task].stage, Stage::Awaiting | Stage::Driving(_))
+        });
         self.withdraw_all(&tasks);
         (self.groups[id.index].is_expired, self.groups[id.index].is_late) = (true, true);
         self.ready.push_back(Entry::Deadline(id));
