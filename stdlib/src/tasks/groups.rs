@@ -3,6 +3,7 @@
 use super::queue::{Entry, Id, serial};
 use super::scheduler::{Held, Scheduler};
 use super::waits::{Reply, Request, Stage};
+use std::cmp::Reverse;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -121,21 +122,26 @@ impl Scheduler {
         }
     }
 
-    fn members(&self, group: usize) -> Vec<usize> {
+    pub fn members(&self, group: usize) -> Vec<usize> {
         self.groups[group].members.iter().map(|&member| member as usize).collect()
     }
 
-    /// Adds the tasks of every group whose driver is parked in one of these tasks, and gives those groups.
-    pub fn add_descendants(&self, tasks: &mut Vec<usize>) -> Vec<usize> {
-        let (mut groups, mut next) = (Vec::new(), 0);
-        while let Some(&task) = tasks.get(next) {
-            if let Stage::Driving(group) = self.tasks[task].stage {
-                tasks.extend(self.members(group));
+    /// Some tasks and all that are in their scopes, and those scopes. The newest tasks come first, and each comes after
+    /// the tasks in its own scopes.
+    pub fn with_descendants(&self, mut pending: Vec<usize>) -> (Vec<usize>, Vec<usize>) {
+        let (mut tasks, mut groups, mut sorted) = (Vec::new(), Vec::new(), 0);
+        loop {
+            pending[sorted..].sort_unstable_by_key(|&task| Reverse(self.tasks[task].serial));
+            let Some(oldest) = pending.pop() else { break };
+            tasks.push(oldest);
+            sorted = pending.len();
+            if let Stage::Driving(group) = self.tasks[oldest].stage {
+                pending.extend(self.members(group));
                 groups.push(group);
             }
-            next += 1;
         }
-        groups
+        tasks.reverse();
+        (tasks, groups)
     }
 
     /// Acts on the deadline of the innermost active group.
@@ -143,8 +149,7 @@ impl Scheduler {
     /// A task whose message has been taken has to learn of that, or it would send the message again. So it runs on to
     /// its next wait, as does a task that has awaited one that is over, and only then is the group dropped. All else stops at once.
     pub fn expire(&mut self, id: Id) {
-        let mut tasks = self.members(id.index);
-        self.add_descendants(&mut tasks);
+        let (mut tasks, _) = self.with_descendants(self.members(id.index));
         let has_news =
             |task: usize| matches!(self.tasks[task].stage, Stage::Ready(_, Reply::Sent | Reply::Done(_)));
         if !tasks.iter().any(|&task| has_news(task)) {

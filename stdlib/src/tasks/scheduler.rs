@@ -191,12 +191,11 @@ impl Scheduler {
         }
     }
 
-    /// Cancels some tasks and all that are in their scopes, the newest first, and then removes these groups and those
-    /// scopes. A task is newer than the one whose scope it is in, so inner tasks go first.
-    pub fn cancel_all(&mut self, mut tasks: Vec<usize>, mut groups: Vec<usize>) {
+    /// Cancels some tasks and all that are in their scopes, inner ones first. Then it removes those scopes, and `groups`.
+    pub fn cancel_all(&mut self, tasks: Vec<usize>, mut groups: Vec<usize>) {
         self.route.clear();
-        groups.extend(self.add_descendants(&mut tasks));
-        tasks.sort_unstable_by_key(|&task| Reverse(self.tasks[task].serial));
+        let (tasks, scopes) = self.with_descendants(tasks);
+        groups.extend(scopes);
         self.withdraw_all(&tasks);
         tasks.into_iter().for_each(|task| self.conclude(task, None));
         for group in groups {
@@ -219,18 +218,32 @@ impl Scheduler {
         }
     }
 
-    /// Makes garbage of all that it holds, the newest tasks and channels first.
+    /// Makes garbage of all that it holds, the newest tasks and channels first. A scope goes with the task that it is in.
     pub fn dismantle(&mut self) {
+        let mut order = Vec::new();
+        for (index, group) in self.groups.iter().filter(|group| !matches!(group.1.place, Place::Parked(_))) {
+            for outermost in self.members(index) {
+                // Which task has the driver of a group that is away is not known, so such a group goes before all.
+                let age = (group.serial, self.tasks[outermost].serial);
+                order.extend(self.with_descendants(vec![outermost]).0.into_iter().map(|task| (age, task)));
+            }
+        }
+        let root = self.groups.iter().map(|group| group.1.serial).min().unwrap_or(0);
+        // Those that are over are in no group.
+        order.extend(self.tasks.iter().map(|(index, task)| ((root, task.serial), index)));
         let mut held = Vec::new();
-        for mut task in self.tasks.drain() {
-            let (State::Suspended(value) | State::Over(Some(value))) = task.state else { continue };
+        for (age, index) in order {
+            let Some(mut task) = self.tasks.try_remove(index) else { continue };
             task.stage.empty_into(&mut self.garbage);
-            held.extend(self.garbage.drain(..).chain([value]).map(|value| (task.serial, value)));
+            if let State::Suspended(value) | State::Over(Some(value)) = task.state {
+                self.garbage.push(value);
+            }
+            held.extend(self.garbage.drain(..).map(|value| (age, value)));
         }
         for channel in self.channels.drain() {
-            held.extend(channel.messages.into_iter().map(|message| (channel.serial, message)));
+            held.extend(channel.messages.into_iter().map(|message| ((root, channel.serial), message)));
         }
-        held.extend(self.groups.drain().filter_map(|group| Some((group.serial, group.value?))));
+        held.extend(self.groups.drain().filter_map(|group| Some(((root, group.serial), group.value?))));
         held.sort_by_key(|held| Reverse(held.0));
         self.garbage.extend(held.into_iter().map(|held| held.1));
         self.garbage.extend(std::mem::replace(&mut self.reply, Reply::Nothing).into_value());
