@@ -178,6 +178,8 @@ items! {
     CellsSet: Function "heap::_set";
     /// Gives its argument at another type.
     Cast: Function "_system::_cast";
+    /// Gives a function at another row. No other type changes, so this leaves no trace in the code.
+    CastRow: Intrinsic "_system::_cast_row";
 
     /// `"\(value)"`
     AppendShown: Runtime "append_shown";

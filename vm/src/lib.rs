@@ -33,7 +33,7 @@ pub use host::HostTable;
 pub use interpreter::{Interrupt, OperationCount, Profile, ValueCopies};
 pub use logic::Unification;
 pub use machine::{Engine, Limits, Machine, Statistics};
-pub use native::{Call, HostFunction, Native, NativeResult};
+pub use native::{Call, HostFunction, KnownNative, Native, NativeResult};
 pub use raw::text::Text;
 pub use raw::value::{Borrowed, INT_MAX, INT_MIN, Owned, View};
 pub use sealed::SealedUnit;

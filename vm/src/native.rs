@@ -20,6 +20,8 @@ pub struct Native {
     pub function: fn(&mut Call<'_>) -> NativeResult,
     /// The instruction that the compiler emits in place of a call.
     pub primitive: Option<Primitive>,
+    /// What native code calls for it, if that is not the one function that serves all. See [`crate::inlined`].
+    pub(crate) entry: Option<crate::interpreter::services::NativeEntry>,
 }
 
 impl Native {
@@ -27,14 +29,19 @@ impl Native {
 
     /// A function that only reads its arguments.
     pub const fn new(name: &'static str, arity: usize, function: fn(&mut Call<'_>) -> NativeResult) -> Self {
-        Self { name, arity, takes: 0, holds: 0, function, primitive: None }
+        Self { name, arity, takes: 0, holds: 0, function, primitive: None, entry: None }
     }
 
     /// A function that is always an instruction, and so has no code here.
     pub const fn instruction(name: &'static str, arity: usize, primitive: Primitive) -> Self {
         let function =
             |_: &mut Call<'_>| Err(Stop::fault("internal error: an instruction was called as a function"));
-        Self { name, arity, takes: 0, holds: 0, function, primitive: Some(primitive) }
+        Self { name, arity, takes: 0, holds: 0, function, primitive: Some(primitive), entry: None }
+    }
+
+    /// The same function, with an instruction that the compiler may emit in place of a call.
+    pub const fn with_primitive(self, primitive: Primitive) -> Self {
+        Self { primitive: Some(primitive), ..self }
     }
 
     /// The same function, taking over the arguments at these positions.
@@ -51,6 +58,27 @@ impl Native {
     pub const fn holding(self, positions: &[usize]) -> Self {
         Self { holds: self.holds | set_of(positions), ..self }
     }
+}
+
+/// A type that stands for one native function, for [`crate::inlined`].
+pub trait KnownNative {
+    const NATIVE: Native;
+
+    const INLINED: Native =
+        Native { entry: Some(crate::interpreter::services::call_known::<Self>), ..Self::NATIVE };
+}
+
+/// The same [`Native`], with an entry of its own for native code, into which it is inlined. That saves an indirect call and
+/// the handling of the arguments, and costs some code, so it is for short functions that inner loops call.
+#[macro_export]
+macro_rules! inlined {
+    ($native:expr) => {{
+        struct Known;
+        impl $crate::KnownNative for Known {
+            const NATIVE: $crate::Native = $native;
+        }
+        <Known as $crate::KnownNative>::INLINED
+    }};
 }
 
 const fn set_of(positions: &[usize]) -> u8 {

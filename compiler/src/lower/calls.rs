@@ -205,6 +205,7 @@ impl<'a> Lowerer<'_, 'a> {
             Some(Item::ArrayGet) => Computation::ArrayGet,
             Some(Item::ArraySet) => Computation::ArraySet,
             Some(Item::TryUnify) => Computation::Unify,
+            Some(Item::CastRow) => return arguments[0],
             Some(Item::HasVariables) => return Atom::bool(self.names.has_logic_variables),
             Some(Item::IsStateOutside) => {
                 Computation::LeavesSearch { is_exception: false, number: ENVIRONMENT }

@@ -4,6 +4,7 @@ use super::clock::unix_milliseconds;
 use super::polling::PollingReader;
 use super::text::{ReadError, TextReader, cause};
 use super::{Console, Operation, provide_all, raise};
+use crate::natives::pick_lines;
 use segue_vm::bytecode::shape;
 use segue_vm::{Call, HostTable, NativeResult, Owned, Stop, View};
 use std::cell::RefCell;
@@ -87,6 +88,20 @@ pub fn install(table: &mut HostTable, console: &Console) {
         console: console.clone(),
     }));
     provide_all(table, &files, OPERATIONS);
+    let own = files.clone();
+    table.provide(
+        "_System._pick_lines",
+        Box::new(move |call| {
+            // A mock has to see each line.
+            let is_mocked = !call.reaches_host("File.read_line");
+            match own.borrow_mut().open.get_mut(&call.argument(0).int()?) {
+                Some((_, Stream::Reader(reader))) if !is_mocked => {
+                    reader.take_lines(|text| pick_lines(call, text))
+                }
+                _ => Ok(Owned::constant(shape::NIL)),
+            }
+        }),
+    );
     table.on_finish(Box::new(move || {
         let left_open = std::mem::take(&mut files.borrow_mut().open);
         let failures: Vec<_> = left_open.into_values().filter_map(|file| close(file).err()).collect();

@@ -207,6 +207,24 @@ impl<R: Read> TextReader<R> {
         Ok(self.next(machine)?.map(|(line, _)| machine.text(line)).transpose()?)
     }
 
+    /// Lets `take` have whole lines from the start of what has been read already. It says how many bytes and lines.
+    pub fn take_lines<T>(
+        &mut self,
+        take: impl FnOnce(&str) -> Result<(T, usize, usize), Stop>,
+    ) -> Result<T, Stop> {
+        /// What `take` leaves of this is checked for nothing.
+        const WINDOW_BYTES: usize = 2048;
+        if self.is_after_return && self.unread().first() == Some(&b'\n') {
+            (self.start, self.is_after_return) = (self.start + 1, false);
+        }
+        let is_ready = !(self.is_after_return || matches!(self.encoding, Encoding::Unknown));
+        let window = &self.unread()[..if is_ready { self.unread().len().min(WINDOW_BYTES) } else { 0 }];
+        let whole = &window[..memchr::memrchr(b'\n', window).map_or(0, |last| last + 1)];
+        let (taken, length, lines) = take(simdutf8::basic::from_utf8(whole).unwrap_or_default())?;
+        (self.start, self.lines) = (self.start + length, self.lines + lines);
+        Ok(taken)
+    }
+
     pub fn rest(&mut self, machine: &Machine) -> Result<Owned, ReadError> {
         let mut text = String::new();
         while let Some((line, has_end)) = self.next(machine)? {

@@ -230,6 +230,32 @@ fn pick(call: &mut Call) -> NativeResult {
     list(call, call.argument(3).items().filter_map(|index| row.get(index.int().ok()? as usize).copied()))
 }
 
+/// As [`pick`], for each line at the start of a text, as far as the first that it would refuse or that has no LF. The
+/// arguments after the first are the same. Gives the rows, the length of their lines, and how many they are.
+pub(crate) fn pick_lines(call: &Call, text: &str) -> Result<(Owned, usize, usize), Stop> {
+    let (separator, width) = (separator(call, 1)?, call.argument(2).int()? as usize);
+    let indexes: Vec<_> =
+        call.argument(3).items().filter_map(|index| Some(index.int().ok()? as usize)).collect();
+    let (mut row, mut length, mut count) = (Vec::new(), 0, 0);
+    let rows = call.list(std::iter::from_fn(|| {
+        let mut cells = Cells::new(text, length, separator);
+        row.clear();
+        while let Some(cell) = cells.next().filter(|_| row.len() <= width) {
+            if cell.is_quoted && cell.text.bytes().any(is_line_end) {
+                return None;
+            }
+            row.push(cell);
+        }
+        let end = ["\n", "\r\n"].into_iter().find(|end| text[cells.at..].starts_with(end))?;
+        if cells.problem.is_some() || row.len() != width || row.iter().all(|cell| cell.text.is_empty()) {
+            return None;
+        }
+        (length, count) = (cells.at + end.len(), count + 1);
+        Some(list(call, indexes.iter().filter_map(|&index| row.get(index).copied())))
+    }))?;
+    Ok((rows, length, count))
+}
+
 /// Whether a row goes on in the next line.
 fn ends_in_quotes(line: &str, separator: u8, starts_in_quotes: bool) -> bool {
     let mut cells = Cells::new(line, 0, separator);

@@ -1,39 +1,42 @@
 //! The modules `map` and `set`. In Segue a place is an Int, which is negative where there is no entry.
 
 use segue_vm::bytecode::shape;
-use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, TreePath, View};
+use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, TreePath, View, inlined};
 
-pub const NATIVES: &[Native] = &[
-    Native::new("map::empty", 0, |call| Ok(call.empty_tree(shape::MAP))),
-    Native::new("map::size", 1, size),
-    Native::new("map::contains", 2, contains),
-    Native::new("map::get", 2, |call| Ok(call.maybe(get(call)?))),
-    Native::new("map::get_or", 3, |call| Ok(get(call)?.unwrap_or_else(|| call.argument(2).share()))),
-    Native::new("map::insert", 3, insert).taking(&[0, 1, 2]),
-    Native::new("map::remove", 2, remove).taking(&[0]),
-    Native::new("map::to_list", 1, |call| list(call, |entry| pair(call, entry))),
-    Native::new("map::keys", 1, keys),
-    Native::new("map::values", 1, |call| list(call, |entry| entry.1.share())),
-    Native::new("map::first", 1, |call| entry(call, call.argument(0).tree()?.edge(false))),
-    Native::new("map::last", 1, |call| entry(call, call.argument(0).tree()?.edge(true))),
-    Native::new("map::at_or_after", 2, |call| nearest(call, false)),
-    Native::new("map::at_or_before", 2, |call| nearest(call, true)),
-    Native::new("map::between", 3, between),
-    Native::new("map::_take", 3, take).taking(&[0, 2]),
-    Native::new("map::_vacate", 2, vacate).taking(&[0]),
-    Native::new("map::_put", 3, |call| put(call, place(call)?)).taking(&[0, 2]),
-    Native::new("set::empty", 0, |call| Ok(call.empty_tree(shape::SET))),
-    Native::new("set::size", 1, size),
-    Native::new("set::contains", 2, contains),
-    Native::new("set::insert", 2, |call| match find(call)? {
-        (_, true) => Ok(call.take(0)),
-        (place, false) => add(call, place, Owned::UNIT),
-    })
-    .taking(&[0, 1]),
-    Native::new("set::remove", 2, remove).taking(&[0]),
-    Native::new("set::to_list", 1, keys),
-    Native::new("set::_as_map", 1, |call| Ok(call.argument(0).share())),
-];
+pub const NATIVES: &[Native] =
+    &[
+        Native::new("map::empty", 0, |call| Ok(call.empty_tree(shape::MAP))),
+        Native::new("map::size", 1, size),
+        Native::new("map::contains", 2, contains),
+        inlined!(Native::new("map::get", 2, |call| Ok(call.maybe(get(call)?)))),
+        inlined!(Native::new("map::get_or", 3, |call| Ok(
+            get(call)?.unwrap_or_else(|| call.argument(2).share())
+        ))),
+        inlined!(Native::new("map::insert", 3, insert).taking(&[0, 1, 2])),
+        Native::new("map::remove", 2, remove).taking(&[0]),
+        Native::new("map::to_list", 1, |call| list(call, |entry| pair(call, entry))),
+        Native::new("map::keys", 1, keys),
+        Native::new("map::values", 1, |call| list(call, |entry| entry.1.share())),
+        Native::new("map::first", 1, |call| entry(call, call.argument(0).tree()?.edge(false))),
+        Native::new("map::last", 1, |call| entry(call, call.argument(0).tree()?.edge(true))),
+        Native::new("map::at_or_after", 2, |call| nearest(call, false)),
+        Native::new("map::at_or_before", 2, |call| nearest(call, true)),
+        Native::new("map::between", 3, between),
+        inlined!(Native::new("map::_take", 3, take).taking(&[0, 2])),
+        Native::new("map::_vacate", 2, vacate).taking(&[0]),
+        inlined!(Native::new("map::_put", 3, |call| put(call, place(call)?)).taking(&[0, 2])),
+        Native::new("set::empty", 0, |call| Ok(call.empty_tree(shape::SET))),
+        Native::new("set::size", 1, size),
+        Native::new("set::contains", 2, contains),
+        Native::new("set::insert", 2, |call| match find(call)? {
+            (_, true) => Ok(call.take(0)),
+            (place, false) => add(call, place, Owned::UNIT),
+        })
+        .taking(&[0, 1]),
+        Native::new("set::remove", 2, remove).taking(&[0]),
+        Native::new("set::to_list", 1, keys),
+        Native::new("set::_as_map", 1, |call| Ok(call.argument(0).share())),
+    ];
 
 fn find(call: &Call) -> Result<(TreePath, bool), Stop> {
     let (place, value) = call.find_key(call.argument(0).tree()?, call.argument(1))?;
@@ -57,6 +60,7 @@ fn get(call: &Call) -> Result<Option<Owned>, Stop> {
     Ok(call.find_key(call.argument(0).tree()?, call.argument(1))?.1.map(Borrowed::share))
 }
 
+#[inline(always)]
 fn take(call: &mut Call) -> NativeResult {
     let (place, value) = call.find_key(call.argument(0).tree()?, call.argument(1))?;
     let index = Owned::int(if value.is_some() { place.0 as i64 } else { -1 })?;

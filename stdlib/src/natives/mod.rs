@@ -22,6 +22,7 @@ mod statements;
 mod string;
 
 pub(crate) use bytes::Bytes;
+pub(crate) use csv::pick_lines;
 pub(crate) use string::read;
 
 use segue_vm::bytecode::shape;

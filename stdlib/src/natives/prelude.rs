@@ -6,7 +6,7 @@ use segue_vm::{Call, Native, NativeResult, Owned, Stop, Style, View};
 pub const NATIVES: &[Native] = &[
     Native::new("show", 1, |call| with_shown(call, 0, |call, shown| call.text(shown))),
     Native::new("panic", 1, |call| Err(Stop::fault(&*call.argument(0).text()?))),
-    Native { primitive: Some(Primitive::FloatAbsolute), ..Native::new("abs", 1, absolute) },
+    Native::new("abs", 1, absolute).with_primitive(Primitive::FloatAbsolute),
     Native::new("_is_before_nan", 2, |call| {
         Ok(Owned::bool(call.order(call.argument(0), call.argument(1))?.is_lt()))
     }),

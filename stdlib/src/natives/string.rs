@@ -4,16 +4,16 @@ use super::int::maybe_int;
 use super::{bytes, length};
 use memchr::memmem;
 use segue_vm::bytecode::Primitive;
-use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, Text};
+use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, Text, inlined};
 use std::collections::HashSet;
 
 pub const NATIVES: &[Native] = &[
     Native::instruction("string::length", 1, Primitive::TextLength),
     Native::new("string::byte_length", 1, |call| Ok(Owned::count(call.argument(0).text()?.len()))),
     Native::new("string::to_int", 1, |call| Ok(maybe_int(call, read(call, 0)?.parse().ok()))),
-    Native::new("string::to_float", 1, |call| {
+    inlined!(Native::new("string::to_float", 1, |call| {
         Ok(call.maybe(read(call, 0)?.parse().ok().map(|number| call.float(number))))
-    }),
+    })),
     Native::new("string::slice", 3, |call| {
         call.slice_text(call.argument(0), call.argument(1).int()?, call.argument(2).int()?)
     }),
@@ -63,7 +63,7 @@ pub const NATIVES: &[Native] = &[
     Native::new("string::reverse", 1, |call| rewrite(call, |text| text.chars().rev().collect())),
     Native::new("string::to_lower", 1, |call| rewrite(call, str::to_lowercase)),
     Native::new("string::to_upper", 1, |call| rewrite(call, str::to_uppercase)),
-    Native::new("string::trim", 1, |call| trim(call, true, true, char::is_whitespace)),
+    inlined!(Native::new("string::trim", 1, |call| trim(call, true, true, char::is_whitespace))),
     Native::new("string::trim_start", 1, |call| trim(call, true, false, char::is_whitespace)),
     Native::new("string::trim_end", 1, |call| trim(call, false, true, char::is_whitespace)),
     Native::new("string::trim_any", 2, trim_any),

@@ -1,5 +1,6 @@
 //! The native functions of `_scheduler.sg`, which says what each gives. All but the first take the scheduler first.
 
+use super::channels::Channel;
 use super::groups::Place;
 use super::objects::{Guard, Key, Root};
 use super::queue::{Entry, Id, Waiter};
@@ -9,7 +10,8 @@ use super::turns::Order;
 use super::waits::{Reply, Request};
 use crate::host::Pending;
 use segue_vm::bytecode::shape;
-use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop};
+use segue_vm::{Borrowed, Call, Native, NativeResult, Owned, Stop, inlined};
+use std::cell::RefMut;
 use std::time::{Duration, Instant};
 
 pub const NATIVES: &[Native] = &[
@@ -22,7 +24,7 @@ pub const NATIVES: &[Native] = &[
         next(call, group_id(call.argument(1))?.index, |_| Ok(None))
     })
     .holding(&[0]),
-    Native::new("_scheduler::_switch", 4, switch).taking(&[3]).holding(&[0, 3]),
+    inlined!(Native::new("_scheduler::_switch", 4, switch).taking(&[3]).holding(&[0, 3])),
     Native::new("_scheduler::_set_time", 2, |call| {
         with(call, |scheduler, call| call.argument(1).int().map(|now| scheduler.timers.set_time(now)))?;
         Ok(Owned::UNIT)
@@ -44,18 +46,20 @@ pub const NATIVES: &[Native] = &[
     })
     .holding(&[0]),
     Native::new("_scheduler::_open_channel", 2, open_channel),
-    Native::new("_scheduler::_send", 3, send).taking(&[2]).holding(&[0, 2]),
-    Native::new("_scheduler::_receive", 2, receive).holding(&[0]),
+    inlined!(Native::new("_scheduler::_send", 3, send).taking(&[2]).holding(&[0, 2])),
+    inlined!(Native::new("_scheduler::_receive", 2, receive).holding(&[0])),
     Native::new("_scheduler::_close", 2, |call| {
         with(call, |scheduler, call| {
             channel(scheduler, call.argument(1)).map(|index| scheduler.close(index))
         })?;
         Ok(Owned::UNIT)
     }),
-    Native::new("_scheduler::_reply", 2, |call| {
-        with(call, |scheduler, call| answer(call, take_reply(scheduler)))
-    })
-    .holding(&[0]),
+    inlined!(
+        Native::new("_scheduler::_reply", 2, |call| {
+            with(call, |scheduler, call| answer(call, take_reply(scheduler)))
+        })
+        .holding(&[0])
+    ),
     Native::new("_scheduler::_select", 2, |call| with(call, select)).holding(&[0, 1]),
     Native::new("_scheduler::_selected", 2, |call| with(call, selected)).holding(&[0, 1]),
     Native::new("_scheduler::_case", 1, |call| {
@@ -164,6 +168,7 @@ fn guard(call: &mut Call) -> NativeResult {
     })
 }
 
+#[inline(always)]
 fn switch(call: &mut Call) -> NativeResult {
     let (group, turn) = (group_id(call.argument(1))?.index, call.argument(2).int()? as u64);
     let resumption = Held(call.take(3));
@@ -263,14 +268,33 @@ fn open_channel(call: &mut Call) -> NativeResult {
     key(call, id)
 }
 
+#[inline(always)]
 fn send(call: &mut Call) -> NativeResult {
     let message = Held(call.take(2));
+    let pushed = match plain_channel(call) {
+        Some(mut channel) => channel.push_plainly(message),
+        None => Err(message),
+    };
+    pushed.map_or_else(|message| send_in_general(call, message), |()| Owned::int(SENT))
+}
+
+/// The channel of a call, for an operation that changes nothing else. Any fault is left to the general case.
+#[inline(always)]
+fn plain_channel<'c>(call: &'c Call) -> Option<RefMut<'c, Channel>> {
+    let (root, key) = (call.argument(0).as_foreign::<Root>()?, call.argument(1).as_foreign::<Key>()?);
+    let found = RefMut::filter_map(root.0.scheduler.try_borrow_mut().ok()?, |scheduler| {
+        scheduler.channels.get_mut(key.id.index).filter(|channel| channel.serial == key.id.serial)
+    });
+    found.ok()
+}
+
+#[inline(never)]
+fn send_in_general(call: &mut Call, message: Held) -> NativeResult {
     with(call, |scheduler, call| {
         let index = match channel(scheduler, call.argument(1)) {
             Ok(index) => index,
             Err(stop) => return Err(call.abandon(message.0, stop)),
         };
-        let Err(message) = scheduler.channels[index].push_plainly(message) else { return Owned::int(SENT) };
         let counted = scheduler.buffer_bytes;
         match scheduler.send(index, message) {
             Ok(Reply::Sent) if scheduler.buffer_bytes == counted => Owned::int(SENT),
@@ -284,12 +308,18 @@ fn send(call: &mut Call) -> NativeResult {
     })
 }
 
+#[inline(always)]
 fn receive(call: &mut Call) -> NativeResult {
+    match plain_channel(call).and_then(|mut channel| channel.pop_plainly()) {
+        Some(message) => Ok(call.data(shape::OK, [message.0])),
+        None => receive_in_general(call),
+    }
+}
+
+#[inline(never)]
+fn receive_in_general(call: &mut Call) -> NativeResult {
     with(call, |scheduler, call| {
         let index = channel(scheduler, call.argument(1))?;
-        if let Some(message) = scheduler.channels[index].pop_plainly() {
-            return Ok(call.data(shape::OK, [message.0]));
-        }
         match scheduler.receive(index) {
             Some(reply) => answer(call, reply),
             None => wait(scheduler, call, Request::Receive(index)),

@@ -191,8 +191,14 @@ pub(super) fn call_native(run: Run<impl Follow>, _: &Out, _: &operand::Native, _
 /// Runs the `CallNative` at a place.
 #[inline(always)]
 pub(super) fn run_native(machine: &mut Machine, ip: Ip, frame: Frame) -> Position {
-    let encoded::CallNative { result, function, arguments: registers } = ip.operands();
-    let Native { arity, takes, function, .. } = machine.natives[function.0 as usize];
+    let native = machine.natives[ip.operands::<encoded::CallNative>().function.0 as usize];
+    run_this_native(machine, native, ip, frame)
+}
+
+#[inline(always)]
+pub(super) fn run_this_native(machine: &mut Machine, native: Native, ip: Ip, frame: Frame) -> Position {
+    let encoded::CallNative { result, arguments: registers, .. } = ip.operands();
+    let Native { arity, takes, function, .. } = native;
     // The registers beyond the arity repeat one that has been written, so all four can be read.
     let mut arguments = registers.map(|register| frame.get(register.0.into()));
     let outcome = function(&mut Call { machine, arguments: &mut arguments[..arity], owned: takes });

@@ -7,13 +7,13 @@
 use super::calls::{self, return_from};
 use super::searches;
 use super::{Continuation, HALT, Handler, Position, SINGLES, Step, pause, single_handler};
-use crate::Machine;
-use crate::bytecode::{Opcode, OperationId, superinstructions};
+use crate::bytecode::{Instruction, Opcode, OperationId, superinstructions};
 use crate::raw::code::Ip;
 use crate::raw::dispatch::Table;
 use crate::raw::executable;
 use crate::raw::stack::{Found, Frame};
 use crate::raw::value::Value;
+use crate::{KnownNative, Machine, Native};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 /// Where native code goes on.
@@ -115,10 +115,14 @@ impl Machine {
     }
 }
 
+pub(crate) type NativeEntry = extern "C" fn(&mut Machine, Ip, Frame) -> isize;
+
 /// The function with which native code runs an instruction that it has paid for. It takes the opcode too.
-pub(crate) fn handler(opcode: Opcode) -> usize {
-    let function = match opcode {
-        Opcode::CallNative => call_native as *const (),
+pub(crate) fn handler(instruction: &Instruction, natives: &[Native]) -> usize {
+    let function = match instruction.opcode() {
+        _ if let Instruction::CallNative { function, .. } = instruction => {
+            natives[function.0 as usize].entry.unwrap_or(call_native) as *const ()
+        }
         Opcode::NewVariable => new_variable as *const (),
         Opcode::Unify => unify as *const (),
         Opcode::CannotUnify => cannot_unify as *const (),
@@ -151,6 +155,18 @@ macro_rules! direct {
             distance.unwrap_or(0)
         }
     )*};
+}
+
+pub(crate) extern "C" fn call_known<Known: KnownNative + ?Sized>(
+    machine: &mut Machine,
+    ip: Ip,
+    frame: Frame,
+) -> isize {
+    let distance = machine.guard(|machine| {
+        let reached = calls::run_this_native(machine, Known::NATIVE, ip, frame);
+        machine.distance((ip, frame), reached)
+    });
+    distance.unwrap_or(0)
 }
 
 direct! {

@@ -1,5 +1,6 @@
 //! Structural comparison: constructors in declared order, then fields from left to right.
 
+use crate::bytecode::shape;
 use crate::raw::value::Value;
 use crate::{Borrowed, Machine, Stop, View};
 use std::cmp::Ordering;
@@ -23,6 +24,20 @@ impl Machine {
         let floats =
             |left: f64, right: f64| left.partial_cmp(&right).or(Some(left.is_nan().cmp(&right.is_nan())));
         Ok(self.compare_with(left, right, floats)?.unwrap_or(Ordering::Equal))
+    }
+
+    /// As [`Self::order`], for keys whose prefixes are equal. Those are mostly Strings.
+    #[inline(always)]
+    pub(super) fn order_keys<'a>(
+        &'a self,
+        left: Borrowed<'a>,
+        right: Borrowed<'a>,
+    ) -> Result<Ordering, Stop> {
+        let stored = |key: Borrowed| {
+            key.0.object().filter(|object| object.shape() == shape::TEXT).map(|own| own.text().as_bytes())
+        };
+        let ordering = stored(left).zip(stored(right)).and_then(|(left, right)| order_few_bytes(left, right));
+        ordering.map_or_else(|| self.order(left, right), Ok)
     }
 
     /// How two values compare, if a few steps tell that meet no fault, no NaN and no collection.

@@ -76,8 +76,15 @@ impl Drop for Charge {
 impl<'a> Borrowed<'a> {
     #[inline(always)]
     pub fn foreign<T: Foreign>(self) -> Result<&'a T, Stop> {
-        let object = self.0.object().filter(|object| object.layout() == shape::layout(shape::FOREIGN, SIZE));
-        object.and_then(|object| object.foreign().downcast()).ok_or_else(|| Stop::mistyped("a foreign value"))
+        self.as_foreign().ok_or_else(|| Stop::mistyped("a foreign value"))
+    }
+
+    #[inline(always)]
+    pub fn as_foreign<T: Foreign>(self) -> Option<&'a T> {
+        self.0
+            .object()
+            .filter(|object| object.layout() == shape::layout(shape::FOREIGN, SIZE))?
+            .foreign_of_type()
     }
 }
 

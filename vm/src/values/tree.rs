@@ -277,7 +277,7 @@ impl Machine {
         }
         while lower < upper {
             let middle = (lower + upper) / 2;
-            match self.order(node.key(middle), key)? {
+            match self.order_keys(node.key(middle), key)? {
                 Ordering::Less => lower = middle + 1,
                 Ordering::Equal => return Ok((middle + 1, true)),
                 Ordering::Greater => upper = middle,

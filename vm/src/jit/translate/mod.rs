@@ -229,7 +229,7 @@ impl<'a> Translator<'a> {
         self.prepare_handler(self.position, self.unpaid + 1);
         (self.unpaid, self.funded) = (-1, 0);
         self.out.copy(B, node.instruction.opcode() as i32);
-        self.out.push(Op::CallRust(services::handler(node.instruction.opcode())));
+        self.out.push(Op::CallRust(services::handler(&node.instruction, self.around.unit.natives)));
         self.state.forget_places(!self.homes.preserved | node.reads, Set::MAX);
         self.state.forget(node.writes);
         if let Some(target) = node.target.filter(|&target| target != self.position) {
