@@ -2,7 +2,7 @@
 //! Each of them takes its collection first.
 
 use super::dead::is_pure;
-use crate::core::{Computation, Function, Representation, Statement};
+use crate::core::{Atom, Computation, Function, Representation, Statement};
 use crate::items::Item;
 use hashbrown::HashMap;
 use segue_vm::Native;
@@ -62,6 +62,10 @@ impl Natives {
         )
     }
 
+    pub fn is_vacate(&self, computation: Computation) -> bool {
+        self.item(computation) == Some(Item::ArrayVacate)
+    }
+
     /// Whether a computation only looks at its collection.
     pub fn is_read(&self, computation: Computation) -> bool {
         use Item::*;
@@ -92,13 +96,13 @@ impl Natives {
             // Comparing keys faults if they hold functions.
             Some(
                 MapGet | MapGetOr | MapContains | MapInsert | MapRemove | SetContains | SetInsert | SetRemove,
-            ) => {
-                statement.arguments[1]
-                    .variable()
-                    .is_some_and(|key| function.variables[key] == Representation::Text)
-                    || function.is_immediate(statement.arguments[1])
-            }
+            ) => holds_no_function(function, statement.arguments[1]),
             _ => is_pure(statement.computation),
         }
     }
+}
+
+pub fn holds_no_function(function: &Function, atom: Atom) -> bool {
+    let is_plain = |own| matches!(function.variables[own], Representation::Text | Representation::Float);
+    function.is_immediate(atom) || atom.variable().is_some_and(is_plain)
 }

@@ -4,7 +4,6 @@
 use super::collections::Natives;
 use crate::core::dominators::{Dominators, Loops};
 use crate::core::{Atom, Atoms, BlockId, Computation, Function, Representation, Variable};
-use crate::items::Item;
 use crate::table::Table;
 use hashbrown::{HashMap, HashSet};
 
@@ -15,10 +14,9 @@ fn is_repeatable(natives: &Natives, computation: Computation) -> bool {
 
 /// The blocks have to be sorted.
 pub fn merge(natives: &Natives, function: &mut Function) -> bool {
-    let vacates = |computation| natives.item(computation) == Some(Item::ArrayVacate);
     let mut seen = HashSet::new();
     let has_work = function.statements().any(|statement| {
-        vacates(statement.computation)
+        natives.is_vacate(statement.computation)
             || (is_repeatable(natives, statement.computation)
                 && !seen.insert((statement.computation, &statement.arguments)))
     });
@@ -39,7 +37,7 @@ pub fn merge(natives: &Natives, function: &mut Function) -> bool {
                 let found = latest.get(&(computation, statement.arguments.clone()))?;
                 dominators.dominates(found.0, block).then_some(found.1)
             };
-            let value = if vacates(statement.computation) {
+            let value = if natives.is_vacate(statement.computation) {
                 // Nothing is gained by being the only holder of a number.
                 let is_number = |&item: &Variable| {
                     matches!(function.variables[item], Representation::Immediate | Representation::Float)

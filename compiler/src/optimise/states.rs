@@ -5,6 +5,7 @@
 //! a = get state; b = push(a, x); set state b      becomes      a = take state; b = push(a, x); set state b
 //! ```
 
+use super::collections::holds_no_function;
 use super::summary::Operations;
 use super::survey::Setting;
 use super::{Optimiser, splice};
@@ -32,11 +33,6 @@ enum Fate {
 fn state_of(computation: Computation) -> Option<OperationId> {
     use Computation::*;
     if let GetState(state) | SetState(state) | TakeState(state) = computation { Some(state) } else { None }
-}
-
-fn holds_no_function(function: &Function, atom: Atom) -> bool {
-    let is_plain = |own| matches!(function.variables[own], Representation::Text | Representation::Float);
-    function.is_immediate(atom) || atom.variable().is_some_and(is_plain)
 }
 
 /// The blocks' facts at their ends are known for those before `block`. This is the fact that all ways into it share.

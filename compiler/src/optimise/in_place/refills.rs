@@ -7,14 +7,12 @@
 //! with `x` for `y`, and `b` for `d`.
 
 use crate::core::{Atom, Computation, Function, MAX_INLINE_FIELDS, Statement, Variable};
-use crate::items::Item;
 use crate::optimise::collections::Natives;
 use hashbrown::{HashMap, HashSet};
 
 /// Removes each `set` whose array is only used to take the same item out again. The blocks have to be sorted.
 pub fn remove(natives: &Natives, function: &mut Function) -> bool {
-    let is_vacate = |computation| natives.item(computation) == Some(Item::ArrayVacate);
-    let vacates = function.statements().filter(|statement| is_vacate(statement.computation));
+    let vacates = function.statements().filter(|statement| natives.is_vacate(statement.computation));
     let vacated: HashSet<_> = vacates.map(|own| (Atom::Variable(own.result), own.arguments[1])).collect();
     if vacated.len() < 2 {
         return false;
@@ -28,11 +26,11 @@ pub fn remove(natives: &Natives, function: &mut Function) -> bool {
                 refills.insert(statement.result, [array, index, item]);
             }
             (computation, &[Atom::Variable(array), index])
-                if (computation == Computation::ArrayGet || is_vacate(computation))
+                if (computation == Computation::ArrayGet || natives.is_vacate(computation))
                     && refills.get(&array).is_some_and(|refill| refill[1] == index) =>
             {
                 other_uses[array] -= 1;
-                is_vacated_again.extend(is_vacate(computation).then_some(array));
+                is_vacated_again.extend(natives.is_vacate(computation).then_some(array));
             }
             _ => {}
         }
@@ -56,7 +54,7 @@ pub fn remove(natives: &Natives, function: &mut Function) -> bool {
 
 /// Removes each `vacate` whose place is filled again before anything could gain from the item being out.
 pub fn remove_idle_vacates(natives: &Natives, function: &mut Function) {
-    let is_vacate = |statement: &Statement| natives.item(statement.computation) == Some(Item::ArrayVacate);
+    let is_vacate = |statement: &Statement| natives.is_vacate(statement.computation);
     if !function.statements().any(is_vacate) {
         return;
     }
