@@ -39,4 +39,4 @@ mod unused;
 
 pub use bumpalo::Bump as Arena;
 pub use items::HOST_EFFECTS;
-pub use pipeline::{Compiled, Compiler, Options, with_large_stack};
+pub use pipeline::{Changes, Compiled, Compiler, Options, Session, with_large_stack};

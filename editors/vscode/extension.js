@@ -1,15 +1,14 @@
-// Starts `segue lsp`, and starts it again when its path is changed.
+// Starts `segue lsp`, and starts it again when its path is changed. The server asks for the files to watch.
 
 const vscode = require("vscode");
 const { LanguageClient } = require("vscode-languageclient/node");
 
 let client;
 
-async function start(watcher) {
+async function start() {
   const command = vscode.workspace.getConfiguration("segue").get("path") || "segue";
   const options = {
     documentSelector: ["file", "untitled"].map((scheme) => ({ scheme, language: "segue" })),
-    synchronize: { fileEvents: watcher },
   };
   client = new LanguageClient("segue", "Segue", { command, args: ["lsp"] }, options);
   try {
@@ -26,14 +25,12 @@ async function stop() {
 }
 
 exports.activate = (context) => {
-  const watcher = vscode.workspace.createFileSystemWatcher("**/*.sg");
-  const restart = () => stop().then(() => start(watcher));
+  const restart = () => stop().then(start);
   context.subscriptions.push(
-    watcher,
     vscode.commands.registerCommand("segue.restart", restart),
     vscode.workspace.onDidChangeConfiguration((change) => change.affectsConfiguration("segue.path") && restart()),
   );
-  return start(watcher);
+  return start();
 };
 
 exports.deactivate = stop;

@@ -13,7 +13,7 @@ pub struct Lsp {
 }
 
 impl Lsp {
-    pub fn execute(self) -> u8 {
+    pub fn execute(self, shows_warnings: bool) -> u8 {
         if std::io::stdin().is_terminal() {
             let diagnostic = Diagnostic::error("`segue lsp` talks to an editor, and this is a terminal");
             terminal::complain(
@@ -22,7 +22,7 @@ impl Lsp {
             );
             return REJECTED;
         }
-        crate::lsp::serve().map_or_else(
+        crate::lsp::serve(shows_warnings).map_or_else(
             |why| {
                 terminal::complain(&Diagnostic::error(why), &Sources::default());
                 FAILED

@@ -20,7 +20,6 @@ mod update;
 use clap::{CommandFactory, Parser, Subcommand};
 use std::ffi::OsString;
 use std::process::ExitCode;
-pub(crate) use terminal::is_shown;
 
 /// A fault, an escaped exception, a limit or a failed test.
 const FAILED: u8 = 1;
@@ -116,7 +115,7 @@ pub fn execute(mut words: Vec<OsString>) -> u8 {
         Command::Doc(doc) => doc.execute(),
         Command::New(new) => new.execute(),
         Command::Update(update) => update.execute(),
-        Command::Lsp(lsp) => lsp.execute(),
+        Command::Lsp(lsp) => lsp.execute(!arguments.no_warnings),
         Command::Dump(dump) => dump.execute(),
         Command::Completions { shell } => completions(shell),
     }

@@ -1,15 +1,21 @@
 //! A text that the editor has open, and the protocol's way of counting in it: by lines and UTF-16 units.
 
+use crate::project;
 use lsp_types::{Position, Range, TextEdit, Url};
 use segue_compiler::format::format;
-use segue_compiler::source::SourceFile;
+use segue_compiler::source::{SourceFile, Sources};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
+#[derive(Clone)]
 pub struct Document {
     pub uri: Url,
+    /// With no link among its folders. Its neighbours are beside this path, even if the file itself is a link.
     pub path: PathBuf,
+    /// With no link at all.
+    pub real_path: PathBuf,
     pub version: Option<i32>,
     /// As the compiler sees it: with LF line ends, and no byte-order mark.
     pub text: String,
@@ -25,11 +31,21 @@ pub fn path_of(uri: &Url) -> PathBuf {
     path.unwrap_or_else(|| Path::new("<unsaved>").join(escaped()))
 }
 
+/// A path without links, as far as it exists.
+pub fn real_path(path: &Path) -> PathBuf {
+    path.is_absolute().then(|| project::real_path(path)).flatten().unwrap_or_else(|| path.to_owned())
+}
+
 /// The position of a byte in a file, which is perhaps open as a document.
 pub fn position_in(file: &SourceFile, document: Option<&Document>, index: usize) -> Position {
+    let index = file.text.floor_char_boundary(index);
     let line = file.line_of(index);
     let front = &file.text[file.line_starts()[line] as usize..index];
     position(line, front.encode_utf16().count() + document.map_or(0, |open| open.margin(line)))
+}
+
+pub fn range_in(file: &SourceFile, document: Option<&Document>, bytes: std::ops::Range<usize>) -> Range {
+    Range::new(position_in(file, document, bytes.start), position_in(file, document, bytes.end))
 }
 
 fn position(line: usize, character: usize) -> Position {
@@ -38,11 +54,21 @@ fn position(line: usize, character: usize) -> Position {
 
 impl Document {
     pub fn new(uri: Url, version: Option<i32>, text: &str) -> Self {
-        let path = path_of(&uri);
+        let written = path_of(&uri);
+        let path = written
+            .parent()
+            .zip(written.file_name())
+            .map_or(written.clone(), |(folder, name)| real_path(folder).join(name));
+        let (real_path, text_so_far) = (real_path(&path), String::new());
         let mut document =
-            Self { uri, path, version, text: String::new(), has_mark: false, has_returns: false };
+            Self { uri, path, real_path, version, text: text_so_far, has_mark: false, has_returns: false };
         document.edit(None, text);
         document
+    }
+
+    /// Whether it is a project's manifest or lock, which an editor may send too.
+    pub fn is_settings(&self) -> bool {
+        self.path.file_name().is_some_and(|name| name == project::MANIFEST || name == project::LOCK)
     }
 
     /// Replaces a range, or else everything.
@@ -81,16 +107,25 @@ impl Document {
         position(line, front.encode_utf16().count() + self.margin(line))
     }
 
+    /// The text with its lines found, for turning many indexes into positions.
+    pub fn lines(&self) -> Option<Arc<SourceFile>> {
+        Sources::default().add(&self.path, &self.text, false)
+    }
+
     pub fn range(&self, bytes: std::ops::Range<usize>) -> Range {
         Range::new(self.position(bytes.start), self.position(bytes.end))
     }
 
-    /// The edits that format the text, if it parses. They leave alone the lines that stay, so cursors do too.
+    /// The edits that format the text, if it parses.
     pub fn formatting_edits(&self) -> Option<Vec<TextEdit>> {
-        let formatted = format(&self.text, 1).ok()?;
+        Some(self.edits_towards(&format(&self.text, 1).ok()?))
+    }
+
+    /// The edits that turn the text into another. They leave alone the lines that stay, so cursors do too.
+    pub fn edits_towards(&self, new: &str) -> Vec<TextEdit> {
         let difference = similar::TextDiff::configure()
             .timeout(std::time::Duration::from_secs(1))
-            .diff_lines(self.text.as_str(), formatted.as_str());
+            .diff_lines(self.text.as_str(), new);
         let (line_count, end) = (difference.old_slices().len(), self.position(self.text.len()));
         let start_of = |line| if line < line_count { position(line, self.margin(line)) } else { end };
         let groups = difference.grouped_ops(0);
@@ -102,6 +137,6 @@ impl Document {
             let text = if self.has_returns { text.replace('\n', "\r\n") } else { text };
             Some(TextEdit::new(range, text))
         });
-        Some(edits.collect())
+        edits.collect()
     }
 }

@@ -62,7 +62,7 @@ pub fn missing_manifest(files: &dyn Files, file: &Path, module: &str) -> Option<
 }
 
 /// The absolute path without links, as far as the path exists.
-fn real_path(path: &Path) -> Option<PathBuf> {
+pub fn real_path(path: &Path) -> Option<PathBuf> {
     path.ancestors().find_map(|front| {
         let real = or_here(front).canonicalize().ok()?;
         Some(path.strip_prefix(front).ok()?.iter().fold(real, |real, part| real.join(part)))

@@ -2,8 +2,7 @@
 
 use super::lookup::Wanted;
 use super::{ModuleId, Names, Namespace, Resolver, Target};
-use crate::source::Span;
-use crate::syntax::ast::{Name, NodeId, Path, Type, TypeBody, TypeKind};
+use crate::syntax::ast::{NodeId, Path, Type, TypeBody, TypeKind};
 
 /// A place in the source. The resolver fills in the rest when it meets a name there.
 #[derive(Clone)]
@@ -39,13 +38,6 @@ impl Cursor {
 }
 
 impl<'a> Resolver<'a> {
-    /// The module that a path such as `a::b` would mean at an offset.
-    pub fn find_module(&mut self, from: ModuleId, offset: u32, path: &str) -> Option<ModuleId> {
-        let (arena, span) = (self.arena, Span { start: offset, end: offset });
-        let path: Vec<_> = path.split("::").map(|text| Name { text: arena.alloc_str(text), span }).collect();
-        self.module_path(from, &path)
-    }
-
     /// Notes what a path has to be, if it is at the cursor, and then gives the cursor.
     pub(super) fn meet_cursor(&mut self, from: ModuleId, path: &Path, wanted: Wanted) -> Option<&mut Cursor> {
         let cursor = self.cursor.as_mut().filter(|cursor| path.name.span.start == cursor.offset)?;

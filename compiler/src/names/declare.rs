@@ -115,7 +115,7 @@ impl<'a> Resolver<'a> {
 
     /// Adds a global that no name refers to yet.
     pub fn add_global(&mut self, module: ModuleId, name: Name<'a>, kind: GlobalKind<'a>) -> GlobalId {
-        let global = self.names.globals.push(Global { name, module, kind, references: Vec::new() });
+        let global = self.number_global(Global { name, module, kind, references: Vec::new() });
         self.work.push_back(Work::Global(global));
         global
     }
@@ -269,7 +269,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Enters a declaration that the whole module sees.
-    fn enter(&mut self, module: ModuleId, name: Name<'a>, target: Target, is_public: bool) {
+    pub(super) fn enter(&mut self, module: ModuleId, name: Name<'a>, target: Target, is_public: bool) {
         let scope = &mut self.names.modules[module];
         let entries = scope.entries.entry((target.namespace(), name.text)).or_default();
         // At the REPL it replaces what earlier inputs declared, and does so from the start of its own input.

@@ -161,7 +161,10 @@ impl<'a> Resolver<'a> {
 
     /// The module of the file `stem.sg` in a folder. If this loads it, messages will call it `name`.
     pub(super) fn file_module(&mut self, folder: &Path, stem: &str, name: Name<'a>) -> Option<ModuleId> {
-        let path = folder.join(format!("{stem}.sg"));
+        self.file_at(folder.join(format!("{stem}.sg")), name)
+    }
+
+    pub(super) fn file_at(&mut self, path: PathBuf, name: Name<'a>) -> Option<ModuleId> {
         if let Some(&known) = self.loaded_files.get(&path) {
             return known;
         }

@@ -29,7 +29,7 @@ const FOREIGN_NAMES: [(&str, &str); 16] = [
 impl<'a> Resolver<'a> {
     /// Looking for suggestions reads every name, so a file full of errors gets them for the first ones only.
     fn is_worth_suggesting(&self) -> bool {
-        self.diagnostics.len() < 50
+        self.suggests && self.diagnostics.len() < 50
     }
 
     pub(super) fn report_missing(

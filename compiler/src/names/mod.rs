@@ -6,6 +6,7 @@
 mod bodies;
 mod cursor;
 mod declare;
+mod inputs;
 mod instances;
 mod interactive;
 mod items;
@@ -13,6 +14,7 @@ mod load;
 mod lookup;
 mod missing;
 mod project;
+mod reload;
 mod resumes;
 mod scopes;
 mod signatures;
@@ -487,6 +489,9 @@ pub struct Resolver<'a> {
     instances: hashbrown::HashSet<EffectId>,
     /// Whether some `for` goes through a value, which may turn out to be a stream or a queue.
     has_iteration: bool,
+    /// Whether a message about a missing name looks for the name that was meant, which takes time.
+    suggests: bool,
+    spare_globals: reload::SpareGlobals<'a>,
 }
 
 impl<'a> Resolver<'a> {
@@ -509,6 +514,8 @@ impl<'a> Resolver<'a> {
             import_depth: 0,
             instances: Default::default(),
             has_iteration: false,
+            suggests: true,
+            spare_globals: Default::default(),
         };
         resolver.declare_builtin_types();
         resolver.library_module(crate::items::PRELUDE);
@@ -518,12 +525,7 @@ impl<'a> Resolver<'a> {
     /// Resolves all that has been declared. Gives the new globals, the `let`s in the order that they run in.
     pub fn finish(&mut self) -> Vec<GlobalId> {
         while let Some(work) = self.next_work() {
-            match work {
-                Work::Imports(module) => self.resolve_imports(module),
-                Work::Global(global) => self.resolve_global(global),
-                Work::Instance(effect) => self.resolve_instance(effect),
-                Work::Declaration(module, declaration) => self.resolve_declaration(module, declaration),
-            }
+            self.perform(work);
         }
         self.names.targets.grow(self.parser.node_count(), || None);
         let ranks = self.order_files();
@@ -533,6 +535,15 @@ impl<'a> Resolver<'a> {
             (ranks[self.names.file_module(module)], name.span.start, global)
         });
         globals
+    }
+
+    fn perform(&mut self, work: Work<'a>) {
+        match work {
+            Work::Imports(module) => self.resolve_imports(module),
+            Work::Global(global) => self.resolve_global(global),
+            Work::Instance(effect) => self.resolve_instance(effect),
+            Work::Declaration(module, declaration) => self.resolve_declaration(module, declaration),
+        }
     }
 
     fn next_work(&mut self) -> Option<Work<'a>> {

@@ -106,7 +106,8 @@ impl<'a> Resolver<'a> {
         let own = self.names.file_module(from);
         let dependency = package.dependencies.iter().find(|dependency| dependency.0 == name.text);
         for folder in [location.path.parent().unwrap_or(Path::new("")), &package.source_root] {
-            let file = self.file_module(folder, name.text, name).filter(|&file| file != own);
+            let file =
+                self.file_module(folder, name.text, name).filter(|&file| !self.names.is_same_file(file, own));
             // A dependency may be kept in a folder of its own name, and is then more than that folder.
             let is_dependency = || {
                 let place = dependency.and_then(|dependency| dependency.1.as_ref());

@@ -14,7 +14,7 @@ use bumpalo::Bump;
 use segue_vm::bytecode::MAX_IDENTITIES;
 
 /// More than this are not worth the time that it takes to place them.
-const MAX_WARNINGS: usize = 500;
+pub(super) const MAX_WARNINGS: usize = 500;
 
 /// A clone is a point to go back to: after an error, the compiler that had it is good for no further source.
 #[derive(Clone)]

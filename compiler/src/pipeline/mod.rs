@@ -1,11 +1,15 @@
 //! Runs the stages in order. A [`Compiler`] keeps what they have made, so that more source can be added to a
-//! program that is already running, as the REPL does.
+//! program that is already running, as the REPL does. A [`Session`] keeps the results of each file
+//! while others change, as an editor needs.
 
 mod backend;
 mod compiler;
 mod explicit;
+mod session;
 mod stack;
 
 pub use backend::{Compiled, Options};
 pub use compiler::Compiler;
+pub(crate) use session::Draft;
+pub use session::{Changes, Session};
 pub use stack::with_large_stack;

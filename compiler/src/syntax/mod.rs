@@ -7,6 +7,6 @@ mod parser;
 pub mod visit;
 
 pub(crate) use parser::outline::outline;
-pub(crate) use parser::scan::DECLARATION_KEYWORDS;
 pub use parser::scan::is_word_byte;
+pub(crate) use parser::scan::{DECLARATION_KEYWORDS, skip_gap};
 pub use parser::{MAX_NESTING, Parser};

@@ -233,6 +233,10 @@ pub struct Checker<'c, 'a> {
     pub alias_depth: usize,
     /// Whether a type that is too large has had its message.
     pub has_reported_size: bool,
+    /// When one file is checked on its own: where it starts, and the files that it leads to.
+    pub reach: Option<HashSet<u32>>,
+    /// Whether other files than those could have changed a choice or a message.
+    pub looks_further: bool,
 }
 
 impl<'c, 'a> Checker<'c, 'a> {
@@ -274,6 +278,8 @@ impl<'c, 'a> Checker<'c, 'a> {
             environment: names.effect_item(Item::Env),
             alias_depth: 0,
             has_reported_size: false,
+            reach: None,
+            looks_further: false,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::store::{ARGUMENT_EFFECTS, AliasUse, Class, Head, Type, TypeId, Types};
 use crate::items::Item;
-use crate::names::{EffectKind, Names};
+use crate::names::{EffectKind, Names, Target};
 use hashbrown::HashMap;
 use std::sync::Arc;
 
@@ -22,6 +22,8 @@ pub struct Printer<'p, 'a> {
     has_invented: bool,
     /// Whether a number of either type is written as `Int`, which it becomes if nothing says otherwise.
     shows_defaults: bool,
+    /// How to write a declared type or an effect, if it is not simply by its name.
+    paths: Option<&'p dyn Fn(Target) -> String>,
 }
 
 impl<'p, 'a> Printer<'p, 'a> {
@@ -34,6 +36,7 @@ impl<'p, 'a> Printer<'p, 'a> {
             heads: HashMap::new(),
             has_invented: false,
             shows_defaults: false,
+            paths: None,
         };
         let mut pending: Vec<_> = together.iter().rev().copied().collect();
         for _ in 0..MAX_LENGTH * together.len() {
@@ -57,6 +60,17 @@ impl<'p, 'a> Printer<'p, 'a> {
             }
         }
         printer
+    }
+
+    /// Writes types for some place in the source, where `paths` says how each declaration is named.
+    pub(crate) fn for_source(self, paths: &'p dyn Fn(Target) -> String) -> Self {
+        Self { paths: Some(paths), shows_defaults: true, ..self }
+    }
+
+    /// A function's row as it stands in front of the result, unless it can be left out there.
+    pub(crate) fn show_effects(&mut self, row: TypeId) -> Option<String> {
+        let mut text = String::new();
+        (!self.says_nothing(row)).then(|| self.write_row(row, false, &mut text)).map(|()| text)
     }
 
     fn unused(&self, mut candidates: impl Iterator<Item = String>) -> String {
@@ -130,7 +144,13 @@ impl<'p, 'a> Printer<'p, 'a> {
 
     fn write_applied(&mut self, head: Head, mut arguments: &[TypeId], text: &mut String) {
         let (name, module) = self.head_name(head);
-        let same = self.heads.get(name).map_or(&[][..], Vec::as_slice);
+        let path = self.paths.and_then(|paths| match head {
+            Head::Data(data) => Some(paths(Target::Type(data))),
+            Head::Effect(effect) => Some(paths(Target::Effect(effect))),
+            _ => None,
+        });
+        let same = self.heads.get(name).filter(|_| path.is_none()).map_or(&[][..], Vec::as_slice);
+        let name = path.as_deref().unwrap_or(name);
         let replaces = |&other: &Head| match (head, other) {
             (Head::Data(own), Head::Data(later)) => own < later && self.head_name(other).1.is_empty(),
             (Head::Effect(own), Head::Effect(later)) => own < later && self.head_name(other).1.is_empty(),
@@ -223,7 +243,10 @@ impl<'p, 'a> Printer<'p, 'a> {
             for &effect in &used.effects {
                 rest.iter().position(|label| label.effect == effect).map(|index| rest.remove(index));
             }
-            text.push_str(self.names.data[used.alias].declaration.name.text);
+            match self.paths {
+                Some(paths) => text.push_str(&paths(Target::Type(used.alias))),
+                None => text.push_str(self.names.data[used.alias].declaration.name.text),
+            }
             let mut arguments = used.arguments.clone();
             if let Some(position) = used.tail {
                 (arguments[position], has_tail) = (row.tail, false);

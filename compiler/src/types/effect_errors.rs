@@ -226,6 +226,7 @@ impl<'a> Checker<'_, 'a> {
                 "the type of this handler does not allow it",
             ),
             Some(Boundary::Annotation(place)) => {
+                self.typing.missing_labels.push((place, label.applied));
                 let written = self.names.sources.text(place);
                 let widen = match written.starts_with('<') || written.len() > 40 {
                     true => format!("{add} the annotation's row"),

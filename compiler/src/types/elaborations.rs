@@ -286,6 +286,8 @@ impl<'a> Checker<'_, 'a> {
                 diagnostic.hint(format!("define one above this with `let name = elaboration {effect} -> <...> {{ ... }};`, or `use` one"))
             }
             _ => {
+                // They are listed in the order in which their files were checked.
+                self.looks_further = true;
                 let listed: Vec<_> =
                     candidates.iter().map(|&target| format!("`{}`", names.name_of(target).text)).collect();
                 let diagnostic = Diagnostic::error(format!(

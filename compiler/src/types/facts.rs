@@ -5,7 +5,7 @@ use crate::names::EffectId;
 use crate::source::Span;
 
 /// Something that holds of a definition if it holds of its own code, or of anything that it names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Fact {
     /// It has a `mask` of this effect.
     Masks(EffectId),

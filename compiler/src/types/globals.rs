@@ -160,7 +160,7 @@ impl<'a> Checker<'_, 'a> {
     }
 
     /// An entry that is a function of no arguments gets called, unless it is Elaine's.
-    fn check_entry(&mut self, entry: GlobalId) {
+    pub(super) fn check_entry(&mut self, entry: GlobalId) {
         let global = &self.names.globals[entry];
         let function = self.typing.globals[entry].and_then(|known| self.typing.types.as_function(known));
         let scope = &self.names.modules[global.module];

@@ -36,6 +36,7 @@ mod rows;
 mod runners;
 mod schemes;
 mod scopes;
+mod separate;
 mod solver;
 mod store;
 mod subsumption;
@@ -47,7 +48,9 @@ mod wrappers;
 
 pub use display::Printer;
 pub use facts::{Agreement, Fact, Facts, Imperative};
+pub(crate) use interface::module_of;
 pub use interface::{Interface, Scheme};
+pub(crate) use separate::{Outcome, Part};
 pub use store::{
     Class, FunctionType, Head, Label, MAX_TYPE_DEPTH, MAX_TYPE_SIZE, OriginId, Row, Type, TypeId, Types,
 };
@@ -89,17 +92,22 @@ impl<'a> Typing<'a> {
         globals: &[GlobalId],
         entries: &[GlobalId],
     ) -> Vec<Diagnostic> {
-        self.nodes.grow(names.targets.len(), || TypeId::ERROR);
-        self.globals.grow(names.globals.len(), || None);
-        self.interfaces.grow(names.modules.len(), Interface::default);
-        self.types.renew_budget(names.targets.len());
-        let mut checker = Checker::new(names, self, first);
+        let mut checker = self.start(first, names);
         checker.declarations();
         checker.globals(globals, entries);
         checker.check_masked_targets();
         // Past that limit no other error is recorded, so this one must not be missed.
         checker.check_size(Span::default());
         checker.diagnostics
+    }
+
+    /// Makes room in the tables for all that has been resolved.
+    fn start<'c>(&'c mut self, first: Strategy, names: &'c Names<'a>) -> Checker<'c, 'a> {
+        self.nodes.grow(names.targets.len(), || TypeId::ERROR);
+        self.globals.grow(names.globals.len(), || None);
+        self.interfaces.grow(names.modules.len(), Interface::default);
+        self.types.renew_budget(names.targets.len());
+        Checker::new(names, self, first)
     }
 
     /// Checks a module that has been checked before, from the interfaces of the others, which stay as they are.

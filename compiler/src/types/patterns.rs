@@ -290,6 +290,12 @@ impl<'a> Checker<'_, 'a> {
         !data.declaration.is_opaque || self.names.ancestors(self.module).any(|module| module == data.module)
     }
 
+    fn is_in_reach(&self, data: DataId) -> bool {
+        let file = self.names.sources.file(self.names.data[data].declaration.name.span);
+        let (Some(reach), Some(file)) = (&self.reach, file) else { return true };
+        file.is_library || reach.contains(&file.start)
+    }
+
     /// Keeps the types of this file and of the files that it leads to, if there are any, so that a type in some
     /// other file cannot make a field ambiguous.
     fn prefer_used_files(&self, types: &mut Vec<DataId>) {
@@ -316,7 +322,7 @@ impl<'a> Checker<'_, 'a> {
             .into_iter()
             .flatten()
             .copied()
-            .filter(|&data| self.can_open(data));
+            .filter(|&data| self.can_open(data) && self.is_in_reach(data));
         let (mut candidates, hidden): (Vec<_>, Vec<_>) = all.partition(|&data| {
             sees(Target::Type(data))
                 || names.data[data]
@@ -338,6 +344,7 @@ impl<'a> Checker<'_, 'a> {
                 self.prefer_used_files(&mut candidates);
             }
         }
+        self.looks_further |= candidates.len() != 1 || oldest > Some(1);
         let listed: Vec<_> =
             candidates.iter().map(|&data| format!("`{}`", names.data[data].declaration.name.text)).collect();
         let diagnostic = match candidates[..] {

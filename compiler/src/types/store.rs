@@ -74,7 +74,7 @@ pub enum Class {
     Appendable,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Head {
     Data(DataId),
     Tuple,

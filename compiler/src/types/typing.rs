@@ -59,6 +59,8 @@ pub struct Typing<'a> {
     pub field_owners: Vec<(Span, Target)>,
     /// By the test that says `models`.
     pub models: HashMap<GlobalId, Model>,
+    /// Each label that an annotation lacks, with the place of that annotation's row or result. For the tools.
+    pub missing_labels: Vec<(Span, TypeId)>,
     /// The first expression that got the type of errors, which fits any other.
     pub(crate) first_untyped: Option<Span>,
 }

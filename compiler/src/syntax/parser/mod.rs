@@ -17,6 +17,7 @@ use crate::source::Span;
 use bumpalo::Bump;
 use grammar::{Grammar, Rule};
 use pest::Parser as _;
+use pest::error::InputLocation;
 use std::iter::Peekable;
 
 /// How deep expressions, patterns, types and modules may nest. Later stages recurse this deep.
@@ -125,6 +126,20 @@ impl<'a> Parser<'a> {
         let Ok(scan) = scan::scan(text, 0) else { return Vec::new() };
         let comment = scan.comments.last().filter(|comment| comment.end as usize == text.len());
         scan.open.iter().map(|open| open.0).chain(comment.map(|_| b'#')).collect()
+    }
+
+    /// The brackets and quotes that are open at the end of a text, each with its index.
+    pub(crate) fn open_brackets(text: &str) -> Vec<(u8, u32)> {
+        scan::scan(text, 0).map_or_else(|_| Vec::new(), |scan| scan.open)
+    }
+
+    /// The length of the declaration that a text starts with, or else how far the grammar could read.
+    pub(crate) fn recognise(text: &str) -> Result<usize, usize> {
+        scan::scan(text, 0).map_err(|span| span.start as usize)?;
+        match Grammar::parse(Rule::declaration, text).map_err(|error| error.location) {
+            Ok(pairs) => Ok(pairs.last().map_or(0, |pair| pair.as_span().end())),
+            Err(InputLocation::Pos(index) | InputLocation::Span((index, _))) => Err(index),
+        }
     }
 
     fn comments(&self, text: &str, start: u32, diagnostics: &mut Vec<Diagnostic>) -> Option<&'a [Span]> {
