@@ -14,7 +14,7 @@ use bumpalo::Bump;
 use segue_vm::bytecode::MAX_IDENTITIES;
 
 /// More than this are not worth the time that it takes to place them.
-const MAX_WARNINGS: usize = 500;
+pub(super) const MAX_WARNINGS: usize = 500;
 
 /// A clone is a point to go back to: after an error, the compiler that had it is good for no further source.
 #[derive(Clone)]
@@ -91,7 +91,7 @@ impl<'a> Compiler<'a> {
     ) -> Vec<Diagnostic> {
         let globals = self.resolver.finish();
         let mut diagnostics = std::mem::take(&mut self.resolver.diagnostics);
-        self.add_late_host_effects();
+        self.typing.add_late_host_effects(&self.resolver.names);
         for (module, name) in effects {
             if !self.resolver.is_incomplete {
                 diagnostics.extend(self.add_host_effect(module, name).err().map(|diagnostic| *diagnostic));
@@ -146,16 +146,6 @@ impl<'a> Compiler<'a> {
         warnings.sort_by_key(Diagnostic::span);
         warnings.truncate(MAX_WARNINGS);
         warnings
-    }
-
-    /// Adds the standard effects whose modules have been loaded since the last check.
-    fn add_late_host_effects(&mut self) {
-        let (names, known) = (&self.resolver.names, &mut self.typing.host_effects);
-        for effect in Item::host_effects().filter_map(|item| names.effect_item(item)) {
-            if known.iter().all(|&other| names.effects[other].name.text != names.effects[effect].name.text) {
-                known.push(effect);
-            }
-        }
     }
 
     fn add_host_effect(&mut self, module: ModuleId, name: &str) -> Result<(), Box<Diagnostic>> {

@@ -9,6 +9,6 @@ pub mod visit;
 
 pub use examples::{Example, examples};
 pub(crate) use parser::outline::outline;
-pub(crate) use parser::scan::DECLARATION_KEYWORDS;
 pub use parser::scan::is_word_byte;
+pub(crate) use parser::scan::{DECLARATION_KEYWORDS, skip_gap};
 pub use parser::{MAX_NESTING, Parser};

@@ -4,6 +4,7 @@ use super::display::Printer;
 use super::facts::{Fact, Facts};
 use super::interface::{Interface, Scheme, module_of};
 use super::store::{Arguments, Label, OriginId, TypeId, Types};
+use crate::items::Item;
 use crate::names::{ConstructorId, DataId, EffectId, GlobalId, ModuleId, Names, OperationId, Target};
 use crate::source::Span;
 use crate::syntax::ast::{Expression, ExpressionKind, NodeId};
@@ -61,6 +62,8 @@ pub struct Typing<'a> {
     pub field_owners: Vec<(Span, Target)>,
     /// By the test that says `models`.
     pub models: HashMap<GlobalId, Model>,
+    /// Each label that an annotation lacks, with the place of that annotation's row or result. For the tools.
+    pub missing_labels: Vec<(Span, TypeId)>,
     /// The first expression that got the type of errors, which fits any other.
     pub(crate) first_untyped: Option<Span>,
 }
@@ -115,6 +118,16 @@ pub(super) enum Reason {
 }
 
 impl<'a> Typing<'a> {
+    /// Adds the standard effects whose modules have been loaded since the last check.
+    pub(crate) fn add_late_host_effects(&mut self, names: &Names<'a>) {
+        for effect in Item::host_effects().filter_map(|item| names.effect_item(item)) {
+            let name = names.effects[effect].name.text;
+            if self.host_effects.iter().all(|&other| names.effects[other].name.text != name) {
+                self.host_effects.push(effect);
+            }
+        }
+    }
+
     pub fn of(&self, node: NodeId) -> TypeId {
         self.nodes.get(node).copied().unwrap_or(TypeId::ERROR)
     }
