@@ -24,6 +24,7 @@ features! {
     While ForRange ForItems ForGenerator Break Continue Return LetElse
     ExitThroughHandler ExitThroughRunner ExitThroughTry
     OrPattern RangePattern AsPattern ReturnArm Renamed Format
+    MapUpdate MapIndex MapPlace SetUpdate Sort ForCollection TextFunction FloatFunction
     Fault Exit EscapedException
 }
 

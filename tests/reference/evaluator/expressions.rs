@@ -2,7 +2,7 @@
 
 use super::loops::TURN;
 use super::value::{Scope, Value};
-use super::variables::{indexes, item};
+use super::variables::indexes;
 use super::{Control, Evaluator, Frame, Halt, Pending, Running, Step, stuck};
 use crate::feature::Feature;
 use segue_compiler::items::Item;
@@ -347,7 +347,7 @@ impl<'a> Evaluator<'_, 'a> {
             Kind::Field(_, name) => self.field(&values[0], name.text)?,
             Kind::Index(..) => {
                 self.features.add(Feature::Index);
-                item(&values[0], &values[1])?
+                self.item(&values[0], &values[1])?
             }
             Kind::Rename(_, path) if let Some(effect) = self.names.effect(path.id) => {
                 self.rename(&values[0], effect)?

@@ -1,6 +1,7 @@
 //! Loops, and `break`, `continue` and `return`.
 
 use super::expressions::truth;
+use super::primitives::list;
 use super::value::{Scope, Value};
 use super::{Control, Evaluator, Frame, Halt, Pending, Slip, Step, stuck};
 use crate::feature::Feature;
@@ -36,10 +37,6 @@ impl<'a> Evaluator<'_, 'a> {
 
     /// Leaves in `pending` what is still to come: the bounds of a range, or a list.
     pub(super) fn start_for(&mut self, mut pending: Pending<'a>, each: &For<'a>) -> Step<'a> {
-        let list = |items: Vec<Value<'a>>| {
-            let empty = Value::Data(ConstructorId::NIL, [].into());
-            items.into_iter().rfold(empty, |rest, item| Value::Data(ConstructorId::CONS, [item, rest].into()))
-        };
         pending.values = match (&pending.values[..], each.end) {
             (&[Value::Int(from), Value::Int(end)], Some((_, is_included))) => {
                 self.features.add(Feature::ForRange);
@@ -47,6 +44,10 @@ impl<'a> Evaluator<'_, 'a> {
             }
             ([all @ Value::Data(ConstructorId::NIL | ConstructorId::CONS, _)], _) => vec![all.clone()],
             ([Value::Array(items)], _) => vec![list(items.to_vec())],
+            ([Value::Map(items) | Value::Set(items)], _) => {
+                self.features.add(Feature::ForCollection);
+                vec![list(items.to_vec())]
+            }
             ([Value::Text(text)], _) => {
                 vec![list(text.chars().map(|character| Value::Text(character.to_string().into())).collect())]
             }

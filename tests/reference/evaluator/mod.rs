@@ -8,6 +8,7 @@
 //! are hidden from kernel code.
 
 mod calls;
+mod collections;
 mod effects;
 mod expressions;
 mod formats;
@@ -16,6 +17,7 @@ mod loops;
 mod patterns;
 mod primitives;
 mod resources;
+mod text;
 mod value;
 mod variables;
 
@@ -40,6 +42,9 @@ pub enum Slip {
     ClauseSeesInnerHandlers,
     MaskHidesNothing,
     ExitDoesNotCancel,
+    InsertKeepsTheOldValue,
+    SliceIncludesItsEnd,
+    HalfRoundsToEven,
 }
 
 /// Why evaluation does not go on.

@@ -1,14 +1,43 @@
 //! Operators, `show` and the native functions that generated programs use.
 
-use super::value::Value::{self, Array, Bool, Data, Float, Int, Text, Tuple};
+use super::value::Value::{self, Array, Bool, Data, Float, Int, Map, Set, Text, Tuple};
 use super::{Control, Evaluator, Halt, Slip, Step, fault, stuck};
 use crate::feature::Feature;
 use segue_compiler::names::ConstructorId;
 use segue_compiler::syntax::ast::Operator;
 use std::cmp::Ordering;
 
+/// Each native function has its own arm, so a value that it does not expect is never taken for an unknown function.
+macro_rules! given {
+    ($arguments:expr, $pattern:pat => $result:expr) => {
+        if let $pattern = $arguments {
+            $result
+        } else {
+            return stuck("a native function got a value of the wrong type");
+        }
+    };
+}
+pub(super) use given;
+
+/// The prelude declares `Maybe` right after `List`.
+const NOTHING: ConstructorId = ConstructorId(ConstructorId::CONS.0 + 1);
+const JUST: ConstructorId = ConstructorId(ConstructorId::CONS.0 + 2);
+
+pub(super) fn list(items: Vec<Value>) -> Value {
+    let empty = Data(ConstructorId::NIL, [].into());
+    items.into_iter().rfold(empty, |rest, item| Data(ConstructorId::CONS, [item, rest].into()))
+}
+
+pub(super) fn maybe(value: Option<Value>) -> Value {
+    Data(if value.is_some() { JUST } else { NOTHING }, value.into_iter().collect())
+}
+
+pub(super) fn pair<'a>(left: Value<'a>, right: Value<'a>) -> Value<'a> {
+    Tuple([left, right].into())
+}
+
 /// An Int has 63 bits.
-fn int<'a>(number: i128) -> Result<Value<'a>, Halt> {
+pub(super) fn int<'a>(number: i128) -> Result<Value<'a>, Halt> {
     if (-1 << 62..1 << 62).contains(&number) { Ok(Int(number as i64)) } else { fault("overflow") }
 }
 
@@ -35,7 +64,7 @@ impl<'a> Evaluator<'_, 'a> {
         Ok(Text(text.into()))
     }
 
-    fn items(&mut self, mut list: &Value<'a>) -> Result<Vec<Value<'a>>, Halt> {
+    pub(super) fn items(&mut self, mut list: &Value<'a>) -> Result<Vec<Value<'a>>, Halt> {
         let mut items = Vec::new();
         while let Data(ConstructorId::CONS, cell) = list {
             items.push(cell[0].clone());
@@ -55,7 +84,7 @@ impl<'a> Evaluator<'_, 'a> {
         if operator.is_comparison() {
             self.features
                 .add_if(matches!(left, Tuple(_) | Data(..) | Array(_)), Feature::StructuralComparison);
-            let ordering = self.compare(&left, &right)?;
+            let ordering = self.compare(&left, &right, false)?;
             return Ok(Bool(ordering.map_or(operator == NotEqual, |ordering| match operator {
                 Equal => ordering.is_eq(),
                 NotEqual => ordering.is_ne(),
@@ -101,14 +130,25 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    /// `None` if it turns on a NaN.
-    fn compare(&mut self, left: &Value<'a>, right: &Value<'a>) -> Result<Option<Ordering>, Halt> {
+    /// `None` if it turns on a NaN, unless that `is_sorting`.
+    pub(super) fn compare(
+        &mut self,
+        left: &Value<'a>,
+        right: &Value<'a>,
+        is_sorting: bool,
+    ) -> Result<Option<Ordering>, Halt> {
         self.spend(1)?;
         let is_data = |value: &Value| {
-            matches!(value, Int(_) | Float(_) | Bool(_) | Text(_) | Tuple(_) | Data(..) | Array(_))
+            matches!(
+                value,
+                Int(_) | Float(_) | Bool(_) | Text(_) | Tuple(_) | Data(..) | Array(_) | Map(_) | Set(_)
+            )
         };
         let (left, right) = match (left, right) {
             (Int(left), Int(right)) => return Ok(left.partial_cmp(right)),
+            (Float(left), Float(right)) if is_sorting && (left.is_nan() || right.is_nan()) => {
+                return Ok(left.is_nan().partial_cmp(&right.is_nan()));
+            }
             (Float(left), Float(right)) => return Ok(left.partial_cmp(right)),
             (Bool(left), Bool(right)) => return Ok(left.partial_cmp(right)),
             (Text(left), Text(right)) => return Ok(left.chars().partial_cmp(right.chars())),
@@ -121,12 +161,12 @@ impl<'a> Evaluator<'_, 'a> {
                 (left, right)
             }
             (Tuple(left), Tuple(right)) if left.len() == right.len() => (left, right),
-            (Array(left), Array(right)) => (left, right),
+            (Array(left), Array(right)) | (Map(left), Map(right)) | (Set(left), Set(right)) => (left, right),
             _ if !is_data(left) && !is_data(right) => return fault("functions cannot be compared"),
             _ => return stuck("a comparison of values of two types"),
         };
         for (left, right) in left.iter().zip(right.iter()) {
-            match self.compare(left, right)? {
+            match self.compare(left, right, is_sorting)? {
                 Some(Ordering::Equal) => {}
                 decided => return Ok(decided),
             }
@@ -150,6 +190,8 @@ impl<'a> Evaluator<'_, 'a> {
             }
             Tuple(items) => format!("({})", self.show_all(items)?.join(", ")),
             Array(items) => format!("array::from_list([{}])", self.show_all(items)?.join(", ")),
+            Map(entries) => format!("map::from_list([{}])", self.show_all(entries)?.join(", ")),
+            Set(items) => format!("set::from_list([{}])", self.show_all(items)?.join(", ")),
             Data(ConstructorId::NIL | ConstructorId::CONS, _) => {
                 let items = self.items(value)?;
                 format!("[{}]", self.show_all(&items)?.join(", "))
@@ -171,95 +213,84 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     pub(super) fn native(&mut self, name: &str, arguments: &[Value<'a>]) -> Step<'a> {
-        let wrong = || stuck(format!("`{name}` got a value of the wrong type"));
-        // Each arm is one function, so a value that it does not expect is never taken for an unknown function.
-        macro_rules! given {
-            ($pattern:pat => $result:expr) => {
-                if let $pattern = arguments { $result } else { return wrong() }
-            };
-        }
         let within = |items: &[Value], index: i64| match usize::try_from(index) {
             Ok(index) if index < items.len() => Ok(index),
             _ => fault("out of bounds"),
         };
         Ok(Control::Return(match name {
-            "show" => given!([value] => Text(self.show(value)?.into())),
-            "debug" => given!([value] => value.clone()),
-            "panic" => given!([Text(message)] => return fault(&**message)),
+            "show" => given!(arguments, [value] => Text(self.show(value)?.into())),
+            "debug" => given!(arguments, [value] => value.clone()),
+            "panic" => given!(arguments, [Text(message)] => return fault(&**message)),
             "abs" => match *arguments {
                 [Int(number)] => int(i128::from(number).abs())?,
-                _ => given!([Float(number)] => Float(number.abs())),
+                _ => given!(arguments, [Float(number)] => Float(number.abs())),
             },
-            "getenv" => given!([] => self.state()?),
-            "setenv" => given!([value] => return self.set_state(value.clone())),
-            "string::length" => given!([Text(text)] => Int(text.chars().count() as i64)),
-            "list::reverse_onto" => given!([front, back] => {
+            "getenv" => given!(arguments, [] => self.state()?),
+            "setenv" => given!(arguments, [value] => return self.set_state(value.clone())),
+            "list::reverse_onto" => given!(arguments, [front, back] => {
                 let front = self.items(front)?.into_iter();
                 front.fold(back.clone(), |rest, item| Data(ConstructorId::CONS, [item, rest].into()))
             }),
-            "array::make" => given!([Int(length), item] => {
+            "array::make" => given!(arguments, [Int(length), item] => {
                 let Ok(length) = usize::try_from(*length) else { return fault("cannot be negative") };
                 self.spend(length)?;
                 self.array(vec![item.clone(); length])?
             }),
-            "array::from_list" => given!([list] => Array(self.items(list)?.into())),
-            "array::length" => given!([Array(items)] => Int(items.len() as i64)),
-            "array::get" => given!([Array(items), Int(index)] => items[within(items, *index)?].clone()),
-            "array::push" => {
-                given!([Array(items), item] => self.array([items, std::slice::from_ref(item)].concat())?)
+            "array::from_list" => given!(arguments, [list] => Array(self.items(list)?.into())),
+            "array::length" => given!(arguments, [Array(items)] => Int(items.len() as i64)),
+            "array::get" => {
+                given!(arguments, [Array(items), Int(index)] => items[within(items, *index)?].clone())
             }
-            "array::set" => given!([Array(items), Int(index), item] => {
+            "array::push" => {
+                given!(arguments, [Array(items), item] => self.array([items, std::slice::from_ref(item)].concat())?)
+            }
+            "array::set" => given!(arguments, [Array(items), Int(index), item] => {
                 self.features.add(Feature::ArrayUpdate);
                 let mut changed = items.to_vec();
                 changed[within(items, *index)?] = item.clone();
                 self.array(changed)?
             }),
             "array::_vacate" => {
-                given!([array @ Array(items), Int(index)] => within(items, *index).map(|_| array.clone())?)
+                given!(arguments, [array @ Array(items), Int(index)] => within(items, *index).map(|_| array.clone())?)
             }
-            "array::swap" => given!([Array(items), Int(first), Int(second)] => {
+            "array::swap" => given!(arguments, [Array(items), Int(first), Int(second)] => {
                 let mut changed = items.to_vec();
                 changed.swap(within(items, *first)?, within(items, *second)?);
                 self.array(changed)?
             }),
-            "array::reverse" => given!([Array(items)] => self.array(items.iter().rev().cloned().collect())?),
-            "array::append" => {
-                given!([Array(front), Array(back)] => self.array([&**front, &**back].concat())?)
+            "array::reverse" => {
+                given!(arguments, [Array(items)] => self.array(items.iter().rev().cloned().collect())?)
             }
-            "array::take" => given!([Array(items), Int(count)] => {
+            "array::append" => {
+                given!(arguments, [Array(front), Array(back)] => self.array([&**front, &**back].concat())?)
+            }
+            "array::take" => given!(arguments, [Array(items), Int(count)] => {
                 self.array(items.iter().take(usize::try_from(*count).unwrap_or(0)).cloned().collect())?
             }),
-            "array::to_list" => given!([Array(items)] => {
+            "array::to_list" => given!(arguments, [Array(items)] => {
                 self.spend(items.len())?;
-                let empty = Data(ConstructorId::NIL, [].into());
-                items.iter().rfold(empty, |rest, item| Data(ConstructorId::CONS, [item.clone(), rest].into()))
+                list(items.to_vec())
             }),
-            "int::to_float" => given!([Int(number)] => Float(*number as f64)),
-            "int::shift_left" | "int::shift_right" => given!([Int(number), Int(count)] => {
+            "int::to_float" => given!(arguments, [Int(number)] => Float(*number as f64)),
+            "int::shift_left" | "int::shift_right" => given!(arguments, [Int(number), Int(count)] => {
                 let Ok(count) = u32::try_from((*count).min(64)) else { return fault("cannot be negative") };
                 let (number, power) = (i128::from(*number), 2_i128.pow(count));
                 int(if name == "int::shift_left" { number * power } else { number.div_euclid(power) })?
             }),
             "int::wrapping_add" => {
-                given!([Int(left), Int(right)] => wrapped(i128::from(*left) + i128::from(*right)))
+                given!(arguments, [Int(left), Int(right)] => wrapped(i128::from(*left) + i128::from(*right)))
             }
             "int::wrapping_subtract" => {
-                given!([Int(left), Int(right)] => wrapped(i128::from(*left) - i128::from(*right)))
+                given!(arguments, [Int(left), Int(right)] => wrapped(i128::from(*left) - i128::from(*right)))
             }
             "int::wrapping_multiply" => {
-                given!([Int(left), Int(right)] => wrapped(i128::from(*left) * i128::from(*right)))
+                given!(arguments, [Int(left), Int(right)] => wrapped(i128::from(*left) * i128::from(*right)))
             }
-            "float::_infinity" => given!([] => Float(f64::INFINITY)),
-            "float::sqrt" => given!([Float(number)] => Float(number.sqrt())),
-            "float::floor" => given!([Float(number)] => Float(number.floor())),
-            "float::round" => given!([Float(number)] => Float(number.round())),
-            "float::sin" => given!([Float(number)] => Float(number.sin())),
-            "float::power" => given!([Float(base), Float(exponent)] => Float(base.powf(*exponent))),
-            "float::to_int" => given!([Float(number)] => match int(*number as i128) {
-                Ok(whole) if !number.is_nan() => whole,
-                _ => return fault("does not fit an Int"),
-            }),
-            _ => return Err(Halt::Undecided("another native function")),
+            _ => match name.split_once("::") {
+                Some(("string", name)) => self.string_native(name, arguments)?,
+                Some(("float", name)) => self.float_native(name, arguments)?,
+                _ => self.collection_native(name, arguments)?,
+            },
         }))
     }
 }

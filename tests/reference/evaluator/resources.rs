@@ -204,6 +204,8 @@ impl<'a> Evaluator<'_, 'a> {
                 Value::Tuple(items)
                 | Value::Data(_, items)
                 | Value::Array(items)
+                | Value::Map(items)
+                | Value::Set(items)
                 | Value::Paired(items)
                 | Value::Returned(items)
                     if reached.insert((Rc::as_ptr(items).addr(), 0)) =>

@@ -15,6 +15,9 @@ pub enum Value<'a> {
     Tuple(Rc<[Value<'a>]>),
     Data(ConstructorId, Rc<[Value<'a>]>),
     Array(Rc<[Value<'a>]>),
+    /// Pairs of a key and a value, in the order of the keys.
+    Map(Rc<[Value<'a>]>),
+    Set(Rc<[Value<'a>]>),
     Closure(&'a Function<'a>, Scope<'a>),
     /// A top-level function, a constructor or an operation.
     Named(Target),

@@ -24,22 +24,25 @@ pub(super) fn indexes(place: Expression) -> impl Iterator<Item = Expression> {
         .filter_map(|step| if let Kind::Index(_, index) = *step.kind { Some(index) } else { None })
 }
 
-pub(super) fn item<'a>(collection: &Value<'a>, index: &Value<'a>) -> Result<Value<'a>, Halt> {
-    let found = match (collection, index) {
-        (Value::Array(items), &Value::Int(index)) => {
-            usize::try_from(index).ok().and_then(|index| items.get(index).cloned())
-        }
-        (Value::Text(text), &Value::Int(index)) => {
-            let character = usize::try_from(index).ok().and_then(|index| text.chars().nth(index));
-            character.map(|character| Value::Text(character.to_string().into()))
-        }
-        (Value::Data(..), _) => return Err(Halt::Undecided("another collection")),
-        _ => return stuck("an index into a value of the wrong type"),
-    };
-    found.map_or_else(|| fault("out of bounds"), Ok)
-}
-
 impl<'a> Evaluator<'_, 'a> {
+    pub(super) fn item(&mut self, collection: &Value<'a>, index: &Value<'a>) -> Result<Value<'a>, Halt> {
+        let found = match (collection, index) {
+            (Value::Array(items), &Value::Int(index)) => {
+                usize::try_from(index).ok().and_then(|index| items.get(index).cloned())
+            }
+            (Value::Text(text), &Value::Int(index)) => {
+                let character = usize::try_from(index).ok().and_then(|index| text.chars().nth(index));
+                character.map(|character| Value::Text(character.to_string().into()))
+            }
+            (Value::Map(entries), key) => {
+                self.features.add(Feature::MapIndex);
+                return self.look_up(entries, key)?.map_or_else(|| fault("key"), Ok);
+            }
+            _ => return stuck("an index into a value of the wrong type"),
+        };
+        found.map_or_else(|| fault("out of bounds"), Ok)
+    }
+
     pub(super) fn new_serial(&mut self) -> usize {
         self.serials += 1;
         self.serials
@@ -117,11 +120,17 @@ impl<'a> Evaluator<'_, 'a> {
             (Kind::Index(..), Value::Array(items), &Value::Int(index)) => {
                 self.features.add(Feature::IndexPlace);
                 self.spend(items.len())?;
-                let (inner, mut items) = (item(&old, &values[0])?, items.to_vec());
+                let (inner, mut items) = (self.item(&old, &values[0])?, items.to_vec());
                 items[index as usize] = self.replace(inner, rest, &values[1..], assignment)?;
                 Ok(Value::Array(items.into()))
             }
-            (Kind::Index(..), Value::Data(..), _) => Err(Halt::Undecided("another collection")),
+            (Kind::Index(..), Value::Map(entries), key) => {
+                self.features.add(Feature::MapPlace);
+                let adds = rest.is_empty() && assignment.operator.is_none();
+                let inner = if adds { Value::unit() } else { self.item(&old, key)? };
+                let value = self.replace(inner, rest, &values[1..], assignment)?;
+                self.insert(entries, key, value)
+            }
             _ => stuck("a place in a value of the wrong type"),
         }
     }

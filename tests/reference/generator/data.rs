@@ -2,7 +2,7 @@
 
 use super::Generator;
 use super::types::Type::{self, Bool, Float, Int, Text};
-use super::types::{ARRAY, Row, listed};
+use super::types::{ARRAY, Row, SET, listed};
 
 const EDGES: [i64; 14] = [
     (1 << 62) - 1,
@@ -69,6 +69,14 @@ impl Generator {
             Type::Runner(labels, outer, state) => {
                 let runner = self.runner(labels, outer, (state, false), size);
                 Some(format!("{{ let made: {wanted} = {runner}; made }}"))
+            }
+            Type::Map(key, item) => {
+                let entries = vec![Type::Tuple(vec![*key.clone(), *item.clone()]); self.random.usize(1..4)];
+                Some(format!("map::from_list([{}])", listed(self.each(&entries, row, size))))
+            }
+            Type::Of(SET, item) => {
+                let items = vec![*item.clone(); self.random.usize(1..4)];
+                Some(format!("set::from_list([{}])", listed(self.each(&items, row, size))))
             }
             Type::Of(ARRAY, item) if self.chance(50) => Some(format!(
                 "array::make({}, {})",

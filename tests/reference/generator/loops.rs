@@ -2,7 +2,7 @@
 
 use super::Generator;
 use super::types::Type::{self, Bool, Int, Text};
-use super::types::{ARRAY, Label, Row, UNIT, YIELD};
+use super::types::{ARRAY, Label, Row, SET, UNIT, YIELD};
 
 impl Generator {
     /// What follows a statement that ends in `}`, and that the next one cannot be taken to go on.
@@ -57,7 +57,16 @@ impl Generator {
             }
             choice => {
                 let item = if choice == 9 && self.chance(50) { None } else { Some(self.any_type(row)) };
-                let known = item.clone().map_or(Text, |item| item.within(self.pick(&["List", ARRAY])));
+                let (key, kind) = (self.key_type(), self.random.usize(..6));
+                let (known, item) = match item {
+                    None => (Text, Text),
+                    Some(_) if kind == 0 => (key.clone().within(SET), key),
+                    Some(item) if kind == 1 => (
+                        Type::Map(Box::new(key.clone()), Box::new(item.clone())),
+                        Type::Tuple(vec![key, item]),
+                    ),
+                    Some(item) => (item.clone().within(self.pick(&["List", ARRAY])), item),
+                };
                 // A variable may be assigned while the loop goes through its first value.
                 let (first, source) = match self.variable(&known, row).filter(|_| self.chance(50)) {
                     Some(name) => (String::new(), name),
@@ -65,7 +74,7 @@ impl Generator {
                         (format!("let {counter}: {known} = {}; ", self.expression(&known, row, 3)), counter)
                     }
                 };
-                format!("{first}for {} in {source} {{ ", self.pattern(&item.unwrap_or(Text), false, 1))
+                format!("{first}for {} in {source} {{ ", self.pattern(&item, false, 1))
             }
         };
         let mut inside = row.clone();

@@ -3,6 +3,7 @@
 //!
 //! Each seed has its own weights for the forms, so that a few features meet often in one program.
 
+mod collections;
 mod data;
 mod effects;
 mod functions;
@@ -16,7 +17,7 @@ mod types;
 mod variables;
 
 use fastrand::Rng;
-use types::{ARRAY, CONSOLE, DECLARATIONS, Label, Row, Type, UNIT, listed};
+use types::{ARRAY, CONSOLE, DECLARATIONS, Label, Row, SET, Type, UNIT, listed};
 
 /// Gives an expression of a type, in a row, of about a size; or nothing, if the form does not suit.
 type Form = fn(&mut Generator, &Type, &Row, usize) -> Option<String>;
@@ -62,6 +63,8 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::left_early, 4, 12),
     (Generator::let_else, 3, 5),
     (Generator::renamed, 3, 10),
+    (Generator::raised_past_runner, 2, 12),
+    (Generator::collection_call, 14, 3),
 ];
 
 /// How many of the forms the first release had. They come first.
@@ -229,6 +232,8 @@ impl Generator {
                 Type::Function(parameters, self.part_of(row), Box::new(self.any_type(row)))
             }
             7..11 => self.type_in_scope().unwrap_or(Type::Int),
+            11 if self.has_additions => Type::Map(Box::new(self.key_type()), Box::new(self.any_type(row))),
+            12 if self.has_additions && self.chance(40) => self.key_type().within(SET),
             _ => self.simple_type(),
         }
     }

@@ -1,6 +1,6 @@
 //! The forms that make and use runners.
 
-use super::types::{CONSOLE, Label, Row, Type, UNIT};
+use super::types::{CONSOLE, GENERIC_TAIL, Label, Row, Type, UNIT};
 use super::{Generator, Kind};
 
 impl Generator {
@@ -92,6 +92,32 @@ impl Generator {
             body?
         );
         Some(self.then(value, &Type::Tuple(vec![result.within("Maybe"), state]), (wanted, row), size / 3))
+    }
+
+    /// An exception that gets into kernel code through a row variable, and so passes the `try` around the operation.
+    pub(super) fn raised_past_runner(&mut self, wanted: &Type, row: &Row, size: usize) -> Option<String> {
+        let (name, oops) = (format!("g{}", self.number()), [Label::Plain("Oops")]);
+        let own_row = Row::default().unnamed(GENERIC_TAIL).under(&[CONSOLE]);
+        let rest = Row { tails: Vec::new(), ..row.without(&[CONSOLE])? }.under(&oops);
+        let function = self.at_top_level(|own| {
+            let finally = own.finally(&Type::Int, (&Type::Int, &Type::Int), &own_row, (&[], false), 2);
+            let body = own.body(&Type::Int, &own_row.under(&[Label::Plain("Ask")]).under(&oops), size / 4, 0);
+            let guarded = format!("try {{ ask(); {body} }} catch {{ Oops(n) => n }}");
+            format!(
+                "using runner {{ ask() {{ setenv(getenv() + 1); f() }} }} @ 0 run {{ {guarded} }} {finally}"
+            )
+        });
+        self.declarations += &format!("fn {name}(f: fn() <|e> Int) {own_row} Int {{ {function} }}\n");
+        let condition = if self.chance(40) {
+            self.expression(&Type::Bool, &rest.enclosed(), 3)
+        } else {
+            "true".to_owned()
+        };
+        let other = self.block(&Type::Int, &rest.enclosed(), size / 6);
+        let call = format!(
+            "try {{ {name}(fn() {{ if {condition} {{ raise Oops(7) }} else {other} }}) }} catch {{ Oops(n) => -n }}"
+        );
+        Some(self.then(call, &Type::Int, (wanted, row), size / 2))
     }
 
     pub(super) fn finally(

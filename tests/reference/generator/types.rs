@@ -61,8 +61,9 @@ pub enum Type {
     /// A record that is too large for one instruction.
     Ledger,
     Tuple(Vec<Type>),
-    /// `List`, `Maybe`, `Tree` or `array::Array`.
+    /// `List`, `Maybe`, `Tree`, `array::Array` or `set::Set`.
     Of(&'static str, Box<Type>),
+    Map(Box<Type>, Box<Type>),
     Function(Vec<Type>, Row, Box<Type>),
     /// A computation that may be suspended.
     Step(Row),
@@ -78,6 +79,7 @@ pub enum Type {
 
 pub const UNIT: Type = Type::Tuple(Vec::new());
 pub const ARRAY: &str = "array::Array";
+pub const SET: &str = "set::Set";
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Label {
@@ -268,6 +270,7 @@ impl Type {
             || match self {
                 Self::Tuple(items) => items.iter().any(|item| item.any(test)),
                 Self::Of(_, item) => item.any(test),
+                Self::Map(key, item) => key.any(test) || item.any(test),
                 Self::Function(parameters, row, result) => {
                     parameters.iter().any(|item| item.any(test)) || row.any_type(test) || result.any(test)
                 }
@@ -380,6 +383,7 @@ impl Display for Type {
             Self::Function(parameters, row, result) => {
                 write!(out, "fn({}) {row} {result}", listed(parameters))
             }
+            Self::Map(key, item) => write!(out, "map::Map[{key}, {item}]"),
             Self::Step(row) => write!(out, "Step[{row}]"),
             Self::Handler(labels, row, from, to) => {
                 write!(out, "handler[{}, {row}, {from}, {to}]", row.under(labels))

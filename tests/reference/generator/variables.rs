@@ -11,6 +11,7 @@ impl Generator {
             0..4 => Int,
             4 => self.simple_type().within(ARRAY),
             5 => self.pick(&[Type::Point, Type::Vector, Type::Ledger, Int.within(ARRAY).within(ARRAY)]),
+            6 if self.has_additions => Type::Map(Box::new(self.key_type()), Box::new(self.simple_type())),
             _ => self.any_type(row),
         };
         let (value, name) = (self.expression(&known, row, size), format!("v{}", self.number()));
@@ -50,7 +51,7 @@ impl Generator {
     pub(super) fn assignment(&mut self, row: &Row, size: usize) -> String {
         let reached = self.locals.iter().filter(|local| row.reach.variables.contains(&local.name));
         let Some(variable) = self.recent(reached.cloned().collect()) else { return String::new() };
-        let (mut place, mut known) = (variable.name, variable.known);
+        let (mut first, mut place, mut known) = (String::new(), variable.name, variable.known);
         while self.chance(75) {
             if let Type::Of(ARRAY, item) = known {
                 let index = match self.chance(25) {
@@ -58,6 +59,14 @@ impl Generator {
                     false => self.index().to_string(),
                 };
                 (place, known) = (format!("{place}[{index}]"), *item);
+            } else if let Type::Map(key, item) = known {
+                // The key is mostly added first, since a place inside a missing entry is a fault.
+                let name = format!("key{}", self.number());
+                first += &format!("let {name}: {key} = {}; ", self.expression(&key, row, 1));
+                if self.chance(90) {
+                    first += &format!("{place}[{name}] = {}; ", self.expression(&item, row, 1));
+                }
+                (place, known) = (format!("{place}[{name}]"), *item);
             } else if let Some((field, inner)) = self.recent(known.fields()) {
                 (place, known) = (format!("{place}.{field}"), inner);
             }
@@ -73,12 +82,16 @@ impl Generator {
             Type::Of(ARRAY, item) if self.chance(50) => {
                 format!("array::push({place}, {})", self.expression(item, row, size))
             }
+            Type::Map(key, item) if self.chance(70) => {
+                let call = "~[insert(@, $k, $a)|remove(@, $k)|update(@, $k, $a, $(a>a))]";
+                format!("map::{}", self.template(call, (key, item), row, size).replacen('@', &place, 1))
+            }
             _ if self.chance(12) => {
                 format!("apply({place}, {})", self.lambda(std::slice::from_ref(&known), row, &known, size))
             }
             _ => self.expression(&known, row, size),
         };
-        format!("{place} {sign} {value}; ")
+        format!("{first}{place} {sign} {value}; ")
     }
 
     /// An expression that changes a `var` on the way, so that the moment at which others read it shows.
