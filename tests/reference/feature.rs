@@ -25,6 +25,8 @@ features! {
     ExitThroughHandler ExitThroughRunner ExitThroughTry
     OrPattern RangePattern AsPattern ReturnArm Renamed Format
     MapUpdate MapIndex MapPlace SetUpdate Sort ForCollection TextFunction FloatFunction
+    ModulePath Use PublicUse
+    HeapWrite HeapModify HeapCopied ForeignReference
     Fault Exit EscapedException
 }
 

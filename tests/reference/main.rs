@@ -44,6 +44,8 @@ const PLANTS: &[Plant] = &[
     Plant::Rule(Slip::InsertKeepsTheOldValue),
     Plant::Rule(Slip::SliceIncludesItsEnd),
     Plant::Rule(Slip::HalfRoundsToEven),
+    Plant::Rule(Slip::EarlierUseHidesLater),
+    Plant::Rule(Slip::HeapIsShared),
     Plant::Instruction(Opcode::Release, Opcode::Retain),
     Plant::Instruction(Opcode::Add, Opcode::Subtract),
     Plant::Instruction(Opcode::FloatSubtract, Opcode::FloatAdd),

@@ -17,9 +17,15 @@ impl<'a> Evaluator<'_, 'a> {
             }
             Value::Named(Target::Global(global)) => {
                 let declared = &self.names.globals[global];
+                let module = &self.names.modules[declared.module];
+                let module = if module.is_library { module.name } else { "" };
                 match declared.kind {
                     _ if declared.module == ModuleId::PRELUDE && declared.name.text == "updenv" => {
                         self.update_state(arguments)
+                    }
+                    _ if let ("heap", "run", [body]) = (module, declared.name.text, &arguments[..]) => {
+                        self.stack.push(Frame::Heap(Default::default()));
+                        self.apply(body.clone(), Vec::new())
                     }
                     GlobalKind::Function(function, _) => {
                         self.enter(function.parameters, &arguments, function.body, Scope::default())

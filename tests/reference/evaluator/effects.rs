@@ -96,6 +96,7 @@ impl<'a> Evaluator<'_, 'a> {
     fn implements(&self, frame: &Frame<'a>, operation: OperationId) -> bool {
         match frame {
             Frame::Handle(clauses, scope) => self.clause_in(*clauses, scope, operation).is_some(),
+            Frame::Heap(_) => self.is_library_effect(self.names.operations[operation].effect, "Heap"),
             Frame::Generator(_) => {
                 self.names.effect_item(Item::Yield) == Some(self.names.operations[operation].effect)
             }
@@ -184,6 +185,9 @@ impl<'a> Evaluator<'_, 'a> {
                 let resumption = self.capture(place, is_last_call)?;
                 self.enter(clause.parameters, &arguments, clause.body, scope.with(clause.id, resumption))
             }
+            Frame::Heap(_) => {
+                self.use_heap(place, self.names.operations[operation].signature.name.text, &arguments)
+            }
             Frame::Generator(pending) => self.yielded(place, pending, &arguments),
             _ => stuck("a handler with no clause"),
         }
@@ -198,10 +202,11 @@ impl<'a> Evaluator<'_, 'a> {
         } else {
             resumption.frames.borrow().clone()
         };
-        let Some(frames) = frames else { return Err(Halt::Ended(Ending::ResumedTwice)) };
+        let Some(mut frames) = frames else { return Err(Halt::Ended(Ending::ResumedTwice)) };
         self.spend(frames.len())?;
         if resumption.was_resumed.replace(true) {
             self.features.add(Feature::ResumedAgain);
+            self.note_copied_heaps(&mut frames);
             self.features.add_if(
                 frames.iter().any(|frame| matches!(frame, Frame::Using(_))),
                 Feature::RunnerStateCopied,

@@ -63,15 +63,17 @@ impl<'a> Evaluator<'_, 'a> {
             Pending { expression, scope, part: 0, position, values: Vec::new(), is_stage: false };
         Ok(Control::Return(match *expression.kind {
             Kind::Literal(written) => literal(written),
-            Kind::Path(path) => match self.target(self.names.target(path.id), &pending.scope)? {
-                Value::ByName(argument, scope) => {
-                    self.features.add(Feature::ArgumentByName);
-                    self.hide_environments(path.id);
-                    return Ok(Control::Evaluate(argument, scope));
+            Kind::Path(path) => {
+                match self.resolve(path).and_then(|target| self.target(target, &pending.scope))? {
+                    Value::ByName(argument, scope) => {
+                        self.features.add(Feature::ArgumentByName);
+                        self.hide_environments(path.id);
+                        return Ok(Control::Evaluate(argument, scope));
+                    }
+                    Value::Serial(serial) => self.variable(serial)?.clone(),
+                    value => value,
                 }
-                Value::Serial(serial) => self.variable(serial)?.clone(),
-                value => value,
-            },
+            }
             Kind::Lambda(function) => Value::Closure(function, pending.scope),
             Kind::Handler(_) | Kind::Runner(_) | Kind::Elaboration(_) => {
                 Value::Clauses(expression, pending.scope)

@@ -12,8 +12,10 @@ mod collections;
 mod effects;
 mod expressions;
 mod formats;
+mod heaps;
 mod instances;
 mod loops;
+mod modules;
 mod patterns;
 mod primitives;
 mod resources;
@@ -25,7 +27,7 @@ use crate::behaviour::{Ending, Output};
 use crate::feature::{Feature, Features};
 use segue_compiler::items::Item;
 use segue_compiler::names::{EffectId, GlobalId, GlobalKind, Names, OperationId};
-use segue_compiler::syntax::ast::{Expression, NodeId, Using};
+use segue_compiler::syntax::ast::{Declaration, Expression, NodeId, Using};
 use segue_compiler::types::Typing;
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -45,6 +47,8 @@ pub enum Slip {
     InsertKeepsTheOldValue,
     SliceIncludesItsEnd,
     HalfRoundsToEven,
+    EarlierUseHidesLater,
+    HeapIsShared,
 }
 
 /// Why evaluation does not go on.
@@ -119,6 +123,12 @@ enum Frame<'a> {
     Generator(Pending<'a>),
     /// `updenv`, waiting for the new state.
     Update,
+    Heap(heaps::Cells<'a>),
+    /// `heap::modify`, waiting for the new value. Its heap is `distance` frames further out.
+    Modify {
+        key: usize,
+        distance: usize,
+    },
     /// The bottom of a run, with the values that wait for that run to end.
     Host(Vec<Value<'a>>),
 }
@@ -126,6 +136,8 @@ enum Frame<'a> {
 struct Evaluator<'e, 'a> {
     names: &'e Names<'a>,
     typing: &'e Typing<'a>,
+    /// What the program's file declares.
+    file: &'a [Declaration<'a>],
     stack: Vec<Frame<'a>>,
     globals: HashMap<GlobalId, Value<'a>>,
     /// What the row of the running top-level declaration lets reach the host.
@@ -143,6 +155,8 @@ struct Evaluator<'e, 'a> {
     fuel: usize,
     features: Features,
     slip: Option<Slip>,
+    /// Kept only for [`Slip::HeapIsShared`].
+    last_written: heaps::Cells<'a>,
 }
 
 pub fn evaluate<'a>(
@@ -154,6 +168,7 @@ pub fn evaluate<'a>(
     let mut evaluator = Evaluator {
         names,
         typing,
+        file: names.modules[names.globals[main].module].declarations,
         stack: Vec::new(),
         globals: HashMap::new(),
         promised: Vec::new(),
@@ -167,6 +182,7 @@ pub fn evaluate<'a>(
         fuel,
         features: Features::default(),
         slip,
+        last_written: heaps::Cells::new(),
     };
     let ending = match evaluator.program(main) {
         Ok(shown) => Ending::Value(shown),
@@ -260,7 +276,9 @@ impl<'a> Evaluator<'_, 'a> {
             Frame::Update => self.set_state(value),
             Frame::Try(pending) => self.leave_try(pending, value),
             Frame::Generator(_) => Ok(Control::Return(Value::unit())),
+            Frame::Modify { key, distance } => self.set_cell(self.stack.len() - distance, key, value),
             Frame::Mask(_)
+            | Frame::Heap(_)
             | Frame::Elaborated(..)
             | Frame::Variable(..)
             | Frame::Target(_)
@@ -276,6 +294,12 @@ impl<'a> Evaluator<'_, 'a> {
 
     fn slips(&self, slip: Slip) -> bool {
         self.slip == Some(slip)
+    }
+
+    /// Whether an effect is the one of this name in the library.
+    fn is_library_effect(&self, effect: EffectId, name: &str) -> bool {
+        let effect = &self.names.effects[effect];
+        effect.name.text == name && self.names.modules[effect.module].is_library
     }
 
     fn prelude_effect(&self, item: Item) -> EffectId {

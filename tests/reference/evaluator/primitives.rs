@@ -150,6 +150,7 @@ impl<'a> Evaluator<'_, 'a> {
                 return Ok(left.is_nan().partial_cmp(&right.is_nan()));
             }
             (Float(left), Float(right)) => return Ok(left.partial_cmp(right)),
+            (Value::Key(left), Value::Key(right)) => return Ok(left.partial_cmp(right)),
             (Bool(left), Bool(right)) => return Ok(left.partial_cmp(right)),
             (Text(left), Text(right)) => return Ok(left.chars().partial_cmp(right.chars())),
             (Data(first, left), Data(second, right))
@@ -203,6 +204,7 @@ impl<'a> Evaluator<'_, 'a> {
                 });
                 format!("{}({})", declared.name.text, fields.collect::<Vec<_>>().join(", "))
             }
+            Value::Key(_) => return Err(Halt::Undecided("how a reference, a task or a channel is shown")),
             _ => "<fn>".to_owned(),
         })
     }

@@ -63,7 +63,10 @@ impl<'a> Evaluator<'_, 'a> {
             Frame::Host(waiting) => waiting.clone(),
             // The end of its scope is the latest that a `var` may let go of its value.
             Frame::Variable(_, value) => vec![value.clone()],
+            // A heap may keep a value until its `run` ends.
+            Frame::Heap(cells) => cells.values().cloned().collect(),
             Frame::Target(_)
+            | Frame::Modify { .. }
             | Frame::Mask(_)
             | Frame::Elaborated(..)
             | Frame::Cooperation { .. }

@@ -18,6 +18,8 @@ pub enum Value<'a> {
     /// Pairs of a key and a value, in the order of the keys.
     Map(Rc<[Value<'a>]>),
     Set(Rc<[Value<'a>]>),
+    /// A reference, a task or a channel, by its serial number.
+    Key(usize),
     Closure(&'a Function<'a>, Scope<'a>),
     /// A top-level function, a constructor or an operation.
     Named(Target),

@@ -1,6 +1,6 @@
 //! The forms that perform, mask, catch and elaborate effects, and what handlers and runners share.
 
-use super::types::{CONSOLE, EXCEPTIONS, Label, Operation, Row, Type, YIELD, listed, payload};
+use super::types::{CONSOLE, EXCEPTIONS, HEAP, Label, Operation, Row, Type, YIELD, listed, payload};
 use super::{Generator, Kind};
 
 impl Generator {
@@ -33,7 +33,18 @@ impl Generator {
         }
     }
 
+    /// Often a use of one of the library's effects, if the row has one.
+    fn library_operation(&mut self, row: &Row, size: usize) -> Option<(String, Type)> {
+        row.labels.iter().find_map(|label| match *label {
+            HEAP if self.chance(45) => self.heap_operation(row, size),
+            _ => None,
+        })
+    }
+
     pub(super) fn any_operation(&mut self, row: &Row, size: usize) -> Option<(String, Type)> {
+        if let Some(found) = self.library_operation(row, size) {
+            return Some(found);
+        }
         let own = self.any_type(row);
         let operations = Self::operations(row, &own);
         let operation =
@@ -45,6 +56,11 @@ impl Generator {
         if size > 1 && row.innermost("Search").is_some() && self.chance(40) {
             let count = self.random.usize(2..4);
             return Some(format!("({})", self.each(&vec![wanted.clone(); count], row, size).join(" <|> ")));
+        }
+        if size > 2
+            && let Some((call, result)) = self.library_operation(row, size / 3)
+        {
+            return Some(self.then(call, &result, (wanted, row), size * 2 / 3));
         }
         let mut operations = Self::operations(row, wanted);
         operations.retain(|operation| operation.result == *wanted || size > 2);
@@ -125,7 +141,9 @@ impl Generator {
             again.retain(|_| self.chance(30));
             let label = match again.first().copied().unwrap_or_else(|| self.pick(&names)) {
                 _ if self.chance(2) => CONSOLE,
-                _ if self.has_additions && self.chance(5) => Label::Plain(self.pick(&["Query", "Score"])),
+                _ if self.has_additions && self.chance(5) => {
+                    Label::Plain(self.pick(&["Query", "Score", "other::Ask"]))
+                }
                 "State" => Label::State(if self.chance(40) { Type::Int } else { self.any_type(row) }),
                 name => Label::Plain(name),
             };

@@ -47,7 +47,10 @@ impl Generator {
     }
 
     pub(super) fn call_known(&mut self, wanted: &Type, row: &Row, size: usize) -> Option<String> {
-        let callable = |variable: &&Variable| matches!(&variable.known, Type::Function(_, own, result) if row.allows(own) && (size > 3 || **result == *wanted));
+        let callable = |variable: &&Variable| {
+            !matches!(variable.kind, Kind::Handle(_))
+                && matches!(&variable.known, Type::Function(_, own, result) if row.allows(own) && (size > 3 || **result == *wanted))
+        };
         let Variable { name, known, kind } =
             self.recent(self.visible(row).filter(callable).cloned().collect())?;
         let Type::Function(parameters, _, result) = known else { return None };

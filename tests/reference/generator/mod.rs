@@ -8,10 +8,12 @@ mod data;
 mod effects;
 mod functions;
 mod handlers;
+mod heaps;
 mod inference;
 mod instances;
 mod library;
 mod loops;
+mod modules;
 mod runners;
 mod types;
 mod variables;
@@ -65,6 +67,8 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::renamed, 3, 10),
     (Generator::raised_past_runner, 2, 12),
     (Generator::collection_call, 14, 3),
+    (Generator::in_module, 5, 6),
+    (Generator::heap, 8, 12),
 ];
 
 /// How many of the forms the first release had. They come first.
@@ -86,6 +90,8 @@ enum Kind {
     ByName(Row),
     /// A function that may only be called, with this text as a first argument that makes it end.
     Counted(String),
+    /// A reference, a task or a channel, with the type of what it holds. The manual does not say how one is shown.
+    Handle(&'static str),
 }
 
 struct Generator {
@@ -253,7 +259,7 @@ impl Generator {
             _ if variable.known != *wanted => false,
             Kind::Value | Kind::Mutable => true,
             Kind::ByName(own) => row.allows(own),
-            Kind::Counted(_) => false,
+            Kind::Counted(_) | Kind::Handle(_) => false,
         };
         self.recent(self.visible(row).filter(suits).map(|variable| variable.name.clone()).collect())
     }

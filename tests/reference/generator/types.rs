@@ -45,6 +45,7 @@ pub const DECLARATIONS: &[(&str, &str)] = &[
     ("fold(", "fn fold(xs, z, f) { match xs { [] => z, [x, ..rest] => fold(rest, f(z, x), f) } }"),
     ("map(", "fn map(xs, f) { match xs { [] => [], [x, ..rest] => [f(x), ..map(rest, f)] } }"),
     ("count(", "fn count(n, z, f) { if n > 0 { count(n - 1, f(z, n), f) } else { z } }"),
+    ("other::", "mod other { pub effect Ask { ask() String } }"),
 ];
 
 #[derive(Clone, Debug, PartialEq)]
@@ -91,6 +92,7 @@ pub enum Label {
 
 pub const CONSOLE: Label = Label::Plain("Console");
 pub const YIELD: Label = Label::Plain("generator::Yield[Int]");
+pub const HEAP: Label = Label::Plain("heap::Heap");
 pub const EXCEPTIONS: [&str; 3] = ["Oops", "Bad", "Halt"];
 
 /// The tail that is the `e` of a generic function. Any other is the unnamed row of a clause.
@@ -153,6 +155,7 @@ impl Label {
             }
             (_, "Ask") => vec![plain("ask", &[], &Int)],
             (_, "Query") => vec![plain("Query::ask", &[], &Int)],
+            (_, "other::Ask") => vec![plain("other::ask", &[], &Text)],
             (_, "Score") => vec![plain("Score::get", &[], &Int), plain("Score::put", &[Int], &UNIT)],
             _ if *self == YIELD => vec![plain("generator::yield", &[Int], &UNIT)],
             (_, "Choice") => vec![plain("flip", &[], &Bool), plain("give_up", &[], own)],
