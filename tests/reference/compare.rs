@@ -60,6 +60,7 @@ pub fn compare(source: &str, plant: Option<Plant>) -> Verdict {
             Err(Halt::Stuck(why)) => {
                 Verdict::Wrong(format!("the checker accepts it, and it gets stuck: {why}"))
             }
+            Err(Halt::Unbound(_)) => Verdict::Wrong("an unbound variable is outside every search".to_owned()),
             Err(Halt::Ended(ending)) => Verdict::Wrong(format!("the evaluator ends twice: {ending:?}")),
         }
     });

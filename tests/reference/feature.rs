@@ -27,6 +27,7 @@ features! {
     MapUpdate MapIndex MapPlace SetUpdate Sort ForCollection TextFunction FloatFunction
     ModulePath Use PublicUse
     HeapWrite HeapModify HeapCopied ForeignReference
+    Unified OccursCheck Narrowing OuterNarrowing VariableLeavesSearch
     Fault Exit EscapedException
 }
 

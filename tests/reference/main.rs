@@ -46,6 +46,8 @@ const PLANTS: &[Plant] = &[
     Plant::Rule(Slip::HalfRoundsToEven),
     Plant::Rule(Slip::EarlierUseHidesLater),
     Plant::Rule(Slip::HeapIsShared),
+    Plant::Rule(Slip::TrueIsTriedFirst),
+    Plant::Rule(Slip::NoOccursCheck),
     Plant::Instruction(Opcode::Release, Opcode::Retain),
     Plant::Instruction(Opcode::Add, Opcode::Subtract),
     Plant::Instruction(Opcode::FloatSubtract, Opcode::FloatAdd),

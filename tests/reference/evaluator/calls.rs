@@ -27,6 +27,11 @@ impl<'a> Evaluator<'_, 'a> {
                         self.stack.push(Frame::Heap(Default::default()));
                         self.apply(body.clone(), Vec::new())
                     }
+                    _ if let ("narrowing", "solve", [_, body]) =
+                        (module, declared.name.text, &arguments[..]) =>
+                    {
+                        self.solve(body.clone())
+                    }
                     GlobalKind::Function(function, _) => {
                         self.enter(function.parameters, &arguments, function.body, Scope::default())
                     }
@@ -76,7 +81,7 @@ impl<'a> Evaluator<'_, 'a> {
     ) -> Result<Value<'a>, Halt> {
         let declared = &self.names.constructors[constructor];
         let piped = values.len() - call.arguments.len() - usize::from(call.base.is_some());
-        let base = call.base.map(|_| values.remove(piped));
+        let base = call.base.map(|_| self.known(&values.remove(piped))).transpose()?;
         let labels =
             std::iter::repeat_n(None, piped).chain(call.arguments.iter().map(|argument| argument.name));
         let mut fields = vec![None; declared.declaration.fields.len()];

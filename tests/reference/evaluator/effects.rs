@@ -11,23 +11,23 @@ use segue_compiler::syntax::ast::{
 };
 use std::rc::Rc;
 
-/// The state of one of the runners of a pairing.
-fn part_of<'a>(state: &Value<'a>, sides: &[usize]) -> Result<Value<'a>, Halt> {
-    match (sides, state) {
-        ([], _) => Ok(state.clone()),
-        ([side, rest @ ..], Value::Tuple(pair)) if pair.len() == 2 => part_of(&pair[*side], rest),
-        _ => stuck("the state of paired runners is not a pair"),
-    }
-}
-
-fn with_part<'a>(state: &Value<'a>, sides: &[usize], part: Value<'a>) -> Result<Value<'a>, Halt> {
-    let Some((&side, rest)) = sides.split_first() else { return Ok(part) };
-    let mut pair = [part_of(state, &[0])?, part_of(state, &[1])?];
-    pair[side] = with_part(&pair[side], rest, part)?;
-    Ok(Value::Tuple(pair.into()))
-}
-
 impl<'a> Evaluator<'_, 'a> {
+    /// The state of one of the runners of a pairing.
+    fn part_of(&self, state: &Value<'a>, sides: &[usize]) -> Result<Value<'a>, Halt> {
+        let Some((&side, rest)) = sides.split_first() else { return Ok(state.clone()) };
+        match self.known(state)? {
+            Value::Tuple(pair) if pair.len() == 2 => self.part_of(&pair[side], rest),
+            _ => stuck("the state of paired runners is not a pair"),
+        }
+    }
+
+    fn with_part(&self, state: &Value<'a>, sides: &[usize], part: Value<'a>) -> Result<Value<'a>, Halt> {
+        let Some((&side, rest)) = sides.split_first() else { return Ok(part) };
+        let mut pair = [self.part_of(state, &[0])?, self.part_of(state, &[1])?];
+        pair[side] = self.with_part(&pair[side], rest, part)?;
+        Ok(Value::Tuple(pair.into()))
+    }
+
     /// Puts a handler or an elaboration around what follows, for a `handle` or an `elab`.
     pub(super) fn install(&mut self, form: Expression<'a>, value: Value<'a>) -> Result<(), Halt> {
         let Value::Clauses(clauses, scope) = value else { return stuck("not a handler") };
@@ -107,7 +107,7 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    fn handler_of(&mut self, operation: OperationId) -> Result<Option<usize>, Halt> {
+    pub(super) fn handler_of(&mut self, operation: OperationId) -> Result<Option<usize>, Halt> {
         let (effect, top) = (self.names.operations[operation].effect, self.stack.len());
         let found = self.search((effect, top), |own, frame| own.implements(frame, operation), |_| false);
         let implementing =
@@ -155,12 +155,32 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     pub(super) fn perform(&mut self, operation: OperationId, arguments: Vec<Value<'a>>) -> Step<'a> {
-        let Some(place) = self.handler_of(operation)? else { return self.host(operation, &arguments) };
+        let Some(place) = self.handler_of(operation)? else {
+            let arguments = self.all_ground(&arguments)?;
+            return self.host(operation, &arguments);
+        };
+        let arguments =
+            arguments.iter().map(|argument| self.sent(place, argument)).collect::<Result<_, _>>()?;
+        self.perform_at(place, operation, arguments)
+    }
+
+    pub(super) fn perform_at(
+        &mut self,
+        place: usize,
+        operation: OperationId,
+        arguments: Vec<Value<'a>>,
+    ) -> Step<'a> {
         match self.stack[place].clone() {
             Frame::Using(Running { runner: Some(runner), .. })
                 if let Some((clause, scope, sides)) = self.cooperation(&runner, operation) =>
             {
                 self.features.add(Feature::Cooperation);
+                // Each of two paired runners is given its own half of the state.
+                if let Frame::Using(running) = &self.stack[place]
+                    && !self.unknowns.is_empty()
+                {
+                    self.part_of(&running.state, &sides)?;
+                }
                 self.features.add_if(!sides.is_empty(), Feature::PairedRunner);
                 self.stack.push(Frame::Cooperation { operation, distance: self.stack.len() - place, sides });
                 self.enter(clause.parameters, &arguments, clause.body, scope)
@@ -310,8 +330,10 @@ impl<'a> Evaluator<'_, 'a> {
             if self.cancel_depth > 0 || !self.promised.contains(&exception) {
                 return stuck("an exception that is not in the row escapes");
             }
+            let payload = self.ground(&payload)?;
             return Err(Halt::Ended(Ending::Exception(self.show(&payload)?)));
         };
+        let payload = self.sent(place, &payload)?;
         for frame in &self.stack[place..] {
             match *frame {
                 Frame::Mask(hidden) if hidden == exception => self.features.add(Feature::MaskedCatch),
@@ -364,15 +386,18 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn state(&mut self) -> Result<Value<'a>, Halt> {
         let (running, sides) = self.kernel()?;
         if running.is_lent {
-            stuck("the state is read inside `updenv`")
-        } else {
-            part_of(&running.state, &sides)
+            return stuck("the state is read inside `updenv`");
         }
+        let state = running.state.clone();
+        self.part_of(&state, &sides)
     }
 
     pub(super) fn set_state(&mut self, value: Value<'a>) -> Step<'a> {
-        let (running, sides) = self.kernel()?;
-        (running.state, running.is_lent) = (with_part(&running.state, &sides, value)?, false);
+        let (place, sides) = self.environment()?;
+        let (value, old) = (self.sent(place, &value)?, self.kernel()?.0.state.clone());
+        let new = self.with_part(&old, &sides, value)?;
+        let (running, _) = self.kernel()?;
+        (running.state, running.is_lent) = (new, false);
         Ok(Control::Return(Value::unit()))
     }
 
@@ -389,6 +414,7 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn kill(&mut self, signal: EffectId, payload: Value<'a>) -> Step<'a> {
         self.features.add(Feature::Signal);
         let (place, _) = self.environment()?;
+        let payload = self.sent(place, &payload)?;
         let (Frame::Using(running), Value::Data(_, fields)) = (self.stack[place].clone(), &payload) else {
             return stuck("kernel code without its `using`");
         };

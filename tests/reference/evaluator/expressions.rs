@@ -86,9 +86,6 @@ impl<'a> Evaluator<'_, 'a> {
                 return self.operands(pending);
             }
             Kind::If(branches, _) => return self.descend(pending, branches[0].condition),
-            Kind::Chain(_, [Link { operator: Operator::Unify, .. }, ..]) => {
-                return Err(Halt::Undecided("logic variables"));
-            }
             Kind::Chain(_, [Link { operator: Operator::Choice, .. }, ..]) => return self.choose(pending),
             Kind::Chain(first, _) => return self.descend(pending, first),
             Kind::Mask(path, body) => {
@@ -111,6 +108,10 @@ impl<'a> Evaluator<'_, 'a> {
             }
             _ => return self.operands(pending),
         }))
+    }
+
+    pub(super) fn holds(&self, condition: &Value<'a>) -> Result<bool, Halt> {
+        truth(&self.known(condition)?)
     }
 
     fn target(&mut self, target: Option<Target>, scope: &Scope<'a>) -> Result<Value<'a>, Halt> {
@@ -175,7 +176,7 @@ impl<'a> Evaluator<'_, 'a> {
                 return self.statements(pending, statements);
             }
             Kind::If(branches, otherwise) => {
-                return match (truth(&value)?, branches.get(part + 1), otherwise) {
+                return match (self.holds(&value)?, branches.get(part + 1), otherwise) {
                     (true, ..) => Ok(Control::Evaluate(branches[part].body, pending.scope)),
                     (false, Some(next), _) => self.descend(pending, next.condition),
                     (false, None, Some(last)) => Ok(Control::Evaluate(last, pending.scope)),
@@ -190,7 +191,7 @@ impl<'a> Evaluator<'_, 'a> {
             // The hole was a guard, and the part before it is its arm's.
             Kind::Match(_, arms) | Kind::Try(_, arms) if !pending.values.is_empty() => {
                 self.features.add(Feature::Guard);
-                if truth(&value)? {
+                if self.holds(&value)? {
                     return Ok(Control::Evaluate(arms[part].body, pending.scope));
                 }
                 return self.arms(pending, arms);
@@ -216,7 +217,14 @@ impl<'a> Evaluator<'_, 'a> {
                 Statement::Functions(named) => {
                     named.iter().map(|named| (named.id, &named.function)).collect()
                 }
-                Statement::Exists(..) => return Err(Halt::Undecided("logic variables")),
+                Statement::Exists(_, unknowns) => {
+                    for unknown in unknowns {
+                        pending.scope =
+                            pending.scope.with(unknown.pattern.id, self.exists(&unknown.annotation)?);
+                    }
+                    pending.part += 1;
+                    continue;
+                }
             };
             self.features.add(Feature::LocalFunction);
             pending.scope = pending.scope.with_functions(functions);
@@ -240,15 +248,18 @@ impl<'a> Evaluator<'_, 'a> {
     ) -> Step<'a> {
         let index = pending.part - 1;
         if let Some(left) = pending.values.pop() {
+            if links[index - 1].operator == Operator::Unify {
+                return self.unify(&left, &value);
+            }
             value = self.operate(links[index - 1].operator, left, value)?;
         }
         let Some(link) = links.get(index) else { return Ok(Control::Return(value)) };
         let is_last = index + 1 == links.len();
         match link.operator {
-            Operator::Choice if truth(&value)? => {
+            Operator::Choice if self.holds(&value)? => {
                 Ok(Control::Evaluate(links[..index].last().map_or(first, |link| link.operand), pending.scope))
             }
-            Operator::And | Operator::Or if truth(&value)? == (link.operator == Operator::Or) => {
+            Operator::And | Operator::Or if self.holds(&value)? == (link.operator == Operator::Or) => {
                 Ok(Control::Return(value))
             }
             Operator::Choice | Operator::And | Operator::Or if is_last => {
@@ -323,9 +334,11 @@ impl<'a> Evaluator<'_, 'a> {
                     match part {
                         StringPart::Text(written) => text += written,
                         StringPart::Formatted(_, format, _) => {
-                            text += &self.formatted(&values.remove(0), *format)?
+                            text += &self
+                                .ground(&values.remove(0))
+                                .and_then(|value| self.formatted(&value, *format))?
                         }
-                        StringPart::Value(_) => match values.remove(0) {
+                        StringPart::Value(_) => match self.ground(&values.remove(0))? {
                             Value::Text(inner) => text += &inner,
                             other => text += &self.show(&other)?,
                         },
@@ -354,8 +367,8 @@ impl<'a> Evaluator<'_, 'a> {
             Kind::Rename(_, path) if let Some(effect) = self.names.effect(path.id) => {
                 self.rename(&values[0], effect)?
             }
-            Kind::Not(_) => Value::Bool(!truth(&values[0])?),
-            Kind::Negate(_) => match values.remove(0) {
+            Kind::Not(_) => Value::Bool(!self.holds(&values[0])?),
+            Kind::Negate(_) => match self.known(&values[0])? {
                 Value::Float(number) => Value::Float(-number),
                 other => self.operate(Operator::Subtract, Value::Int(0), other)?,
             },
@@ -380,7 +393,9 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     pub(super) fn field(&self, value: &Value<'a>, name: &str) -> Result<Value<'a>, Halt> {
-        let Value::Data(constructor, fields) = value else { return stuck("a field of what is not data") };
+        let Value::Data(constructor, fields) = &self.known(value)? else {
+            return stuck("a field of what is not data");
+        };
         let position = self.names.constructors[*constructor].position(name);
         position.map_or_else(|| stuck(format!("no field `{name}`")), |position| Ok(fields[position].clone()))
     }

@@ -40,6 +40,7 @@ impl<'a> Evaluator<'_, 'a> {
 
     pub(super) fn set_cell(&mut self, place: usize, key: usize, value: Value<'a>) -> Step<'a> {
         self.features.add(Feature::HeapWrite);
+        let value = self.sent(place, &value)?;
         if self.slips(Slip::HeapIsShared) {
             self.last_written.insert(key, value.clone());
         }

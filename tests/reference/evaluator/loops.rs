@@ -1,6 +1,5 @@
 //! Loops, and `break`, `continue` and `return`.
 
-use super::expressions::truth;
 use super::primitives::list;
 use super::value::{Scope, Value};
 use super::{Control, Evaluator, Frame, Halt, Pending, Slip, Step, stuck};
@@ -28,7 +27,7 @@ impl<'a> Evaluator<'_, 'a> {
         self.features.add(Feature::While);
         let (part, next) = match tested {
             None => (0, condition),
-            Some(value) if truth(&value)? => (1, body),
+            Some(value) if self.holds(&value)? => (1, body),
             Some(_) => return Ok(Control::Return(Value::unit())),
         };
         let next = Control::Evaluate(next, pending.scope.clone());
@@ -37,7 +36,8 @@ impl<'a> Evaluator<'_, 'a> {
 
     /// Leaves in `pending` what is still to come: the bounds of a range, or a list.
     pub(super) fn start_for(&mut self, mut pending: Pending<'a>, each: &For<'a>) -> Step<'a> {
-        pending.values = match (&pending.values[..], each.end) {
+        let sources = pending.values.iter().map(|value| self.known(value)).collect::<Result<Vec<_>, _>>()?;
+        pending.values = match (&sources[..], each.end) {
             (&[Value::Int(from), Value::Int(end)], Some((_, is_included))) => {
                 self.features.add(Feature::ForRange);
                 vec![Value::Int(from), Value::Int(end + i64::from(is_included))]
@@ -71,6 +71,9 @@ impl<'a> Evaluator<'_, 'a> {
             [Value::Data(ConstructorId::CONS, cell)] => {
                 self.features.add(Feature::ForItems);
                 (cell[0].clone(), vec![cell[1].clone()])
+            }
+            [rest @ Value::Unknown(_)] => {
+                return self.turn_for(Pending { values: vec![self.known(rest)?], ..pending }, each);
             }
             [Value::Resumption(generator)] => return self.resume(generator, Value::unit()),
             _ => return Ok(Control::Return(Value::unit())),

@@ -14,6 +14,7 @@ mod expressions;
 mod formats;
 mod heaps;
 mod instances;
+mod logic;
 mod loops;
 mod modules;
 mod patterns;
@@ -49,6 +50,8 @@ pub enum Slip {
     HalfRoundsToEven,
     EarlierUseHidesLater,
     HeapIsShared,
+    TrueIsTriedFirst,
+    NoOccursCheck,
 }
 
 /// Why evaluation does not go on.
@@ -59,6 +62,8 @@ pub enum Halt {
     Stuck(String),
     /// The evaluator has no opinion, for the reason given.
     Undecided(&'static str),
+    /// A rule has to look at this logic variable.
+    Unbound(usize),
 }
 
 pub struct Opinion {
@@ -67,6 +72,7 @@ pub struct Opinion {
     pub features: Features,
 }
 
+#[derive(Clone)]
 enum Control<'a> {
     Evaluate(Expression<'a>, Scope<'a>),
     Return(Value<'a>),
@@ -129,6 +135,17 @@ enum Frame<'a> {
         key: usize,
         distance: usize,
     },
+    /// What a search has bound in this branch.
+    Bindings(logic::Bindings<'a>),
+    /// The body of a search, whose value is made ground.
+    Answer,
+    /// The choice of a logic variable's case.
+    Narrow {
+        variable: usize,
+        index: usize,
+    },
+    /// A value that is given again once a logic variable has been narrowed.
+    Retry(Value<'a>),
     /// The bottom of a run, with the values that wait for that run to end.
     Host(Vec<Value<'a>>),
 }
@@ -152,6 +169,9 @@ struct Evaluator<'e, 'a> {
     has_ended: bool,
     cancel_depth: usize,
     serials: usize,
+    unknowns: Vec<logic::Variable>,
+    /// Counts what putting the stack back would not undo.
+    irreversible: usize,
     fuel: usize,
     features: Features,
     slip: Option<Slip>,
@@ -179,6 +199,8 @@ pub fn evaluate<'a>(
         has_ended: false,
         cancel_depth: 0,
         serials: 0,
+        unknowns: Vec::new(),
+        irreversible: 0,
         fuel,
         features: Features::default(),
         slip,
@@ -249,11 +271,12 @@ impl<'a> Evaluator<'_, 'a> {
         loop {
             self.spend(1)?;
             next = match next {
-                Ok(Control::Evaluate(expression, scope)) => self.expression(expression, scope),
-                Ok(Control::Return(value)) => match self.stack.pop() {
-                    Some(Frame::Host(_)) | None => return Ok(value),
-                    Some(frame) => self.fill(frame, value),
-                },
+                Ok(Control::Return(value)) if self.stack.len() == bottom + 1 => {
+                    self.stack.pop();
+                    return Ok(value);
+                }
+                Ok(control) => self.step_or_narrow(control),
+                Err(Halt::Unbound(_)) => return Err(Halt::Undecided("narrowing in the middle of a jump")),
                 // The first failure is the one that counts, whatever the `cancel` clauses then do.
                 Err(Halt::Ended(ending)) => loop {
                     match self.unwind(bottom, &[]) {
@@ -267,6 +290,16 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
+    fn step(&mut self, control: Control<'a>) -> Step<'a> {
+        match control {
+            Control::Evaluate(expression, scope) => self.expression(expression, scope),
+            Control::Return(value) => {
+                let frame = self.stack.pop().expect("the host is under every run");
+                self.fill(frame, value)
+            }
+        }
+    }
+
     /// Puts a value into the hole of the innermost frame.
     fn fill(&mut self, frame: Frame<'a>, value: Value<'a>) -> Step<'a> {
         match frame {
@@ -277,7 +310,11 @@ impl<'a> Evaluator<'_, 'a> {
             Frame::Try(pending) => self.leave_try(pending, value),
             Frame::Generator(_) => Ok(Control::Return(Value::unit())),
             Frame::Modify { key, distance } => self.set_cell(self.stack.len() - distance, key, value),
+            Frame::Answer => self.sent(0, &value).map(Control::Return),
+            Frame::Narrow { variable, index } => self.narrowed(variable, index, &value),
+            Frame::Retry(value) => Ok(Control::Return(value)),
             Frame::Mask(_)
+            | Frame::Bindings(_)
             | Frame::Heap(_)
             | Frame::Elaborated(..)
             | Frame::Variable(..)

@@ -23,6 +23,15 @@ impl<'a> Evaluator<'_, 'a> {
         value: &Value<'a>,
         scope: &mut Scope<'a>,
     ) -> Result<bool, Halt> {
+        let looks = match pattern.kind {
+            PatternKind::Tuple(items) => items.len() != 1,
+            PatternKind::Literal(_)
+            | PatternKind::Range(_)
+            | PatternKind::Constructor(_)
+            | PatternKind::List(_) => true,
+            _ => false,
+        };
+        let value = &if looks { self.known(value)? } else { value.clone() };
         let parts: Vec<(Pattern, Value)> = match (pattern.kind, value) {
             (PatternKind::Returned(inner), Value::Returned(own)) => vec![(*inner, own[0].clone())],
             (PatternKind::Returned(_), _) | (_, Value::Returned(_)) => return Ok(false),
@@ -86,7 +95,7 @@ impl<'a> Evaluator<'_, 'a> {
             }
             (PatternKind::List(list), _) => {
                 let name = |own| self.names.constructors[own].declaration.name.text;
-                let cell = |value: &Value<'a>| match value {
+                let cell = |value: &Value<'a>| match &self.known(value)? {
                     Value::Data(own, fields) if name(*own) == "Cons" => {
                         Ok(Some((fields[0].clone(), fields[1].clone())))
                     }

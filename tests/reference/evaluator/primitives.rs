@@ -64,11 +64,11 @@ impl<'a> Evaluator<'_, 'a> {
         Ok(Text(text.into()))
     }
 
-    pub(super) fn items(&mut self, mut list: &Value<'a>) -> Result<Vec<Value<'a>>, Halt> {
-        let mut items = Vec::new();
-        while let Data(ConstructorId::CONS, cell) = list {
+    pub(super) fn items(&mut self, list: &Value<'a>) -> Result<Vec<Value<'a>>, Halt> {
+        let (mut items, mut list) = (Vec::new(), self.known(list)?);
+        while let Data(ConstructorId::CONS, cell) = &list {
             items.push(cell[0].clone());
-            list = &cell[1];
+            list = self.known(&cell[1])?;
         }
         self.spend(items.len())?;
         if let Data(ConstructorId::NIL, _) = list { Ok(items) } else { stuck("not a list") }
@@ -94,12 +94,14 @@ impl<'a> Evaluator<'_, 'a> {
                 _ => ordering.is_ge(),
             })));
         }
+        let left = self.known(&left)?;
+        let right = if matches!(left, Data(..)) { right } else { self.known(&right)? };
         self.features.add_if(operator == Append, Feature::Append);
         self.features.add_if(matches!(left, Float(_)), Feature::FloatArithmetic);
         match (operator, &left, &right) {
             (Pair, ..) => Ok(Value::Paired([left, right].into())),
             (Append, Text(front), Text(back)) => self.text(format!("{front}{back}")),
-            (Append, _, Data(ConstructorId::NIL | ConstructorId::CONS, _)) => {
+            (Append, _, Data(ConstructorId::NIL | ConstructorId::CONS, _) | Value::Unknown(_)) => {
                 let front = self.items(&left)?.into_iter();
                 Ok(front.rfold(right, |rest, item| Data(ConstructorId::CONS, [item, rest].into())))
             }
@@ -144,6 +146,7 @@ impl<'a> Evaluator<'_, 'a> {
                 Int(_) | Float(_) | Bool(_) | Text(_) | Tuple(_) | Data(..) | Array(_) | Map(_) | Set(_)
             )
         };
+        let [left, right] = &self.both_known(left, right)?;
         let (left, right) = match (left, right) {
             (Int(left), Int(right)) => return Ok(left.partial_cmp(right)),
             (Float(left), Float(right)) if is_sorting && (left.is_nan() || right.is_nan()) => {
@@ -215,6 +218,11 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     pub(super) fn native(&mut self, name: &str, arguments: &[Value<'a>]) -> Step<'a> {
+        let arguments = &match (name, arguments) {
+            ("debug" | "setenv" | "list::reverse_onto" | "_is_before_nan", _) => arguments.to_vec(),
+            ("list::_sort_by_keys", [keys, items]) => vec![self.ground(keys)?, items.clone()],
+            _ => self.all_ground(arguments)?,
+        }[..];
         let within = |items: &[Value], index: i64| match usize::try_from(index) {
             Ok(index) if index < items.len() => Ok(index),
             _ => fault("out of bounds"),

@@ -13,6 +13,9 @@ use segue_compiler::syntax::visit;
 use std::collections::HashSet;
 use std::rc::Rc;
 
+/// Stands for every logic variable among the addresses that are reached.
+const UNKNOWN: (usize, u32) = (0, 0);
+
 fn cancel_clause<'a>(running: &Running<'a>) -> Option<&'a FinalClause<'a>> {
     running.using.finally.iter().find(|clause| matches!(clause.kind, FinalKind::Cancel))
 }
@@ -62,10 +65,13 @@ impl<'a> Evaluator<'_, 'a> {
             }
             Frame::Host(waiting) => waiting.clone(),
             // The end of its scope is the latest that a `var` may let go of its value.
-            Frame::Variable(_, value) => vec![value.clone()],
+            Frame::Variable(_, value) | Frame::Retry(value) => vec![value.clone()],
             // A heap may keep a value until its `run` ends.
             Frame::Heap(cells) => cells.values().cloned().collect(),
             Frame::Target(_)
+            | Frame::Bindings(_)
+            | Frame::Answer
+            | Frame::Narrow { .. }
             | Frame::Modify { .. }
             | Frame::Mask(_)
             | Frame::Elaborated(..)
@@ -106,6 +112,7 @@ impl<'a> Evaluator<'_, 'a> {
             depth: self.handler_depth(),
             was_resumed: false.into(),
         });
+        self.irreversible += usize::from(holds_resource);
         self.owners.extend(holds_resource.then(|| resumption.clone()));
         Ok(Value::Resumption(resumption))
     }
@@ -126,6 +133,7 @@ impl<'a> Evaluator<'_, 'a> {
     fn cancel(&mut self, running: Running<'a>, waiting: &[Value<'a>], feature: Feature) -> Result<(), Halt> {
         let Some(clause) = cancel_clause(&running).filter(|_| !running.is_lent) else { return Ok(()) };
         self.features.add(feature);
+        self.irreversible += 1;
         self.cancel_depth += 1;
         // A `using` has not ended until this clause has, so what its runner and other clauses mention is still held.
         let waiting = [waiting, &self.held(&Frame::Using(running.clone()))].concat();
@@ -196,11 +204,20 @@ impl<'a> Evaluator<'_, 'a> {
 
     /// The addresses of all that the rest of the program can reach.
     fn trace(&mut self) -> Result<HashSet<(usize, u32)>, Halt> {
-        let mut reached = HashSet::new();
         let mut values: Vec<_> = self.globals.values().filter(|_| !self.has_ended).cloned().collect();
         let stack = std::mem::take(&mut self.stack);
         stack.iter().for_each(|frame| values.extend(self.held(frame)));
         self.stack = stack;
+        self.reach(values)
+    }
+
+    /// Whether a logic variable is in a value, or in a closure there.
+    pub(super) fn mentions_unknown(&mut self, value: &Value<'a>) -> Result<bool, Halt> {
+        Ok(self.reach(vec![value.clone()])?.contains(&UNKNOWN))
+    }
+
+    fn reach(&mut self, mut values: Vec<Value<'a>>) -> Result<HashSet<(usize, u32)>, Halt> {
+        let mut reached = HashSet::new();
         while let Some(value) = values.pop() {
             self.spend(1)?;
             match &value {
@@ -222,6 +239,7 @@ impl<'a> Evaluator<'_, 'a> {
                 {
                     values.extend(self.mentioned(*code, 0, scope))
                 }
+                Value::Unknown(_) => drop(reached.insert(UNKNOWN)),
                 Value::Resumption(resumption) if reached.insert((Rc::as_ptr(resumption).addr(), 0)) => {
                     resumption
                         .frames

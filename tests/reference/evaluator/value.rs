@@ -20,6 +20,8 @@ pub enum Value<'a> {
     Set(Rc<[Value<'a>]>),
     /// A reference, a task or a channel, by its serial number.
     Key(usize),
+    /// A logic variable, by its number.
+    Unknown(usize),
     Closure(&'a Function<'a>, Scope<'a>),
     /// A top-level function, a constructor or an operation.
     Named(Target),

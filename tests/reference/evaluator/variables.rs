@@ -26,7 +26,7 @@ pub(super) fn indexes(place: Expression) -> impl Iterator<Item = Expression> {
 
 impl<'a> Evaluator<'_, 'a> {
     pub(super) fn item(&mut self, collection: &Value<'a>, index: &Value<'a>) -> Result<Value<'a>, Halt> {
-        let found = match (collection, index) {
+        let found = match (&self.known(collection)?, &self.ground(index)?) {
             (Value::Array(items), &Value::Int(index)) => {
                 usize::try_from(index).ok().and_then(|index| items.get(index).cloned())
             }
@@ -92,7 +92,7 @@ impl<'a> Evaluator<'_, 'a> {
         );
         let old = self.variable(serial)?.clone();
         let new = self.replace(old, &path(assignment.place), &pending.values, assignment)?;
-        *self.variable(serial)? = new;
+        *self.variable(serial)? = self.sent(self.locate(serial)?, &new)?;
         Ok(Control::Return(Value::unit()))
     }
 
@@ -108,7 +108,9 @@ impl<'a> Evaluator<'_, 'a> {
             self.features.add(Feature::CompoundAssignment);
             return self.operate(operator, old, values[0].clone());
         };
-        match (step.kind, &old, &values[0]) {
+        let (old, is_index) = (self.known(&old)?, matches!(step.kind, Kind::Index(..)));
+        let index = if is_index { self.ground(&values[0])? } else { Value::unit() };
+        match (step.kind, &old, &index) {
             (Kind::Field(_, name), Value::Data(constructor, fields), _)
                 if let Some(position) = self.names.constructors[*constructor].position(name.text) =>
             {
@@ -121,7 +123,8 @@ impl<'a> Evaluator<'_, 'a> {
                 self.features.add(Feature::IndexPlace);
                 self.spend(items.len())?;
                 let (inner, mut items) = (self.item(&old, &values[0])?, items.to_vec());
-                items[index as usize] = self.replace(inner, rest, &values[1..], assignment)?;
+                let value = self.replace(inner, rest, &values[1..], assignment)?;
+                items[index as usize] = self.ground(&value)?;
                 Ok(Value::Array(items.into()))
             }
             (Kind::Index(..), Value::Map(entries), key) => {
@@ -129,6 +132,7 @@ impl<'a> Evaluator<'_, 'a> {
                 let adds = rest.is_empty() && assignment.operator.is_none();
                 let inner = if adds { Value::unit() } else { self.item(&old, key)? };
                 let value = self.replace(inner, rest, &values[1..], assignment)?;
+                let value = self.ground(&value)?;
                 self.insert(entries, key, value)
             }
             _ => stuck("a place in a value of the wrong type"),

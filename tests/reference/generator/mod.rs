@@ -12,6 +12,7 @@ mod heaps;
 mod inference;
 mod instances;
 mod library;
+mod logic;
 mod loops;
 mod modules;
 mod runners;
@@ -69,6 +70,8 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::collection_call, 14, 3),
     (Generator::in_module, 5, 6),
     (Generator::heap, 8, 12),
+    (Generator::search, 12, 12),
+    (Generator::with_unknowns, 6, 4),
 ];
 
 /// How many of the forms the first release had. They come first.
