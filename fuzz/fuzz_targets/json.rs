@@ -1,10 +1,7 @@
 //! The library's JSON reader refuses a text, or gives a value that survives being written and read again.
 #![no_main]
 
-use segue_compiler::diagnostic::Diagnostic;
-use segue_compiler::names::NoFiles;
-use segue_compiler::{Arena, Compiled, Compiler, Options};
-use segue_vm::{Limits, Machine, Owned, SealedUnit};
+use segue_fuzz::Reader;
 use std::cell::RefCell;
 
 /// A number too large for a Float is written as `null`, so it is the written value that has to stay the same.
@@ -25,38 +22,7 @@ const PROGRAM: &str = r#"
 "#;
 
 thread_local! {
-    /// A machine that has loaded the program, and the program's `main`.
-    static READER: RefCell<(Box<Machine>, Owned)> = RefCell::new(load());
+    static READER: RefCell<Reader> = RefCell::new(Reader::new(PROGRAM));
 }
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| READER.with_borrow_mut(|(machine, main)| {
-    let objects = machine.statistics().live_objects;
-    let text = machine.text(&String::from_utf8_lossy(bytes)).unwrap();
-    // SAFETY: `main` takes a String.
-    let nothing = unsafe { machine.call(main.borrow().share(), vec![text]) }.unwrap();
-    machine.release(nothing);
-    assert_eq!(machine.statistics().live_objects, objects, "it leaked");
-}));
-
-fn load() -> (Box<Machine>, Owned) {
-    let Compiled { unit, start, exports, .. } = segue_compiler::with_large_stack(compile).unwrap();
-    // SAFETY: the unit is the compiler's, its `let`s run first, and `main` is kept beside its machine.
-    unsafe {
-        let mut machine = Machine::new(Limits::default());
-        machine.load(&SealedUnit::new(unit)).unwrap();
-        let nothing = machine.call(machine.slot(start).share(), Vec::new()).unwrap();
-        machine.release(nothing);
-        let main = machine.call(machine.slot(exports[0]).share(), Vec::new()).unwrap();
-        (machine, main)
-    }
-}
-
-fn compile() -> Compiled {
-    let arena = Arena::new();
-    let mut compiler = Compiler::new(&arena, &NoFiles, segue_fuzz::library());
-    let module = compiler.resolver.add_root("reader.sg".as_ref(), PROGRAM).unwrap();
-    let main = compiler.global(module, "main").unwrap();
-    let diagnostics = compiler.check(&[main]);
-    assert!(!diagnostics.iter().any(Diagnostic::is_error), "{diagnostics:?}");
-    compiler.compile(&[main], Options { optimises: true, is_whole_program: true }).unwrap()
-}
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| READER.with_borrow_mut(|reader| reader.read(bytes).unwrap()));

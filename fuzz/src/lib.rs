@@ -1,5 +1,9 @@
 //! What the fuzz targets share.
 
+mod reader;
+
+pub use reader::Reader;
+
 use segue_compiler::diagnostic::Diagnostic;
 use segue_compiler::names::Library;
 use segue_compiler::source::{self, Sources};
@@ -12,7 +16,11 @@ pub fn with_source(bytes: &[u8], work: impl FnOnce(&str) + Send) {
 }
 
 pub fn library() -> Library {
-    Library { modules: segue_stdlib::MODULES, natives: segue_stdlib::natives(), additions: segue_stdlib::ADDITIONS }
+    Library {
+        modules: segue_stdlib::MODULES,
+        natives: segue_stdlib::natives(),
+        additions: segue_stdlib::ADDITIONS,
+    }
 }
 
 /// Checks that each message can be shown, and blames the program.
