@@ -17,6 +17,8 @@ use std::time::Duration;
 /// Set in a worker, to the kind of its programs.
 pub const WORKER: &str = "SEGUE_WORKER";
 const SEEDS: &str = "SEGUE_SEEDS";
+/// Has a batch skip the programs that contain none of some texts, such as `task::,exists`.
+pub const ONLY: &str = "SEGUE_ONLY";
 
 /// A program takes milliseconds, so this much silence is a hang on any machine.
 const PATIENCE: Duration = Duration::from_secs(300);
@@ -46,6 +48,10 @@ pub fn work(kind: &str) {
     for seed in seeds {
         tell(&format!("{lines}seed {seed}\n"));
         let source = program(kind, seed);
+        if std::env::var(ONLY).is_ok_and(|words| !words.split(',').any(|word| source.contains(word))) {
+            lines = "count skipped\n".to_owned();
+            continue;
+        }
         lines = match release::second(&source, compare(&source, None)) {
             Verdict::Agreed(opinion) => {
                 let features = opinion.features.iter().map(|feature| format!("count with {feature:?}\n"));

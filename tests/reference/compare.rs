@@ -67,6 +67,18 @@ pub fn compare(source: &str, plant: Option<Plant>) -> Verdict {
     verdict.unwrap_or(Verdict::Rejected)
 }
 
+/// Whether a wrong rule changes what the evaluator makes of a program. This is far quicker than to compile it.
+pub fn is_affected(source: &str, slip: Slip) -> bool {
+    let differs = checked(source, |compiler, main| {
+        let [right, wrong] = [None, Some(slip)].map(|slip| {
+            let opinion = evaluate((compiler.names(), &compiler.typing), main, STEPS, slip);
+            format!("{:?}", opinion.map(|opinion| (opinion.ending, opinion.output)))
+        });
+        right != wrong
+    });
+    differs == Some(true)
+}
+
 fn run_in_every_mode(
     compiler: &mut Compiler,
     main: GlobalId,

@@ -28,6 +28,8 @@ features! {
     ModulePath Use PublicUse
     HeapWrite HeapModify HeapCopied ForeignReference
     Unified OccursCheck Narrowing OuterNarrowing VariableLeavesSearch
+    TaskSwitch Await Sleep SenderWaits ReceiverWaits Select Deadline Deadlock
+    TaskCancelled GroupCancelled ScopeWaits ScopeResumed TasksCopied
     Fault Exit EscapedException
 }
 

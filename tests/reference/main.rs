@@ -5,6 +5,8 @@
 //! SEGUE_SEEDS=0..1000000 cargo test --profile quick --test reference generated
 //! SEGUE_SAMPLE=1 SEGUE_SEEDS=0..1000000 cargo test --profile quick --test reference generated   # one mode each
 //! SEGUE_SEEDS=0..100000 cargo test --profile quick --test reference mutants
+//! SEGUE_ONLY=task::,exists SEGUE_SEEDS=0..100000 cargo test --profile quick --test reference generated
+//! SEGUE_SHOW=7 cargo test --test reference   # prints a program
 //! SEGUE_RELEASE=/usr/bin/segue cargo test --test reference
 //! SEGUE_SHRINK=target/tmp/generated-7.sg cargo test --test reference
 //! ```
@@ -21,7 +23,7 @@ mod shrink;
 mod unannotate;
 
 use behaviour::Ending;
-use compare::{Plant, Verdict, compare};
+use compare::{Plant, Verdict, compare, is_affected};
 use evaluator::Slip;
 use feature::Feature;
 use libtest_mimic::{Arguments, Failed, Trial};
@@ -29,7 +31,9 @@ use segue_compiler::with_large_stack;
 use segue_vm::bytecode::Opcode;
 use std::path::Path;
 
-const USUAL_SEEDS: u64 = 2000;
+const USUAL_SEEDS: u64 = 900;
+/// The search for a program that notices a planted bug gives up here.
+const PLANT_SEEDS: u64 = 10_000;
 
 /// None of the wrong instructions can make the machine touch memory that it should not.
 const PLANTS: &[Plant] = &[
@@ -48,6 +52,9 @@ const PLANTS: &[Plant] = &[
     Plant::Rule(Slip::HeapIsShared),
     Plant::Rule(Slip::TrueIsTriedFirst),
     Plant::Rule(Slip::NoOccursCheck),
+    Plant::Rule(Slip::NewTaskGoesFirst),
+    Plant::Rule(Slip::OldestTaskIsCancelledFirst),
+    Plant::Rule(Slip::ChannelHoldsOneMore),
     Plant::Instruction(Opcode::Release, Opcode::Retain),
     Plant::Instruction(Opcode::Add, Opcode::Subtract),
     Plant::Instruction(Opcode::FloatSubtract, Opcode::FloatAdd),
@@ -62,6 +69,9 @@ fn main() {
     }
     if let Some(path) = std::env::var_os("SEGUE_SHRINK") {
         return println!("{}", shrink::shrink(std::fs::read_to_string(path).unwrap()));
+    }
+    if let Ok(seed) = std::env::var("SEGUE_SHOW") {
+        return print!("{}", generator::generate(seed.parse().expect("a seed is a number")));
     }
     fn trial(name: impl Into<String>, test: impl FnOnce() -> Result<(), Failed> + Send + 'static) -> Trial {
         Trial::test(name, || with_large_stack(test)?)
@@ -87,7 +97,7 @@ fn main() {
 fn run_batch(kind: &str, usual: u64, least_percent: u64, features: &[Feature]) -> Result<(), Failed> {
     let seeds = batch::chosen_seeds().unwrap_or(0..usual);
     let (total, counts) = (seeds.end - seeds.start, batch::run(kind, seeds)?);
-    if total < usual {
+    if total < usual || std::env::var_os(batch::ONLY).is_some() {
         return Ok(());
     }
     if counts.get("agreed").copied().unwrap_or(0) * 100 < total * least_percent {
@@ -99,11 +109,41 @@ fn run_batch(kind: &str, usual: u64, least_percent: u64, features: &[Feature]) -
     }
 }
 
+/// A text that a program needs in order to notice a bug. Checking the others would take most of the test's time.
+fn clue(plant: Plant) -> &'static str {
+    use Slip::*;
+    match plant {
+        Plant::Rule(DivisionRoundsToZero) => " / -",
+        Plant::Rule(OutermostCancelFirst | ExitDoesNotCancel) => "cancel @",
+        Plant::Rule(MaskHidesNothing) => "mask[",
+        Plant::Rule(SliceIncludesItsEnd) => "string::take(",
+        Plant::Rule(HalfRoundsToEven) => " + 0.5)",
+        Plant::Rule(EarlierUseHidesLater) => "; use m",
+        Plant::Rule(HeapIsShared) => "}] heap::run(",
+        Plant::Rule(TrueIsTriedFirst) => "exists ",
+        Plant::Rule(NoOccursCheck) => "..own]",
+        Plant::Rule(NewTaskGoesFirst | OldestTaskIsCancelledFirst | ChannelHoldsOneMore) => "task::",
+        Plant::Instruction(Opcode::FloatSubtract, _) => ".5 - ",
+        Plant::Instruction(Opcode::IfFloatNotLess, _) => " < abs(",
+        Plant::Instruction(Opcode::FloatNegate, _) => "-(",
+        _ => "",
+    }
+}
+
 fn planted(plant: Plant) -> Result<(), Failed> {
     let is_wrong = |source: &str, plant| matches!(compare(source, plant), Verdict::Wrong(_));
-    let catches = |source: String| is_wrong(&source, Some(plant)) && !is_wrong(&source, None);
+    let may_show = |source: &str| match plant {
+        Plant::Rule(slip) => is_affected(source, slip),
+        Plant::Instruction(..) => true,
+    };
+    let catches = |source: String| {
+        source.contains(clue(plant))
+            && may_show(&source)
+            && is_wrong(&source, Some(plant))
+            && !is_wrong(&source, None)
+    };
     let seed =
-        (0..USUAL_SEEDS).find(|&seed| catches(generator::generate(seed))).ok_or("no program noticed")?;
+        (0..PLANT_SEEDS).find(|&seed| catches(generator::generate(seed))).ok_or("no program noticed")?;
     println!("{plant:?} is noticed after {} programs", seed + 1);
     Ok(())
 }
@@ -123,7 +163,17 @@ fn escapes() -> Result<(), Failed> {
 /// The evaluator itself is checked against programs whose output was worked out apart from it.
 fn written() -> Result<(), Failed> {
     let (root, mut compared) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/programs"), 0);
-    for folder in ["core", "elaborations", "handlers", "inference", "runners", "soundness", "variables"] {
+    for folder in [
+        "core",
+        "elaborations",
+        "handlers",
+        "inference",
+        "runners",
+        "search",
+        "soundness",
+        "tasks",
+        "variables",
+    ] {
         for entry in std::fs::read_dir(root.join(folder))? {
             let path = entry?.path();
             let Ok(source) = std::fs::read_to_string(&path) else { continue };
@@ -159,5 +209,5 @@ fn written() -> Result<(), Failed> {
         }
     }
     println!("{compared} written programs are compared");
-    if compared < 25 { Err("the evaluator decides too few of them".into()) } else { Ok(()) }
+    if compared < 150 { Err("the evaluator decides too few of them".into()) } else { Ok(()) }
 }

@@ -32,6 +32,11 @@ impl<'a> Evaluator<'_, 'a> {
                     {
                         self.solve(body.clone())
                     }
+                    _ if module == "task"
+                        && let Some(step) = self.task_function(declared.name.text, &arguments) =>
+                    {
+                        step
+                    }
                     GlobalKind::Function(function, _) => {
                         self.enter(function.parameters, &arguments, function.body, Scope::default())
                     }

@@ -42,7 +42,7 @@ impl<'a> Evaluator<'_, 'a> {
 
     /// The place of the innermost frame below `from` that `answers` for an effect and is not masked, or `None`
     /// for the host. Kernel code sees what is outside its `using`, unless `enters_body`.
-    fn search(
+    pub(super) fn search(
         &mut self,
         (effect, from): (EffectId, usize),
         answers: impl Fn(&Self, &Frame<'a>) -> bool,
@@ -224,7 +224,8 @@ impl<'a> Evaluator<'_, 'a> {
         };
         let Some(mut frames) = frames else { return Err(Halt::Ended(Ending::ResumedTwice)) };
         self.spend(frames.len())?;
-        if resumption.was_resumed.replace(true) {
+        let is_again = resumption.was_resumed.replace(true);
+        if is_again {
             self.features.add(Feature::ResumedAgain);
             self.note_copied_heaps(&mut frames);
             self.features.add_if(
@@ -239,6 +240,7 @@ impl<'a> Evaluator<'_, 'a> {
         self.features.add_if(self.handler_depth() != resumption.depth, Feature::ResumedUnderOtherHandlers);
         let first = self.stack.len();
         self.stack.extend(frames);
+        self.check_resumed_groups(first, is_again)?;
         if (first..self.stack.len()).any(|place| self.has_strayed(place)) {
             return fault("lacks one of its targets");
         }

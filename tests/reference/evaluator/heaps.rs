@@ -24,7 +24,7 @@ impl<'a> Evaluator<'_, 'a> {
         let &[Value::Key(key), ref rest @ ..] = arguments else { return stuck("not a reference") };
         let Some(old) = self.cells(place)?.get(&key).cloned() else {
             self.features.add(Feature::ForeignReference);
-            return fault("reference");
+            return fault("outside the `run` that made it");
         };
         match (name, rest) {
             ("get", []) => Ok(Control::Return(old)),

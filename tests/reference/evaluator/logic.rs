@@ -80,17 +80,18 @@ impl<'a> Evaluator<'_, 'a> {
         Ok(match written.kind {
             TypeKind::Tuple([inner]) => self.sort(inner, parameters)?,
             TypeKind::Tuple(items) => Sort::Tuple(all(items)?),
-            TypeKind::Named(named) if named.path.name.is_lower_case() => parameters
-                .iter()
-                .find(|own| own.0 == named.path.name.text)
-                .map_or(Sort::Opaque, |own| own.1.clone()),
+            TypeKind::Named(named)
+                if let Some(own) = parameters.iter().find(|own| own.0 == named.path.name.text) =>
+            {
+                own.1.clone()
+            }
             TypeKind::Named(named) if let Some(Target::Type(data)) = self.names.target(named.path.id) => {
                 let declared = self.names.data[data].declaration;
                 match (declared.body, declared.name.text) {
                     (TypeBody::Native, "Bool") => Sort::Bool,
                     (TypeBody::Native, "Int") => Sort::Int,
-                    (TypeBody::Native, _) => Sort::Opaque,
-                    (TypeBody::Constructors(_), _) if !declared.is_opaque => {
+                    (TypeBody::Native, name) if name != "Never" => Sort::Opaque,
+                    (TypeBody::Constructors([_, ..]), _) if !declared.is_opaque => {
                         Sort::Data(data, all(named.arguments)?)
                     }
                     _ => return Err(Halt::Undecided("a logic variable of another type")),
@@ -139,7 +140,7 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     pub(super) fn ground(&mut self, value: &Value<'a>) -> Result<Value<'a>, Halt> {
-        if self.unknowns.is_empty() {
+        if self.unknowns.is_empty() || !matches!(value, Unknown(_) | Tuple(_) | Data(..)) {
             return Ok(value.clone());
         }
         self.spend(1)?;
@@ -197,6 +198,13 @@ impl<'a> Evaluator<'_, 'a> {
                 return self.bind_variable(variable, other).map(|()| true);
             }
             (Unknown(outer), _) | (_, Unknown(outer)) => return Err(Halt::Unbound(outer)),
+            (Data(own, _), _)
+                if self.names.constructors[own]
+                    .data
+                    .is_some_and(|data| self.names.data[data].declaration.is_opaque) =>
+            {
+                return Err(Halt::Undecided("how an opaque type unifies"));
+            }
             (Data(first, _), Data(second, _)) if first != second => return Ok(false),
             (Data(_, left), Data(_, right)) | (Tuple(left), Tuple(right)) => (left, right),
             (left, right) => {
@@ -276,7 +284,7 @@ impl<'a> Evaluator<'_, 'a> {
         self.features.add_if(self.searches()[0].0 != place, Feature::OuterNarrowing);
         self.stack.push(Frame::Narrow { variable, index });
         let operations = &self.names.effects[self.prelude_effect(Item::Logic)].operations;
-        self.perform_at(place - 1, operations[usize::from(count == 0)], Vec::new())
+        self.perform_at(place - 1, operations[0], Vec::new())
     }
 
     pub(super) fn narrowed(&mut self, variable: usize, index: usize, is_chosen: &Value<'a>) -> Step<'a> {

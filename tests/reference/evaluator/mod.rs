@@ -20,9 +20,11 @@ mod modules;
 mod patterns;
 mod primitives;
 mod resources;
+mod tasks;
 mod text;
 mod value;
 mod variables;
+mod waits;
 
 use crate::behaviour::{Ending, Output};
 use crate::feature::{Feature, Features};
@@ -52,6 +54,9 @@ pub enum Slip {
     HeapIsShared,
     TrueIsTriedFirst,
     NoOccursCheck,
+    NewTaskGoesFirst,
+    OldestTaskIsCancelledFirst,
+    ChannelHoldsOneMore,
 }
 
 /// Why evaluation does not go on.
@@ -146,6 +151,15 @@ enum Frame<'a> {
     },
     /// A value that is given again once a logic variable has been narrowed.
     Retry(Value<'a>),
+    /// `task::simulate`, under its outermost group.
+    World(Box<waits::World<'a>>),
+    Group(tasks::Group<'a>),
+    /// The function of a task that has yet to start.
+    Start(Value<'a>),
+    /// The top of a task that only waits for its turn.
+    Paused,
+    /// The top of a task that waits for one of some cases, with the task's number.
+    Waiting(usize, waits::Wait<'a>),
     /// The bottom of a run, with the values that wait for that run to end.
     Host(Vec<Value<'a>>),
 }
@@ -313,7 +327,12 @@ impl<'a> Evaluator<'_, 'a> {
             Frame::Answer => self.sent(0, &value).map(Control::Return),
             Frame::Narrow { variable, index } => self.narrowed(variable, index, &value),
             Frame::Retry(value) => Ok(Control::Return(value)),
+            Frame::Group(group) => self.end_task(group, value),
+            Frame::Start(body) => self.apply(body, Vec::new()),
+            Frame::Waiting(task, wait) => self.go_on(task, wait),
             Frame::Mask(_)
+            | Frame::World(_)
+            | Frame::Paused
             | Frame::Bindings(_)
             | Frame::Heap(_)
             | Frame::Elaborated(..)

@@ -3,7 +3,9 @@
 //! Unwinding runs them at once. A dropped resumption's have to run before anything else is written, so before
 //! each write the evaluator traces what the rest of the program can still mention, and cancels all else.
 
+use super::tasks::flattened;
 use super::value::{Resumption, Scope, Value};
+use super::waits::Wait;
 use super::{Control, Evaluator, Frame, Halt, Running, Slip, Step, stuck};
 use crate::behaviour::Floating;
 use crate::feature::Feature;
@@ -16,7 +18,7 @@ use std::rc::Rc;
 /// Stands for every logic variable among the addresses that are reached.
 const UNKNOWN: (usize, u32) = (0, 0);
 
-fn cancel_clause<'a>(running: &Running<'a>) -> Option<&'a FinalClause<'a>> {
+pub(super) fn cancel_clause<'a>(running: &Running<'a>) -> Option<&'a FinalClause<'a>> {
     running.using.finally.iter().find(|clause| matches!(clause.kind, FinalKind::Cancel))
 }
 
@@ -63,12 +65,19 @@ impl<'a> Evaluator<'_, 'a> {
                 let clauses = using.finally.iter().flat_map(|clause| self.mentioned(clause.body, 0, scope));
                 clauses.chain(runner.clone()).chain([state.clone()]).collect()
             }
-            Frame::Host(waiting) => waiting.clone(),
+            Frame::Host(waiting) | Frame::Waiting(_, Wait::Select(waiting)) => waiting.clone(),
             // The end of its scope is the latest that a `var` may let go of its value.
-            Frame::Variable(_, value) | Frame::Retry(value) => vec![value.clone()],
+            Frame::Variable(_, value) | Frame::Retry(value) | Frame::Start(value) => vec![value.clone()],
             // A heap may keep a value until its `run` ends.
             Frame::Heap(cells) => cells.values().cloned().collect(),
+            Frame::World(world) => world.values(),
+            Frame::Group(group) => {
+                let frames = group.suspended.values().flatten();
+                frames.flat_map(|frame| self.held(frame)).chain(group.value.clone()).collect()
+            }
             Frame::Target(_)
+            | Frame::Paused
+            | Frame::Waiting(..)
             | Frame::Bindings(_)
             | Frame::Answer
             | Frame::Narrow { .. }
@@ -96,13 +105,17 @@ impl<'a> Evaluator<'_, 'a> {
         resumptions.collect()
     }
 
+    pub(super) fn holds_resource(&mut self, frames: &[Frame<'a>]) -> bool {
+        flattened(frames).into_iter().any(|frame| match frame {
+            Frame::Using(running) => cancel_clause(running).is_some(),
+            _ => !self.interrupted(frame).is_empty(),
+        })
+    }
+
     pub(super) fn capture(&mut self, place: usize, is_last_call: bool) -> Result<Value<'a>, Halt> {
         let frames = self.stack.split_off(place);
         self.spend(frames.len())?;
-        let holds_resource = frames.iter().any(|frame| match frame {
-            Frame::Using(running) => cancel_clause(running).is_some(),
-            _ => !self.interrupted(frame).is_empty(),
-        });
+        let holds_resource = self.holds_resource(&frames);
         let floating = self.output.floating.last().filter(|_| self.is_floating);
         let resumption = Rc::new(Resumption {
             frames: Some(frames).into(),
@@ -120,11 +133,19 @@ impl<'a> Evaluator<'_, 'a> {
     /// Leaves frames until `depth` remain. The values that are `waiting` are needed afterwards.
     pub(super) fn unwind(&mut self, depth: usize, waiting: &[Value<'a>]) -> Result<(), Halt> {
         if self.slips(Slip::OutermostCancelFirst) && depth < self.stack.len() {
-            self.stack[depth..].reverse();
+            // The frames of tasks only make sense in their order.
+            if !self.stack[depth..].iter().any(|frame| matches!(frame, Frame::Group(_))) {
+                self.stack[depth..].reverse();
+            }
         }
         while self.stack.len() > depth {
-            if let Some(Frame::Using(running)) = self.stack.pop() {
-                self.cancel(running, waiting, Feature::CancelByUnwinding)?;
+            match self.stack.pop() {
+                Some(Frame::Using(running)) => self.cancel(running, waiting, Feature::CancelByUnwinding)?,
+                Some(Frame::Group(group)) => {
+                    group.check_cancel_order()?;
+                    self.unwind_group(group)
+                }
+                _ => {}
             }
         }
         Ok(())
@@ -187,16 +208,20 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     fn cancel_all(&mut self, resumption: &Resumption<'a>) -> Result<(), Halt> {
-        for frame in resumption.frames.take().into_iter().flatten().rev() {
-            for inner in self.interrupted(&frame) {
+        let frames = resumption.frames.take().unwrap_or_default();
+        for frame in flattened(&frames).into_iter().rev() {
+            for inner in self.interrupted(frame) {
                 // A clause that is bound not to resume may have given up its resumption before it was suspended.
                 if let Some(floating) = self.output.floating.last_mut() {
                     floating.earliest = floating.earliest.min(inner.since);
                 }
                 self.cancel_all(&inner)?;
             }
+            if let Frame::Group(group) = frame {
+                group.check_cancel_order()?;
+            }
             if let Frame::Using(running) = frame {
-                self.cancel(running, &[], Feature::CancelByDropping)?;
+                self.cancel(running.clone(), &[], Feature::CancelByDropping)?;
             }
         }
         Ok(())

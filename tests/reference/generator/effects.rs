@@ -1,6 +1,8 @@
 //! The forms that perform, mask, catch and elaborate effects, and what handlers and runners share.
 
-use super::types::{CONSOLE, EXCEPTIONS, HEAP, LOGIC, Label, Operation, Row, Type, YIELD, listed, payload};
+use super::types::{
+    ASYNC, CONSOLE, EXCEPTIONS, HEAP, LOGIC, Label, Operation, Row, Type, YIELD, listed, payload,
+};
 use super::{Generator, Kind};
 
 impl Generator {
@@ -37,6 +39,7 @@ impl Generator {
     fn library_operation(&mut self, row: &Row, size: usize) -> Option<(String, Type)> {
         row.labels.iter().find_map(|label| match *label {
             LOGIC if self.chance(25) => self.unification(row, size),
+            ASYNC if self.chance(35) => self.task_operation(row, size),
             HEAP if self.chance(45) => self.heap_operation(row, size),
             _ => None,
         })
@@ -185,7 +188,7 @@ impl Generator {
         let may_mask =
             |label: &&Label| matches!(label, Label::Plain(name) if *name != "Ask" && !name.ends_with('!'));
         let mut labels: Vec<_> = row.labels.iter().rev().filter(may_mask).cloned().collect();
-        labels.retain(|label| ![YIELD, LOGIC].contains(label));
+        labels.retain(|label| ![YIELD, LOGIC, ASYNC].contains(label));
         let is_twice = |label: &Label| row.labels.iter().filter(|other| *other == label).count() > 1;
         labels.retain(|label| is_twice(label) || self.chance(10));
         let label = self.recent(labels)?;

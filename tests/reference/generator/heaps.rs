@@ -94,6 +94,9 @@ impl Generator {
             ),
             // Enough garbage for the heap to drop some.
             17 => (format!("{{ for n in 0..70 {{ heap::new([n]) }}; heap::get({name}) }}"), known),
+            18 if self.chance(30) => {
+                (format!("heap::run(fn() {{ heap::new(1); heap::get({name}) }})"), known)
+            }
             _ => {
                 let value = self.expression(&known, row, size);
                 (

@@ -21,13 +21,13 @@ impl Generator {
         let call = self.maybe_forked(row, |own, row, fork| {
             let row = Row { tails: Vec::new(), ..row.returning(&answer) }.under(&[SEARCH, LOGIC]);
             own.scoped(|own| {
-                let first = if stops && own.chance(30) {
+                let first = if stops && own.chance(12) {
                     format!("exists {}: Int; ", own.bind(&Int))
                 } else {
                     String::new()
                 };
                 let mut text = format!("{first}{}{fork}", own.unknowns(&row, size / 6));
-                if own.chance(50) {
+                if own.chance(35) {
                     text += &own.unknowns(&row, size / 8);
                 }
                 if own.chance(20)
@@ -80,7 +80,9 @@ impl Generator {
     }
 
     pub(super) fn unification(&mut self, row: &Row, size: usize) -> Option<(String, Type)> {
-        let known = self.type_in_scope().filter(|known| known.is_comparable() && row.has(&SEARCH))?;
+        let known = self
+            .type_in_scope()
+            .filter(|known| known.is_comparable() && known.is_global() && row.has(&SEARCH))?;
         let mut sides = [self.variable(&known, row)?, self.expression(&known, row, size)];
         self.random.shuffle(&mut sides);
         let unified = format!("({}) =:= ({})", sides[0], sides[1]);

@@ -16,6 +16,7 @@ mod logic;
 mod loops;
 mod modules;
 mod runners;
+mod tasks;
 mod types;
 mod variables;
 
@@ -66,13 +67,19 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::left_early, 4, 12),
     (Generator::let_else, 3, 5),
     (Generator::renamed, 3, 10),
-    (Generator::raised_past_runner, 2, 12),
+    (Generator::raised_past_runner, 4, 12),
     (Generator::collection_call, 14, 3),
     (Generator::in_module, 5, 6),
     (Generator::heap, 8, 12),
+    (Generator::simulate, 12, 12),
+    (Generator::task_scope, 8, 8),
     (Generator::search, 12, 12),
     (Generator::with_unknowns, 6, 4),
 ];
+
+/// Forms that many programs start with, so that all the others are often inside them.
+const SETTINGS: [Form; 5] =
+    [Generator::heap, Generator::search, Generator::search, Generator::simulate, Generator::simulate];
 
 /// How many of the forms the first release had. They come first.
 const FIRST_FORMS: usize = 31;
@@ -132,6 +139,11 @@ pub fn generate(seed: u64) -> String {
     let result = generator.any_type(&row);
     let body = if seed % 100 == 37 {
         generator.migration(&row, size)
+    } else if has_additions && seed % 20 == 3 {
+        generator.raised_past_runner(&result, &row, size).expect("the row has `Console`")
+    } else if has_additions && seed % 5 < 3 {
+        let form = generator.pick(&SETTINGS);
+        form(&mut generator, &result, &row, size.min(60)).expect("a setting suits any type")
     } else {
         generator.expression(&result, &row, size)
     };

@@ -94,6 +94,7 @@ pub const CONSOLE: Label = Label::Plain("Console");
 pub const YIELD: Label = Label::Plain("generator::Yield[Int]");
 pub const HEAP: Label = Label::Plain("heap::Heap");
 pub const LOGIC: Label = Label::Plain("Logic");
+pub const ASYNC: Label = Label::Plain("task::Async");
 pub const EXCEPTIONS: [&str; 3] = ["Oops", "Bad", "Halt"];
 
 /// The tail that is the `e` of a generic function. Any other is the unnamed row of a clause.
