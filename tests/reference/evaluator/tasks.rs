@@ -324,7 +324,7 @@ impl<'a> Evaluator<'_, 'a> {
             match self.world_of(group) {
                 Some(world) if world >= first => self.features.add_if(is_again, Feature::TasksCopied),
                 Some(_) if !is_again => self.features.add(Feature::ScopeResumed),
-                _ => return fault("resumed twice"),
+                _ => return Err(Halt::Undecided("how soon a scope that is resumed twice faults")),
             }
         }
         Ok(())
