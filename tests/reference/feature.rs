@@ -24,6 +24,12 @@ features! {
     While ForRange ForItems ForGenerator Break Continue Return LetElse
     ExitThroughHandler ExitThroughRunner ExitThroughTry
     OrPattern RangePattern AsPattern ReturnArm Renamed Format
+    MapUpdate MapIndex MapPlace SetUpdate Sort ForCollection TextFunction FloatFunction
+    ModulePath Use PublicUse
+    HeapWrite HeapModify HeapCopied ForeignReference
+    Unified OccursCheck Narrowing OuterNarrowing VariableLeavesSearch
+    TaskSwitch Await Sleep SenderWaits ReceiverWaits Select Deadline Deadlock
+    TaskCancelled GroupCancelled ScopeWaits ScopeResumed TasksCopied
     Fault Exit EscapedException
 }
 

@@ -17,9 +17,25 @@ impl<'a> Evaluator<'_, 'a> {
             }
             Value::Named(Target::Global(global)) => {
                 let declared = &self.names.globals[global];
+                let module = &self.names.modules[declared.module];
+                let module = if module.is_library { module.name } else { "" };
                 match declared.kind {
                     _ if declared.module == ModuleId::PRELUDE && declared.name.text == "updenv" => {
                         self.update_state(arguments)
+                    }
+                    _ if let ("heap", "run", [body]) = (module, declared.name.text, &arguments[..]) => {
+                        self.stack.push(Frame::Heap(Default::default()));
+                        self.apply(body.clone(), Vec::new())
+                    }
+                    _ if let ("narrowing", "solve", [_, body]) =
+                        (module, declared.name.text, &arguments[..]) =>
+                    {
+                        self.solve(body.clone())
+                    }
+                    _ if module == "task"
+                        && let Some(step) = self.task_function(declared.name.text, &arguments) =>
+                    {
+                        step
                     }
                     GlobalKind::Function(function, _) => {
                         self.enter(function.parameters, &arguments, function.body, Scope::default())
@@ -70,7 +86,7 @@ impl<'a> Evaluator<'_, 'a> {
     ) -> Result<Value<'a>, Halt> {
         let declared = &self.names.constructors[constructor];
         let piped = values.len() - call.arguments.len() - usize::from(call.base.is_some());
-        let base = call.base.map(|_| values.remove(piped));
+        let base = call.base.map(|_| self.known(&values.remove(piped))).transpose()?;
         let labels =
             std::iter::repeat_n(None, piped).chain(call.arguments.iter().map(|argument| argument.name));
         let mut fields = vec![None; declared.declaration.fields.len()];

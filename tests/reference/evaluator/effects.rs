@@ -11,23 +11,23 @@ use segue_compiler::syntax::ast::{
 };
 use std::rc::Rc;
 
-/// The state of one of the runners of a pairing.
-fn part_of<'a>(state: &Value<'a>, sides: &[usize]) -> Result<Value<'a>, Halt> {
-    match (sides, state) {
-        ([], _) => Ok(state.clone()),
-        ([side, rest @ ..], Value::Tuple(pair)) if pair.len() == 2 => part_of(&pair[*side], rest),
-        _ => stuck("the state of paired runners is not a pair"),
-    }
-}
-
-fn with_part<'a>(state: &Value<'a>, sides: &[usize], part: Value<'a>) -> Result<Value<'a>, Halt> {
-    let Some((&side, rest)) = sides.split_first() else { return Ok(part) };
-    let mut pair = [part_of(state, &[0])?, part_of(state, &[1])?];
-    pair[side] = with_part(&pair[side], rest, part)?;
-    Ok(Value::Tuple(pair.into()))
-}
-
 impl<'a> Evaluator<'_, 'a> {
+    /// The state of one of the runners of a pairing.
+    fn part_of(&self, state: &Value<'a>, sides: &[usize]) -> Result<Value<'a>, Halt> {
+        let Some((&side, rest)) = sides.split_first() else { return Ok(state.clone()) };
+        match self.known(state)? {
+            Value::Tuple(pair) if pair.len() == 2 => self.part_of(&pair[side], rest),
+            _ => stuck("the state of paired runners is not a pair"),
+        }
+    }
+
+    fn with_part(&self, state: &Value<'a>, sides: &[usize], part: Value<'a>) -> Result<Value<'a>, Halt> {
+        let Some((&side, rest)) = sides.split_first() else { return Ok(part) };
+        let mut pair = [self.part_of(state, &[0])?, self.part_of(state, &[1])?];
+        pair[side] = self.with_part(&pair[side], rest, part)?;
+        Ok(Value::Tuple(pair.into()))
+    }
+
     /// Puts a handler or an elaboration around what follows, for a `handle` or an `elab`.
     pub(super) fn install(&mut self, form: Expression<'a>, value: Value<'a>) -> Result<(), Halt> {
         let Value::Clauses(clauses, scope) = value else { return stuck("not a handler") };
@@ -42,7 +42,7 @@ impl<'a> Evaluator<'_, 'a> {
 
     /// The place of the innermost frame below `from` that `answers` for an effect and is not masked, or `None`
     /// for the host. Kernel code sees what is outside its `using`, unless `enters_body`.
-    fn search(
+    pub(super) fn search(
         &mut self,
         (effect, from): (EffectId, usize),
         answers: impl Fn(&Self, &Frame<'a>) -> bool,
@@ -96,6 +96,7 @@ impl<'a> Evaluator<'_, 'a> {
     fn implements(&self, frame: &Frame<'a>, operation: OperationId) -> bool {
         match frame {
             Frame::Handle(clauses, scope) => self.clause_in(*clauses, scope, operation).is_some(),
+            Frame::Heap(_) => self.is_library_effect(self.names.operations[operation].effect, "Heap"),
             Frame::Generator(_) => {
                 self.names.effect_item(Item::Yield) == Some(self.names.operations[operation].effect)
             }
@@ -106,7 +107,7 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
-    fn handler_of(&mut self, operation: OperationId) -> Result<Option<usize>, Halt> {
+    pub(super) fn handler_of(&mut self, operation: OperationId) -> Result<Option<usize>, Halt> {
         let (effect, top) = (self.names.operations[operation].effect, self.stack.len());
         let found = self.search((effect, top), |own, frame| own.implements(frame, operation), |_| false);
         let implementing =
@@ -154,12 +155,32 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     pub(super) fn perform(&mut self, operation: OperationId, arguments: Vec<Value<'a>>) -> Step<'a> {
-        let Some(place) = self.handler_of(operation)? else { return self.host(operation, &arguments) };
+        let Some(place) = self.handler_of(operation)? else {
+            let arguments = self.all_ground(&arguments)?;
+            return self.host(operation, &arguments);
+        };
+        let arguments =
+            arguments.iter().map(|argument| self.sent(place, argument)).collect::<Result<_, _>>()?;
+        self.perform_at(place, operation, arguments)
+    }
+
+    pub(super) fn perform_at(
+        &mut self,
+        place: usize,
+        operation: OperationId,
+        arguments: Vec<Value<'a>>,
+    ) -> Step<'a> {
         match self.stack[place].clone() {
             Frame::Using(Running { runner: Some(runner), .. })
                 if let Some((clause, scope, sides)) = self.cooperation(&runner, operation) =>
             {
                 self.features.add(Feature::Cooperation);
+                // Each of two paired runners is given its own half of the state.
+                if let Frame::Using(running) = &self.stack[place]
+                    && !self.unknowns.is_empty()
+                {
+                    self.part_of(&running.state, &sides)?;
+                }
                 self.features.add_if(!sides.is_empty(), Feature::PairedRunner);
                 self.stack.push(Frame::Cooperation { operation, distance: self.stack.len() - place, sides });
                 self.enter(clause.parameters, &arguments, clause.body, scope)
@@ -184,6 +205,9 @@ impl<'a> Evaluator<'_, 'a> {
                 let resumption = self.capture(place, is_last_call)?;
                 self.enter(clause.parameters, &arguments, clause.body, scope.with(clause.id, resumption))
             }
+            Frame::Heap(_) => {
+                self.use_heap(place, self.names.operations[operation].signature.name.text, &arguments)
+            }
             Frame::Generator(pending) => self.yielded(place, pending, &arguments),
             _ => stuck("a handler with no clause"),
         }
@@ -198,10 +222,12 @@ impl<'a> Evaluator<'_, 'a> {
         } else {
             resumption.frames.borrow().clone()
         };
-        let Some(frames) = frames else { return Err(Halt::Ended(Ending::ResumedTwice)) };
+        let Some(mut frames) = frames else { return Err(Halt::Ended(Ending::ResumedTwice)) };
         self.spend(frames.len())?;
-        if resumption.was_resumed.replace(true) {
+        let is_again = resumption.was_resumed.replace(true);
+        if is_again {
             self.features.add(Feature::ResumedAgain);
+            self.note_copied_heaps(&mut frames);
             self.features.add_if(
                 frames.iter().any(|frame| matches!(frame, Frame::Using(_))),
                 Feature::RunnerStateCopied,
@@ -214,6 +240,7 @@ impl<'a> Evaluator<'_, 'a> {
         self.features.add_if(self.handler_depth() != resumption.depth, Feature::ResumedUnderOtherHandlers);
         let first = self.stack.len();
         self.stack.extend(frames);
+        self.check_resumed_groups(first, is_again)?;
         if (first..self.stack.len()).any(|place| self.has_strayed(place)) {
             return fault("lacks one of its targets");
         }
@@ -305,8 +332,10 @@ impl<'a> Evaluator<'_, 'a> {
             if self.cancel_depth > 0 || !self.promised.contains(&exception) {
                 return stuck("an exception that is not in the row escapes");
             }
+            let payload = self.ground(&payload)?;
             return Err(Halt::Ended(Ending::Exception(self.show(&payload)?)));
         };
+        let payload = self.sent(place, &payload)?;
         for frame in &self.stack[place..] {
             match *frame {
                 Frame::Mask(hidden) if hidden == exception => self.features.add(Feature::MaskedCatch),
@@ -359,15 +388,18 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn state(&mut self) -> Result<Value<'a>, Halt> {
         let (running, sides) = self.kernel()?;
         if running.is_lent {
-            stuck("the state is read inside `updenv`")
-        } else {
-            part_of(&running.state, &sides)
+            return stuck("the state is read inside `updenv`");
         }
+        let state = running.state.clone();
+        self.part_of(&state, &sides)
     }
 
     pub(super) fn set_state(&mut self, value: Value<'a>) -> Step<'a> {
-        let (running, sides) = self.kernel()?;
-        (running.state, running.is_lent) = (with_part(&running.state, &sides, value)?, false);
+        let (place, sides) = self.environment()?;
+        let (value, old) = (self.sent(place, &value)?, self.kernel()?.0.state.clone());
+        let new = self.with_part(&old, &sides, value)?;
+        let (running, _) = self.kernel()?;
+        (running.state, running.is_lent) = (new, false);
         Ok(Control::Return(Value::unit()))
     }
 
@@ -384,6 +416,7 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn kill(&mut self, signal: EffectId, payload: Value<'a>) -> Step<'a> {
         self.features.add(Feature::Signal);
         let (place, _) = self.environment()?;
+        let payload = self.sent(place, &payload)?;
         let (Frame::Using(running), Value::Data(_, fields)) = (self.stack[place].clone(), &payload) else {
             return stuck("kernel code without its `using`");
         };

@@ -8,22 +8,29 @@
 //! are hidden from kernel code.
 
 mod calls;
+mod collections;
 mod effects;
 mod expressions;
 mod formats;
+mod heaps;
 mod instances;
+mod logic;
 mod loops;
+mod modules;
 mod patterns;
 mod primitives;
 mod resources;
+mod tasks;
+mod text;
 mod value;
 mod variables;
+mod waits;
 
 use crate::behaviour::{Ending, Output};
 use crate::feature::{Feature, Features};
 use segue_compiler::items::Item;
 use segue_compiler::names::{EffectId, GlobalId, GlobalKind, Names, OperationId};
-use segue_compiler::syntax::ast::{Expression, NodeId, Using};
+use segue_compiler::syntax::ast::{Declaration, Expression, NodeId, Using};
 use segue_compiler::types::Typing;
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -40,6 +47,16 @@ pub enum Slip {
     ClauseSeesInnerHandlers,
     MaskHidesNothing,
     ExitDoesNotCancel,
+    InsertKeepsTheOldValue,
+    SliceIncludesItsEnd,
+    HalfRoundsToEven,
+    EarlierUseHidesLater,
+    HeapIsShared,
+    TrueIsTriedFirst,
+    NoOccursCheck,
+    NewTaskGoesFirst,
+    OldestTaskIsCancelledFirst,
+    ChannelHoldsOneMore,
 }
 
 /// Why evaluation does not go on.
@@ -50,6 +67,8 @@ pub enum Halt {
     Stuck(String),
     /// The evaluator has no opinion, for the reason given.
     Undecided(&'static str),
+    /// A rule has to look at this logic variable.
+    Unbound(usize),
 }
 
 pub struct Opinion {
@@ -58,6 +77,7 @@ pub struct Opinion {
     pub features: Features,
 }
 
+#[derive(Clone)]
 enum Control<'a> {
     Evaluate(Expression<'a>, Scope<'a>),
     Return(Value<'a>),
@@ -114,6 +134,32 @@ enum Frame<'a> {
     Generator(Pending<'a>),
     /// `updenv`, waiting for the new state.
     Update,
+    Heap(heaps::Cells<'a>),
+    /// `heap::modify`, waiting for the new value. Its heap is `distance` frames further out.
+    Modify {
+        key: usize,
+        distance: usize,
+    },
+    /// What a search has bound in this branch.
+    Bindings(logic::Bindings<'a>),
+    /// The body of a search, whose value is made ground.
+    Answer,
+    /// The choice of a logic variable's case.
+    Narrow {
+        variable: usize,
+        index: usize,
+    },
+    /// A value that is given again once a logic variable has been narrowed.
+    Retry(Value<'a>),
+    /// `task::simulate`, under its outermost group.
+    World(Box<waits::World<'a>>),
+    Group(tasks::Group<'a>),
+    /// The function of a task that has yet to start.
+    Start(Value<'a>),
+    /// The top of a task that only waits for its turn.
+    Paused,
+    /// The top of a task that waits for one of some cases, with the task's number.
+    Waiting(usize, waits::Wait<'a>),
     /// The bottom of a run, with the values that wait for that run to end.
     Host(Vec<Value<'a>>),
 }
@@ -121,6 +167,8 @@ enum Frame<'a> {
 struct Evaluator<'e, 'a> {
     names: &'e Names<'a>,
     typing: &'e Typing<'a>,
+    /// What the program's file declares.
+    file: &'a [Declaration<'a>],
     stack: Vec<Frame<'a>>,
     globals: HashMap<GlobalId, Value<'a>>,
     /// What the row of the running top-level declaration lets reach the host.
@@ -135,9 +183,14 @@ struct Evaluator<'e, 'a> {
     has_ended: bool,
     cancel_depth: usize,
     serials: usize,
+    unknowns: Vec<logic::Variable>,
+    /// Counts what putting the stack back would not undo.
+    irreversible: usize,
     fuel: usize,
     features: Features,
     slip: Option<Slip>,
+    /// Kept only for [`Slip::HeapIsShared`].
+    last_written: heaps::Cells<'a>,
 }
 
 pub fn evaluate<'a>(
@@ -149,6 +202,7 @@ pub fn evaluate<'a>(
     let mut evaluator = Evaluator {
         names,
         typing,
+        file: names.modules[names.globals[main].module].declarations,
         stack: Vec::new(),
         globals: HashMap::new(),
         promised: Vec::new(),
@@ -159,9 +213,12 @@ pub fn evaluate<'a>(
         has_ended: false,
         cancel_depth: 0,
         serials: 0,
+        unknowns: Vec::new(),
+        irreversible: 0,
         fuel,
         features: Features::default(),
         slip,
+        last_written: heaps::Cells::new(),
     };
     let ending = match evaluator.program(main) {
         Ok(shown) => Ending::Value(shown),
@@ -228,11 +285,12 @@ impl<'a> Evaluator<'_, 'a> {
         loop {
             self.spend(1)?;
             next = match next {
-                Ok(Control::Evaluate(expression, scope)) => self.expression(expression, scope),
-                Ok(Control::Return(value)) => match self.stack.pop() {
-                    Some(Frame::Host(_)) | None => return Ok(value),
-                    Some(frame) => self.fill(frame, value),
-                },
+                Ok(Control::Return(value)) if self.stack.len() == bottom + 1 => {
+                    self.stack.pop();
+                    return Ok(value);
+                }
+                Ok(control) => self.step_or_narrow(control),
+                Err(Halt::Unbound(_)) => return Err(Halt::Undecided("narrowing in the middle of a jump")),
                 // The first failure is the one that counts, whatever the `cancel` clauses then do.
                 Err(Halt::Ended(ending)) => loop {
                     match self.unwind(bottom, &[]) {
@@ -246,6 +304,16 @@ impl<'a> Evaluator<'_, 'a> {
         }
     }
 
+    fn step(&mut self, control: Control<'a>) -> Step<'a> {
+        match control {
+            Control::Evaluate(expression, scope) => self.expression(expression, scope),
+            Control::Return(value) => {
+                let frame = self.stack.pop().expect("the host is under every run");
+                self.fill(frame, value)
+            }
+        }
+    }
+
     /// Puts a value into the hole of the innermost frame.
     fn fill(&mut self, frame: Frame<'a>, value: Value<'a>) -> Step<'a> {
         match frame {
@@ -255,7 +323,18 @@ impl<'a> Evaluator<'_, 'a> {
             Frame::Update => self.set_state(value),
             Frame::Try(pending) => self.leave_try(pending, value),
             Frame::Generator(_) => Ok(Control::Return(Value::unit())),
+            Frame::Modify { key, distance } => self.set_cell(self.stack.len() - distance, key, value),
+            Frame::Answer => self.sent(0, &value).map(Control::Return),
+            Frame::Narrow { variable, index } => self.narrowed(variable, index, &value),
+            Frame::Retry(value) => Ok(Control::Return(value)),
+            Frame::Group(group) => self.end_task(group, value),
+            Frame::Start(body) => self.apply(body, Vec::new()),
+            Frame::Waiting(task, wait) => self.go_on(task, wait),
             Frame::Mask(_)
+            | Frame::World(_)
+            | Frame::Paused
+            | Frame::Bindings(_)
+            | Frame::Heap(_)
             | Frame::Elaborated(..)
             | Frame::Variable(..)
             | Frame::Target(_)
@@ -271,6 +350,12 @@ impl<'a> Evaluator<'_, 'a> {
 
     fn slips(&self, slip: Slip) -> bool {
         self.slip == Some(slip)
+    }
+
+    /// Whether an effect is the one of this name in the library.
+    fn is_library_effect(&self, effect: EffectId, name: &str) -> bool {
+        let effect = &self.names.effects[effect];
+        effect.name.text == name && self.names.modules[effect.module].is_library
     }
 
     fn prelude_effect(&self, item: Item) -> EffectId {

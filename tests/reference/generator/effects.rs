@@ -1,6 +1,8 @@
 //! The forms that perform, mask, catch and elaborate effects, and what handlers and runners share.
 
-use super::types::{CONSOLE, EXCEPTIONS, Label, Operation, Row, Type, YIELD, listed, payload};
+use super::types::{
+    ASYNC, CONSOLE, EXCEPTIONS, HEAP, LOGIC, Label, Operation, Row, Type, YIELD, listed, payload,
+};
 use super::{Generator, Kind};
 
 impl Generator {
@@ -33,7 +35,20 @@ impl Generator {
         }
     }
 
+    /// Often a use of one of the library's effects, if the row has one.
+    fn library_operation(&mut self, row: &Row, size: usize) -> Option<(String, Type)> {
+        row.labels.iter().find_map(|label| match *label {
+            LOGIC if self.chance(25) => self.unification(row, size),
+            ASYNC if self.chance(35) => self.task_operation(row, size),
+            HEAP if self.chance(45) => self.heap_operation(row, size),
+            _ => None,
+        })
+    }
+
     pub(super) fn any_operation(&mut self, row: &Row, size: usize) -> Option<(String, Type)> {
+        if let Some(found) = self.library_operation(row, size) {
+            return Some(found);
+        }
         let own = self.any_type(row);
         let operations = Self::operations(row, &own);
         let operation =
@@ -45,6 +60,11 @@ impl Generator {
         if size > 1 && row.innermost("Search").is_some() && self.chance(40) {
             let count = self.random.usize(2..4);
             return Some(format!("({})", self.each(&vec![wanted.clone(); count], row, size).join(" <|> ")));
+        }
+        if size > 2
+            && let Some((call, result)) = self.library_operation(row, size / 3)
+        {
+            return Some(self.then(call, &result, (wanted, row), size * 2 / 3));
         }
         let mut operations = Self::operations(row, wanted);
         operations.retain(|operation| operation.result == *wanted || size > 2);
@@ -125,7 +145,9 @@ impl Generator {
             again.retain(|_| self.chance(30));
             let label = match again.first().copied().unwrap_or_else(|| self.pick(&names)) {
                 _ if self.chance(2) => CONSOLE,
-                _ if self.has_additions && self.chance(5) => Label::Plain(self.pick(&["Query", "Score"])),
+                _ if self.has_additions && self.chance(5) => {
+                    Label::Plain(self.pick(&["Query", "Score", "other::Ask"]))
+                }
                 "State" => Label::State(if self.chance(40) { Type::Int } else { self.any_type(row) }),
                 name => Label::Plain(name),
             };
@@ -166,7 +188,7 @@ impl Generator {
         let may_mask =
             |label: &&Label| matches!(label, Label::Plain(name) if *name != "Ask" && !name.ends_with('!'));
         let mut labels: Vec<_> = row.labels.iter().rev().filter(may_mask).cloned().collect();
-        labels.retain(|label| *label != YIELD);
+        labels.retain(|label| ![YIELD, LOGIC, ASYNC].contains(label));
         let is_twice = |label: &Label| row.labels.iter().filter(|other| *other == label).count() > 1;
         labels.retain(|label| is_twice(label) || self.chance(10));
         let label = self.recent(labels)?;

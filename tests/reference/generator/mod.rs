@@ -3,20 +3,25 @@
 //!
 //! Each seed has its own weights for the forms, so that a few features meet often in one program.
 
+mod collections;
 mod data;
 mod effects;
 mod functions;
 mod handlers;
+mod heaps;
 mod inference;
 mod instances;
 mod library;
+mod logic;
 mod loops;
+mod modules;
 mod runners;
+mod tasks;
 mod types;
 mod variables;
 
 use fastrand::Rng;
-use types::{ARRAY, CONSOLE, DECLARATIONS, Label, Row, Type, UNIT, listed};
+use types::{ARRAY, CONSOLE, DECLARATIONS, Label, Row, SET, Type, UNIT, listed};
 
 /// Gives an expression of a type, in a row, of about a size; or nothing, if the form does not suit.
 type Form = fn(&mut Generator, &Type, &Row, usize) -> Option<String>;
@@ -62,7 +67,19 @@ const FORMS: &[(Form, usize, usize)] = &[
     (Generator::left_early, 4, 12),
     (Generator::let_else, 3, 5),
     (Generator::renamed, 3, 10),
+    (Generator::raised_past_runner, 4, 12),
+    (Generator::collection_call, 14, 3),
+    (Generator::in_module, 5, 6),
+    (Generator::heap, 8, 12),
+    (Generator::simulate, 12, 12),
+    (Generator::task_scope, 8, 8),
+    (Generator::search, 12, 12),
+    (Generator::with_unknowns, 6, 4),
 ];
+
+/// Forms that many programs start with, so that all the others are often inside them.
+const SETTINGS: [Form; 5] =
+    [Generator::heap, Generator::search, Generator::search, Generator::simulate, Generator::simulate];
 
 /// How many of the forms the first release had. They come first.
 const FIRST_FORMS: usize = 31;
@@ -83,6 +100,8 @@ enum Kind {
     ByName(Row),
     /// A function that may only be called, with this text as a first argument that makes it end.
     Counted(String),
+    /// A reference, a task or a channel, with the type of what it holds. The manual does not say how one is shown.
+    Handle(&'static str),
 }
 
 struct Generator {
@@ -120,6 +139,11 @@ pub fn generate(seed: u64) -> String {
     let result = generator.any_type(&row);
     let body = if seed % 100 == 37 {
         generator.migration(&row, size)
+    } else if has_additions && seed % 20 == 3 {
+        generator.raised_past_runner(&result, &row, size).expect("the row has `Console`")
+    } else if has_additions && seed % 5 < 3 {
+        let form = generator.pick(&SETTINGS);
+        form(&mut generator, &result, &row, size.min(60)).expect("a setting suits any type")
     } else {
         generator.expression(&result, &row, size)
     };
@@ -229,6 +253,8 @@ impl Generator {
                 Type::Function(parameters, self.part_of(row), Box::new(self.any_type(row)))
             }
             7..11 => self.type_in_scope().unwrap_or(Type::Int),
+            11 if self.has_additions => Type::Map(Box::new(self.key_type()), Box::new(self.any_type(row))),
+            12 if self.has_additions && self.chance(40) => self.key_type().within(SET),
             _ => self.simple_type(),
         }
     }
@@ -248,7 +274,7 @@ impl Generator {
             _ if variable.known != *wanted => false,
             Kind::Value | Kind::Mutable => true,
             Kind::ByName(own) => row.allows(own),
-            Kind::Counted(_) => false,
+            Kind::Counted(_) | Kind::Handle(_) => false,
         };
         self.recent(self.visible(row).filter(suits).map(|variable| variable.name.clone()).collect())
     }

@@ -45,6 +45,7 @@ pub const DECLARATIONS: &[(&str, &str)] = &[
     ("fold(", "fn fold(xs, z, f) { match xs { [] => z, [x, ..rest] => fold(rest, f(z, x), f) } }"),
     ("map(", "fn map(xs, f) { match xs { [] => [], [x, ..rest] => [f(x), ..map(rest, f)] } }"),
     ("count(", "fn count(n, z, f) { if n > 0 { count(n - 1, f(z, n), f) } else { z } }"),
+    ("other::", "mod other { pub effect Ask { ask() String } }"),
 ];
 
 #[derive(Clone, Debug, PartialEq)]
@@ -61,8 +62,9 @@ pub enum Type {
     /// A record that is too large for one instruction.
     Ledger,
     Tuple(Vec<Type>),
-    /// `List`, `Maybe`, `Tree` or `array::Array`.
+    /// `List`, `Maybe`, `Tree`, `array::Array` or `set::Set`.
     Of(&'static str, Box<Type>),
+    Map(Box<Type>, Box<Type>),
     Function(Vec<Type>, Row, Box<Type>),
     /// A computation that may be suspended.
     Step(Row),
@@ -78,6 +80,7 @@ pub enum Type {
 
 pub const UNIT: Type = Type::Tuple(Vec::new());
 pub const ARRAY: &str = "array::Array";
+pub const SET: &str = "set::Set";
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Label {
@@ -89,6 +92,9 @@ pub enum Label {
 
 pub const CONSOLE: Label = Label::Plain("Console");
 pub const YIELD: Label = Label::Plain("generator::Yield[Int]");
+pub const HEAP: Label = Label::Plain("heap::Heap");
+pub const LOGIC: Label = Label::Plain("Logic");
+pub const ASYNC: Label = Label::Plain("task::Async");
 pub const EXCEPTIONS: [&str; 3] = ["Oops", "Bad", "Halt"];
 
 /// The tail that is the `e` of a generic function. Any other is the unnamed row of a clause.
@@ -151,6 +157,7 @@ impl Label {
             }
             (_, "Ask") => vec![plain("ask", &[], &Int)],
             (_, "Query") => vec![plain("Query::ask", &[], &Int)],
+            (_, "other::Ask") => vec![plain("other::ask", &[], &Text)],
             (_, "Score") => vec![plain("Score::get", &[], &Int), plain("Score::put", &[Int], &UNIT)],
             _ if *self == YIELD => vec![plain("generator::yield", &[Int], &UNIT)],
             (_, "Choice") => vec![plain("flip", &[], &Bool), plain("give_up", &[], own)],
@@ -268,6 +275,7 @@ impl Type {
             || match self {
                 Self::Tuple(items) => items.iter().any(|item| item.any(test)),
                 Self::Of(_, item) => item.any(test),
+                Self::Map(key, item) => key.any(test) || item.any(test),
                 Self::Function(parameters, row, result) => {
                     parameters.iter().any(|item| item.any(test)) || row.any_type(test) || result.any(test)
                 }
@@ -380,6 +388,7 @@ impl Display for Type {
             Self::Function(parameters, row, result) => {
                 write!(out, "fn({}) {row} {result}", listed(parameters))
             }
+            Self::Map(key, item) => write!(out, "map::Map[{key}, {item}]"),
             Self::Step(row) => write!(out, "Step[{row}]"),
             Self::Handler(labels, row, from, to) => {
                 write!(out, "handler[{}, {row}, {from}, {to}]", row.under(labels))
