@@ -1,10 +1,10 @@
 //! The objects by which a program and the event loop refer to a scheduler. Dropping one tells the scheduler.
 
 use super::queue::{Id, Waiter};
-use super::scheduler::{Scheduler, State, is_waiting};
+use super::scheduler::{Scheduler, is_waiting};
 use super::waits::{Reply, Stage};
 use crate::host::Wake;
-use segue_vm::{Borrowed, Foreign, Machine, Owned};
+use segue_vm::{Foreign, Machine, Owned};
 use std::cell::RefCell;
 use std::cmp::Ordering;
 use std::fmt::Write;
@@ -61,14 +61,6 @@ impl Foreign for Root {
 
     fn release(self: Box<Self>, held: &mut Vec<Owned>) {
         tell(&Rc::downgrade(&self.0), held, Scheduler::dismantle);
-    }
-
-    fn each_resumption(&self, visit: &mut dyn FnMut(Borrowed)) {
-        for (_, task) in &self.0.scheduler.borrow().tasks {
-            if let State::Suspended(resumption) = &task.state {
-                visit(resumption.0.borrow());
-            }
-        }
     }
 
     fn fork(&self, copy: u64) -> Option<Box<dyn Foreign>> {

@@ -1,5 +1,6 @@
 //! Handlers, elaborations, runners, exceptions and signals.
 
+use super::resources::shares_resource;
 use super::value::{Resumption, Scope, Value};
 use super::{Control, Evaluator, Frame, Halt, Pending, Running, Slip, Step, fault, stuck};
 use crate::behaviour::Ending;
@@ -216,6 +217,9 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn resume(&mut self, resumption: &Rc<Resumption<'a>>, value: Value<'a>) -> Step<'a> {
         if resumption.holds_resource && self.is_floating {
             return Err(Halt::Undecided("the moment of a `cancel` matters"));
+        }
+        if !resumption.is_last_call && resumption.frames.borrow().as_deref().is_some_and(shares_resource) {
+            return Err(Halt::Undecided("when a task that copies may share is cancelled"));
         }
         let frames = if resumption.holds_resource && !self.slips(Slip::ResourceIsCopied) {
             resumption.frames.take()

@@ -22,6 +22,14 @@ pub(super) fn cancel_clause<'a>(running: &Running<'a>) -> Option<&'a FinalClause
     running.using.finally.iter().find(|clause| matches!(clause.kind, FinalKind::Cancel))
 }
 
+/// Whether some frames hold a `simulate`, and have a resource only in its waiting tasks. Their copies share those tasks.
+pub(super) fn shares_resource(frames: &[Frame<'_>]) -> bool {
+    let is_resource = |frame: &Frame<'_>| matches!(frame, Frame::Using(own) if cancel_clause(own).is_some());
+    frames.iter().any(|frame| matches!(frame, Frame::World(_)))
+        && !frames.iter().any(is_resource)
+        && flattened(frames).into_iter().any(is_resource)
+}
+
 impl<'a> Evaluator<'_, 'a> {
     /// The locals that an expression mentions, each with its position.
     pub(super) fn mentions(&mut self, expression: Expression<'a>) -> Rc<[(u32, NodeId)]> {

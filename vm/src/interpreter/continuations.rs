@@ -50,32 +50,6 @@ fn each_segment((top, bottom): Chain) -> impl Iterator<Item = Link<Segment>> {
     std::iter::successors(Some(top), move |&segment| (segment != bottom).then(|| segment.parent.get()))
 }
 
-/// The segment of a `using` with a `cancel` clause.
-#[inline(always)]
-fn resource_in(chain: Chain) -> Option<Link<Segment>> {
-    (chain.0 != chain.1).then(|| each_segment(chain).find(|segment| segment.cancel.get() != Value::UNIT))?
-}
-
-/// The same among the resumptions that the foreign states of a chain's runners keep, such as the waiting tasks.
-#[inline(never)]
-fn foreign_resource_in(chain: Chain) -> Option<Link<Segment>> {
-    let (mut pending, mut found) = (vec![chain], None);
-    while found.is_none() {
-        let kernels = each_segment(pending.pop()?).flat_map(|segment| segment.kernels());
-        let states = kernels.filter_map(|kernel| kernel.state.get().object());
-        for state in states.filter(|state| state.shape() == shape::FOREIGN) {
-            state.foreign().each_resumption(&mut |held| {
-                let object = held.0.object().filter(|object| object.shape() == shape::CONTINUATION);
-                if let Some(inner) = object.and_then(|object| Continuation(object).segments()) {
-                    found = found.or_else(|| resource_in(inner));
-                    pending.push(inner);
-                }
-            });
-        }
-    }
-    found
-}
-
 /// The copy of a context in a chain that is being copied.
 #[inline(always)]
 fn copy_of(context: Link<Context>) -> Link<Context> {
@@ -272,8 +246,9 @@ impl Machine {
             stop.0.related = self.trace_entries(Ip::from_word(continuation.0.field(1))).into_iter().next();
             return Err(stop);
         };
-        let in_foreign = || if self.foreign_count.get() == 0 { None } else { foreign_resource_in(chain) };
-        if let Some(resource) = resource_in(chain).or_else(in_foreign) {
+        if chain.0 != chain.1
+            && let Some(resource) = each_segment(chain).find(|segment| segment.cancel.get() != Value::UNIT)
+        {
             // The bottom is a handler's segment, so the `using` is in the chain as well.
             continuation.0.set_field(1, resource.parent.get().top.get().return_address().to_word());
             continuation.set_top(Link::NONE);

@@ -39,10 +39,6 @@ pub trait Foreign: Any {
     fn fork(&self, _copy: u64) -> Option<Box<dyn Foreign>> {
         None
     }
-
-    /// Called before [`Self::fork`], to name the resumptions that count as a part of its runner. If one of them owns a
-    /// resource, then so does the continuation, which is moved and not copied.
-    fn each_resumption(&self, _visit: &mut dyn FnMut(Borrowed)) {}
 }
 
 impl dyn Foreign {
