@@ -139,12 +139,18 @@ impl Program {
             return Ok(());
         }
         let interpreted = self.check_run(&[flags, &["--interpret"]].concat())?;
-        if native != interpreted && self.directive("varies").is_empty() {
+        if self.comparable(&native) != self.comparable(&interpreted) && self.directive("varies").is_empty() {
             return Err(
                 format!("the engines differ\n--- native:\n{native}--- interpreted:\n{interpreted}").into()
             );
         }
         Ok(())
+    }
+
+    /// How often a task waits for a child process or a socket is up to the system, and so are the counts of `--stats`.
+    fn comparable<'a>(&self, printed: &'a str) -> &'a str {
+        let waits = ["command::", "net::", "next_line"].iter().any(|name| self.text.contains(name));
+        printed.rsplit_once("handlers installed:").filter(|_| waits).map_or(printed, |(before, _)| before)
     }
 
     /// Gives all that the run printed, if that is as expected.

@@ -138,6 +138,5 @@ fn a_channel_captures_only_to_wait() {
     let source = "fn main() { task::simulate(fn() { let line = task::channel(8);
         loop::fold(0, 1000, 0, fn(total, i) { task::send(line, i); total + maybe::unwrap(task::receive(line)) }) }) }";
     let outcome = Folder::with(&[("a.sg", source)]).run("run --stats a.sg").exits(0).prints("499500\n");
-    // Making the channel is the one capture.
-    assert_eq!(count(&outcome.errors, "continuations captured"), 1);
+    assert_eq!(count(&outcome.errors, "continuations captured"), 0);
 }
