@@ -14,8 +14,9 @@ use std::ops::Range;
 pub const HOLE: &str = "Hole__";
 
 /// What may be missing, the likeliest first.
-const FILLERS: [&str; 16] =
-    [";", HOLE, "{}", ">", ",", "=>", "=", "@", "run", "with", "->", "<>", "==", "()", "[", "\"\""];
+const FILLERS: [&str; 17] = [
+    ";", HOLE, "{}", ">", ",", "=>", "=", "@", "run", "with", "->", "<>", "==", "()", "[", "\"\"", "catch {}",
+];
 
 /// How many errors one declaration may have, and how many tokens may be missing inside it and at its end.
 const MAX_ERRORS: usize = 40;
@@ -198,7 +199,7 @@ impl Piece {
                 },
                 Err(at) => self.text.floor_char_boundary(at),
             };
-            // Without its `catch`, a `try` is only a name. Its block can do without it.
+            // In a head, a `try` without its `catch` is only a name. Its block can do without it.
             let word =
                 self.text[..at].trim_end().strip_suffix("try").filter(|_| self.text[at..].starts_with('{'));
             if let Some(start) = word
@@ -350,7 +351,7 @@ fn extend(front: &mut String, last: &str, wish: Wish, budget: &mut usize) -> Opt
         Some(b'[') if wish.separates => &[",", "]"],
         Some(b'(') => &[")"],
         Some(b'[') => &["]"],
-        // Without its `catch`, a `try` is only a name.
+        // In a head, a `try` without its `catch` is only a name.
         Some(b'{') if wish.closes_braces => &["}", "} catch {}"],
         _ => &[],
     };

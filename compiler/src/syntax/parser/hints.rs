@@ -76,7 +76,7 @@ impl Failure<'_> {
             (_, "return") if self.expects("an expression") => {
                 "put the `return` in braces: `{ return value }`"
             }
-            ("try", "{") => "a `try` block needs `catch { ... }` after it",
+            _ if self.expected == ["`catch`"] => "a `try` block needs `catch { ... }` after it",
             _ if wants_end
                 && (last_statement.starts_with("for ") || last_statement.starts_with("for("))
                 && self.token != "}" =>
