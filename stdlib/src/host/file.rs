@@ -1,6 +1,7 @@
 //! The effect `File`.
 
 use super::clock::unix_milliseconds;
+use super::handles::Handles;
 use super::polling::PollingReader;
 use super::text::{ReadError, TextReader, cause};
 use super::{Console, Operation, provide_all, raise};
@@ -8,7 +9,7 @@ use crate::natives::pick_lines;
 use segue_vm::bytecode::shape;
 use segue_vm::{Call, HostTable, NativeResult, Owned, Stop, View};
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::rc::Rc;
@@ -19,9 +20,8 @@ enum Stream {
 }
 
 struct Files {
-    /// By handle, with their paths. No handle is used twice.
-    open: BTreeMap<i64, (String, Stream)>,
-    last_handle: i64,
+    /// Each with its path.
+    open: Handles<(String, Stream)>,
     /// The files that were made to replace others, and have not been renamed. A program that is cut off leaves none.
     unfinished: BTreeSet<String>,
     console: Console,
@@ -47,7 +47,7 @@ const OPERATIONS: &[Operation<Files>] = &[
     }),
     ("File.flush", |files, call| files.write(call, Write::flush)),
     ("File.close", |files, call| {
-        let outcome = files.open.remove(&handle(call)?).map_or(Ok(()), close);
+        let outcome = files.open.remove(handle(call)?).map_or(Ok(()), close);
         outcome.map(|()| Owned::UNIT).map_err(|message| raise(call, &message))
     }),
     ("File.info", |_, call| info(call)),
@@ -70,11 +70,11 @@ const OPERATIONS: &[Operation<Files>] = &[
         Ok(Owned::UNIT)
     }),
     ("_System._real_path", |files, call| {
-        let real = files.open.get(&call.argument(0).int()?).and_then(|file| fs::canonicalize(&file.0).ok());
+        let real = files.open.get(call.argument(0).int()?).and_then(|file| fs::canonicalize(&file.0).ok());
         Ok(call.maybe(real.as_ref().and_then(|real| real.to_str()).map(|real| call.text(real)).transpose()?))
     }),
     ("_System._start_replacement", Files::start_replacement),
-    ("_System._synchronise", |files, call| match files.open.get(&call.argument(0).int()?) {
+    ("_System._synchronise", |files, call| match files.open.get(call.argument(0).int()?) {
         Some((_, Stream::Writer(writer))) => failure_of(call, writer.get_ref().sync_all()),
         _ => Ok(call.maybe(None)),
     }),
@@ -82,8 +82,7 @@ const OPERATIONS: &[Operation<Files>] = &[
 
 pub fn install(table: &mut HostTable, console: &Console) {
     let files = Rc::new(RefCell::new(Files {
-        open: BTreeMap::new(),
-        last_handle: 0,
+        open: Handles::new(),
         unfinished: BTreeSet::new(),
         console: console.clone(),
     }));
@@ -94,7 +93,7 @@ pub fn install(table: &mut HostTable, console: &Console) {
         Box::new(move |call| {
             // A mock has to see each line.
             let is_mocked = !call.reaches_host("File.read_line");
-            match own.borrow_mut().open.get_mut(&call.argument(0).int()?) {
+            match own.borrow_mut().open.get_mut(call.argument(0).int()?) {
                 Some((_, Stream::Reader(reader))) if !is_mocked => {
                     reader.take_lines(|text| pick_lines(call, text))
                 }
@@ -103,8 +102,8 @@ pub fn install(table: &mut HostTable, console: &Console) {
         }),
     );
     table.on_finish(Box::new(move || {
-        let left_open = std::mem::take(&mut files.borrow_mut().open);
-        let failures: Vec<_> = left_open.into_values().filter_map(|file| close(file).err()).collect();
+        let left_open = files.borrow_mut().open.take_all();
+        let failures: Vec<_> = left_open.filter_map(|file| close(file).err()).collect();
         // Most are gone already, since `replace` removes its file when it fails.
         std::mem::take(&mut files.borrow_mut().unfinished)
             .iter()
@@ -133,19 +132,18 @@ impl Files {
             shape::MODE_READ => Stream::Reader(TextReader::new(PollingReader(file))),
             _ => Stream::Writer(BufWriter::new(file)),
         };
-        self.last_handle -= 1;
-        self.open.insert(self.last_handle, (call.argument(0).text()?.to_string(), stream));
-        Ok(call.data(shape::FILE_HANDLE, [Owned::int(self.last_handle)?]))
+        let handle = self.open.add((call.argument(0).text()?.to_string(), stream));
+        Ok(call.data(shape::FILE_HANDLE, [Owned::int(handle)?]))
     }
 
     /// Gives a file that has just been made the owner and the permissions of the one that it is to replace, if any.
     fn start_replacement(&mut self, call: &Call) -> NativeResult {
-        let Some((path, Stream::Writer(new))) = self.open.get(&call.argument(0).int()?) else {
+        let Some((path, Stream::Writer(new))) = self.open.get(call.argument(0).int()?) else {
             return Ok(call.maybe(None));
         };
         self.unfinished.insert(path.clone());
         let old = call.argument(1).fields()?.first().map(|number| number.int()).transpose()?;
-        let Some((_, Stream::Writer(old))) = old.and_then(|old| self.open.get(&old)) else {
+        let Some((_, Stream::Writer(old))) = old.and_then(|old| self.open.get(old)) else {
             return Ok(call.maybe(None));
         };
         let copied = old.get_ref().metadata().and_then(|metadata| {
@@ -159,7 +157,7 @@ impl Files {
 
     fn stream(&mut self, call: &Call, verb: &str) -> Result<&mut (String, Stream), Stop> {
         self.open
-            .get_mut(&handle(call)?)
+            .get_mut(handle(call)?)
             .ok_or_else(|| raise(call, &format!("cannot {verb} a file that is not open")))
     }
 

@@ -6,6 +6,7 @@ mod command;
 mod console;
 mod events;
 mod file;
+mod handles;
 mod inbox;
 mod net;
 mod polling;

@@ -4,6 +4,7 @@ mod child;
 mod family;
 
 use super::events::{Delay, LazyEvents};
+use super::handles::Handles;
 use super::text::cause;
 use super::{Console, provide_all, raise};
 use crate::natives::Bytes;
@@ -11,15 +12,13 @@ use child::Child;
 use segue_vm::bytecode::shape;
 use segue_vm::{Borrowed, Call, HostTable, NativeResult, Owned, Stop};
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::Command;
 use std::rc::Rc;
 
 struct Children {
-    /// By handle, with the names of their programs. No handle is used twice.
-    running: BTreeMap<i64, (String, Child)>,
-    last_handle: i64,
+    /// Each with the name of its program.
+    running: Handles<(String, Child)>,
     events: LazyEvents,
     console: Console,
 }
@@ -35,16 +34,11 @@ const OPERATIONS: &[super::Operation<Children>] = &[
 ];
 
 pub fn install(table: &mut HostTable, events: &LazyEvents, console: &Console) {
-    let children = Children {
-        running: BTreeMap::new(),
-        last_handle: 0,
-        events: events.clone(),
-        console: console.clone(),
-    };
+    let children = Children { running: Handles::new(), events: events.clone(), console: console.clone() };
     let children = Rc::new(RefCell::new(children));
     provide_all(table, &children, OPERATIONS);
     table.on_finish(Box::new(move || {
-        children.borrow_mut().running.clear();
+        children.borrow_mut().running.take_all().for_each(drop);
         Ok(())
     }));
 }
@@ -93,13 +87,11 @@ impl Children {
         let child =
             Child::start(&self.events, command, input.foreign::<Bytes>()?.clone(), merges_errors.bool());
         let child = child.map_err(|error| failure(&cause(&error)))?;
-        self.last_handle -= 1;
-        self.running.insert(self.last_handle, (name, child));
-        Owned::int(self.last_handle)
+        Owned::int(self.running.add((name, child)))
     }
 
     fn stop(&mut self, call: &Call) -> NativeResult {
-        self.running.remove(&call.argument(0).int()?);
+        self.running.remove(call.argument(0).int()?);
         Ok(Owned::UNIT)
     }
 
@@ -109,7 +101,7 @@ impl Children {
         verb: &str,
         action: impl FnOnce(&mut Child) -> Result<Owned, Delay>,
     ) -> NativeResult {
-        let Some((name, child)) = self.running.get_mut(&call.argument(0).int()?) else {
+        let Some((name, child)) = self.running.get_mut(call.argument(0).int()?) else {
             return Err(raise(call, &format!("cannot {verb} a child that has been stopped")));
         };
         match action(child) {

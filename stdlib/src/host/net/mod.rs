@@ -4,6 +4,7 @@ mod connection;
 mod listener;
 
 use super::events::{Delay, LazyEvents};
+use super::handles::Handles;
 use super::text::cause;
 use super::{provide_all, raise};
 use crate::natives::Bytes;
@@ -12,7 +13,6 @@ use listener::Listener;
 use segue_vm::bytecode::shape;
 use segue_vm::{Call, HostTable, NativeResult, Owned, Stop};
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
 
@@ -22,9 +22,7 @@ enum Socket {
 }
 
 struct Sockets {
-    /// By handle. No handle is used twice.
-    open: HashMap<i64, Socket>,
-    last_handle: i64,
+    open: Handles<Socket>,
     events: LazyEvents,
 }
 
@@ -44,7 +42,7 @@ const OPERATIONS: &[super::Operation<Sockets>] = &[
         sockets.add(Socket::Connection(connection))
     }),
     ("Net.try_accept", |sockets, call| {
-        let Some(Socket::Listener(listener)) = sockets.open.get_mut(&call.argument(0).int()?) else {
+        let Some(Socket::Listener(listener)) = sockets.open.get_mut(call.argument(0).int()?) else {
             return Err(raise(call, "cannot accept a connection on a listener that is not open"));
         };
         match listener.accept(&sockets.events) {
@@ -74,7 +72,7 @@ const OPERATIONS: &[super::Operation<Sockets>] = &[
         sockets.attempt(call, "write to", |connection| connection.shut_down().map(|()| Owned::UNIT))
     }),
     ("Net.address_of", |sockets, call| {
-        let address = match sockets.open.get(&call.argument(0).int()?) {
+        let address = match sockets.open.get(call.argument(0).int()?) {
             Some(Socket::Listener(listener)) => Some(listener.address),
             Some(Socket::Connection(connection)) => connection.peer,
             None => None,
@@ -89,24 +87,21 @@ const OPERATIONS: &[super::Operation<Sockets>] = &[
 ];
 
 pub fn install(table: &mut HostTable, events: &LazyEvents) {
-    let sockets =
-        Rc::new(RefCell::new(Sockets { open: HashMap::new(), last_handle: 0, events: events.clone() }));
+    let sockets = Rc::new(RefCell::new(Sockets { open: Handles::new(), events: events.clone() }));
     provide_all(table, &sockets, OPERATIONS);
     table.on_finish(Box::new(move || {
-        sockets.borrow_mut().open.clear();
+        sockets.borrow_mut().open.take_all().for_each(drop);
         Ok(())
     }));
 }
 
 impl Sockets {
     fn add(&mut self, socket: Socket) -> NativeResult {
-        self.last_handle -= 1;
-        self.open.insert(self.last_handle, socket);
-        Owned::int(self.last_handle)
+        Owned::int(self.open.add(socket))
     }
 
     fn close(&mut self, call: &Call) -> NativeResult {
-        self.open.remove(&call.argument(0).int()?);
+        self.open.remove(call.argument(0).int()?);
         Ok(Owned::UNIT)
     }
 
@@ -116,7 +111,7 @@ impl Sockets {
         verb: &str,
         action: impl FnOnce(&mut Connection) -> Result<Owned, Delay>,
     ) -> NativeResult {
-        let Some(Socket::Connection(connection)) = self.open.get_mut(&call.argument(0).int()?) else {
+        let Some(Socket::Connection(connection)) = self.open.get_mut(call.argument(0).int()?) else {
             return Err(raise(call, &format!("cannot {verb} a connection that is not open")));
         };
         match action(connection) {
