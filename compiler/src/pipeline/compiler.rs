@@ -42,8 +42,7 @@ impl<'a> Compiler<'a> {
     pub fn new(arena: &'a Bump, files: &'a dyn Files, library: Library) -> Self {
         let resolver = Resolver::new(arena, files, library);
         let mut typing = Typing::default();
-        typing.host_effects =
-            Item::host_effects().filter_map(|item| resolver.names.effect_item(item)).collect();
+        typing.add_host_effects(&resolver.names);
         typing.host_effects.sort();
         Self {
             resolver,
@@ -91,7 +90,7 @@ impl<'a> Compiler<'a> {
     ) -> Vec<Diagnostic> {
         let globals = self.resolver.finish();
         let mut diagnostics = std::mem::take(&mut self.resolver.diagnostics);
-        self.typing.add_late_host_effects(&self.resolver.names);
+        self.typing.add_host_effects(&self.resolver.names);
         for (module, name) in effects {
             if !self.resolver.is_incomplete {
                 diagnostics.extend(self.add_host_effect(module, name).err().map(|diagnostic| *diagnostic));

@@ -47,7 +47,7 @@ impl<'a> Typing<'a> {
     /// Checks a part from the interfaces of the others. With `is_eager`, it does so as the second check of a program
     /// does. The declarations must have been read.
     pub(crate) fn check_part(&mut self, names: &Names<'a>, part: Part<'_>, is_eager: bool) -> Outcome {
-        self.add_late_host_effects(names);
+        self.add_host_effects(names);
         for &module in part.modules {
             let Interface { values, elaborations, masks, targets, .. } = &mut self.interfaces[module];
             values.retain(|target, _| !matches!(target, Target::Global(_)));

@@ -118,8 +118,8 @@ pub(super) enum Reason {
 }
 
 impl<'a> Typing<'a> {
-    /// Adds the standard effects whose modules have been loaded since the last check.
-    pub(crate) fn add_late_host_effects(&mut self, names: &Names<'a>) {
+    /// Adds the standard effects whose modules have been loaded since the last call.
+    pub(crate) fn add_host_effects(&mut self, names: &Names<'a>) {
         for effect in Item::host_effects().filter_map(|item| names.effect_item(item)) {
             let name = names.effects[effect].name.text;
             if self.host_effects.iter().all(|&other| names.effects[other].name.text != name) {
