@@ -165,14 +165,20 @@ impl Finder<'_, '_> {
             !self.listed.contains(span) && !before.trim_end().ends_with("::")
         };
         let unwritten = self.chosen_elaborations().chain(self.program.field_owners.iter().copied());
-        let uses = names.occurrences.iter().copied().chain(unwritten);
-        let bare: HashSet<_> = uses
-            .filter(|(span, _)| is_bare(span))
-            .map(|(span, target)| (self.file_of(span), target))
-            .collect();
+        let unwritten: HashSet<_> = unwritten.map(|(span, target)| (self.file_of(span), target)).collect();
+        let (mut bare, mut spellings) = (HashSet::new(), HashSet::new());
+        for &(span, target) in names.occurrences.iter().filter(|(span, _)| is_bare(span)) {
+            bare.insert((self.file_of(span), target));
+            spellings.insert((self.file_of(span), names.sources.text(span)));
+        }
         for import in imports.into_iter().filter(|import| !import.is_public) {
             let file = self.file_of(import.span);
-            if !names.brought_by(import).into_iter().any(|target| bare.contains(&(file, target))) {
+            // The `use` itself mentions what it renames, so only the new name counts.
+            let is_spelled = import.name.is_none_or(|name| spellings.contains(&(file, name.text)));
+            let is_used = |target| {
+                unwritten.contains(&(file, target)) || (is_spelled && bare.contains(&(file, target)))
+            };
+            if !names.brought_by(import).into_iter().any(is_used) {
                 let hint = match import.name {
                     Some(_) => "remove it",
                     None => "remove it; a path such as `module::name` needs no `use`",

@@ -24,6 +24,17 @@ fn finds_what_is_unused() {
 }
 
 #[test]
+fn an_import_with_another_name_is_used_only_under_that_name() {
+    let imports = "use list as items; use string::{length as size}; use map::{empty as none};";
+    let unused = |body: &str| warnings("a.sg", &format!("{imports} fn main() {{ {body} }}")).join(", ");
+    assert_eq!(
+        unused("list::sum([string::length(\"\")])"),
+        "import `items`, import `length`, import `empty`"
+    );
+    assert_eq!(unused("(items::sum([size(\"\")]), map::is_empty(none()))"), "");
+}
+
+#[test]
 fn spares_what_is_used_unseen_or_unused_on_purpose() {
     let text = "mod m {
             pub effect Once! { once!(a) a }
