@@ -199,16 +199,7 @@ impl Piece {
                 },
                 Err(at) => self.text.floor_char_boundary(at),
             };
-            // In a head, a `try` without its `catch` is only a name. Its block can do without it.
-            let word =
-                self.text[..at].trim_end().strip_suffix("try").filter(|_| self.text[at..].starts_with('{'));
-            if let Some(start) = word
-                .map(str::len)
-                .filter(|&start| !self.text.as_bytes()[..start].last().is_some_and(is_word_byte))
-            {
-                self.blank(start..at);
-            } else if self.close_string(budget).is_none()
-                && self.supply(skip_gap(&self.text, at), budget).is_none()
+            if self.close_string(budget).is_none() && self.supply(skip_gap(&self.text, at), budget).is_none()
             {
                 self.blank_token(at, kept)?;
             }

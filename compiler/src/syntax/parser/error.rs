@@ -71,7 +71,8 @@ pub fn explain(error: &Error<Rule>, text: &str, offset: u32) -> Box<Diagnostic> 
     } else {
         diagnostic.label(span(index, token.len()), "not expected here")
     };
-    let starts_declaration = before.ends_with('\n') && scan::next_declaration(text, index) == index;
+    let starts_declaration =
+        before.ends_with('\n') && scan::next_declaration(text, index) == index && !scan::is_balanced(text);
     let unclosed =
         open.filter(|&(bracket, _)| token.is_empty() || starts_declaration || closes_another(bracket, token));
     match unclosed {

@@ -51,7 +51,11 @@ impl<'a> Builder<'_, 'a> {
         for (link, tail) in links.iter().filter(|link| link.operator.precedence() == loosest).zip(tighter) {
             if !grouped.is_empty() && (link.operator.is_comparison() || link.operator == Operator::Unify) {
                 let title = format!("`{}` cannot be chained", link.operator.text());
-                return Err(invalid(link.span, title, "write `a < b && b < c`, or add parentheses"));
+                let hint = match link.operator {
+                    Operator::Unify => "write two statements: `a =:= b; b =:= c`",
+                    _ => "write `a < b && b < c`, or add parentheses",
+                };
+                return Err(invalid(link.span, title, hint));
             }
             let operand = self.group(link.operand, tail)?;
             match higher_order_stage(link.operator, operand) {

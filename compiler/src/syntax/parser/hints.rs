@@ -40,6 +40,11 @@ impl Failure<'_> {
         self.before.trim_start_matches("pub ").split(' ').next() == Some(keyword)
     }
 
+    /// After `match`, a `try` with no `catch` is taken for a name, and its block for the arms.
+    fn is_in_lone_try(&self) -> bool {
+        self.before.rsplit_once('{').is_some_and(|(front, _)| front.trim_end().ends_with("match try"))
+    }
+
     fn habit(&self) -> Option<&'static str> {
         let is_word = |character: char| character.is_ascii_alphanumeric() || character == '_';
         let last_word = self.before.rsplit(|character| !is_word(character)).next().unwrap_or("");
@@ -76,7 +81,9 @@ impl Failure<'_> {
             (_, "return") if self.expects("an expression") => {
                 "put the `return` in braces: `{ return value }`"
             }
-            _ if self.expected == ["`catch`"] => "a `try` block needs `catch { ... }` after it",
+            _ if self.expected == ["`catch`"] || self.is_in_lone_try() => {
+                "a `try` block needs `catch { ... }` after it"
+            }
             _ if wants_end
                 && (last_statement.starts_with("for ") || last_statement.starts_with("for("))
                 && self.token != "}" =>

@@ -79,7 +79,12 @@ impl<'a> Parser<'a> {
                 Err(diagnostic) => {
                     let failed_at = diagnostic.span().map_or(0, |span| (span.start - offset) as usize);
                     diagnostics.push(*diagnostic);
-                    scan::next_declaration(rest, failed_at)
+                    let next = scan::next_declaration(rest, failed_at);
+                    if scan::is_balanced(rest) && !scan::is_balanced(&rest[..next]) {
+                        outline::end_of_declaration(rest).max(next)
+                    } else {
+                        next
+                    }
                 }
             };
             position = scan::skip_gap(text, position + length);

@@ -34,7 +34,7 @@ pub fn outline(mut text: &str) -> impl Iterator<Item = Piece<'_>> {
 }
 
 /// A declaration ends where a keyword that starts one follows a `}` or a `;` that is inside no bracket.
-fn end_of_declaration(text: &str) -> usize {
+pub(super) fn end_of_declaration(text: &str) -> usize {
     let bytes = text.as_bytes();
     // The depth of brackets outside each interpolation that is open.
     let (mut index, mut depth, mut interpolations) = (0, 0_usize, Vec::new());

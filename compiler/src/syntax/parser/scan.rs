@@ -107,6 +107,11 @@ pub fn skip_gap(text: &str, mut index: usize) -> usize {
     }
 }
 
+/// Whether every bracket and quote is closed. A keyword in the first column may then be code that is not indented.
+pub fn is_balanced(text: &str) -> bool {
+    scan(text, 0).is_ok_and(|scan| scan.open.is_empty())
+}
+
 /// Where the next declaration seems to start, after the one at the start of `text` failed at `failed_at`:
 /// the first later line that has a declaration's keyword in its first column.
 pub fn next_declaration(text: &str, failed_at: usize) -> usize {
