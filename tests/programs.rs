@@ -9,6 +9,7 @@
 //! # in: LINE      the next line of standard input
 //! # only: MODE    run it in one mode alone; for programs that the others would take minutes over
 //! # varies: WHY   it does not print the same each time, so the two engines are not compared
+//! # waits: WHAT   how often its tasks wait is up to the system, so the counts of `--stats` are not compared
 //! ```
 //!
 //! A file with none of these is a module of its neighbours. Each program runs in an empty folder, in each of
@@ -147,9 +148,9 @@ impl Program {
         Ok(())
     }
 
-    /// How often a task waits for a child process or a socket is up to the system, and so are the counts of `--stats`.
+    /// The part of a run's output that both engines have to agree on.
     fn comparable<'a>(&self, printed: &'a str) -> &'a str {
-        let waits = ["command::", "net::", "next_line"].iter().any(|name| self.text.contains(name));
+        let waits = !self.directive("waits").is_empty();
         printed.rsplit_once("handlers installed:").filter(|_| waits).map_or(printed, |(before, _)| before)
     }
 
