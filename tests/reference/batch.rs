@@ -2,11 +2,12 @@
 //!
 //! A worker writes `seed N` before each program, and `count NAME` for each thing to be counted.
 
-use crate::compare::{Verdict, compare};
+use crate::compare::{Verdict, compare, compare_by, is_sampling, prepared_compiler};
 use crate::generator::generate;
 use crate::mutate::mutate;
 use crate::release;
 use crate::unannotate::unannotate;
+use segue_compiler::Arena;
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
 use std::ops::Range;
@@ -23,6 +24,8 @@ pub const ONLY: &str = "SEGUE_ONLY";
 /// A program takes milliseconds, so this much silence is a hang on any machine.
 const PATIENCE: Duration = Duration::from_secs(300);
 const MAX_FAILURES: usize = 10;
+/// How many programs of a sample start from copies of one compiler. They share its arena, which only grows.
+const SHARE: usize = 200;
 
 pub type Counts = BTreeMap<String, u64>;
 
@@ -43,26 +46,42 @@ fn program(kind: &str, seed: u64) -> String {
 }
 
 pub fn work(kind: &str) {
-    let (seeds, mut lines) = (chosen_seeds().unwrap_or_default(), String::new());
+    let seeds: Vec<_> = chosen_seeds().unwrap_or_default().collect();
     let tell = |lines: &str| std::io::stdout().write_all(lines.as_bytes()).expect("the batch is listening");
-    for seed in seeds {
-        tell(&format!("{lines}seed {seed}\n"));
-        let source = program(kind, seed);
-        if std::env::var(ONLY).is_ok_and(|words| !words.split(',').any(|word| source.contains(word))) {
-            lines = "count skipped\n".to_owned();
-            continue;
-        }
-        lines = match release::second(&source, compare(&source, None)) {
-            Verdict::Agreed(opinion) => {
-                let features = opinion.features.iter().map(|feature| format!("count with {feature:?}\n"));
-                features.chain(["count agreed\n".to_owned()]).collect()
+    for seeds in seeds.chunks(SHARE) {
+        let arena = Arena::new();
+        let prepared = is_sampling().then(|| {
+            prepared_compiler(
+                &arena,
+                &seeds.iter().step_by(4).map(|&seed| generate(seed)).collect::<Vec<_>>(),
+            )
+        });
+        for &seed in seeds {
+            tell(&format!("seed {seed}\n"));
+            let source = program(kind, seed);
+            if std::env::var(ONLY).is_ok_and(|words| !words.split(',').any(|word| source.contains(word))) {
+                tell("count skipped\n");
+                continue;
             }
-            Verdict::Rejected => "count rejected\n".to_owned(),
-            Verdict::Undecided(why) => format!("count undecided: {why}\n"),
-            Verdict::Wrong(problem) => format!("wrong {}\n", problem.replace('\n', "\t")),
-        };
+            let verdict = match &prepared {
+                Some(compiler) => compare_by(compiler.clone(), &source, None),
+                None => compare(&source, None),
+            };
+            tell(&report(release::second(&source, verdict)));
+        }
     }
-    tell(&lines);
+}
+
+fn report(verdict: Verdict) -> String {
+    match verdict {
+        Verdict::Agreed(opinion) => {
+            let features = opinion.features.iter().map(|feature| format!("count with {feature:?}\n"));
+            features.chain(["count agreed\n".to_owned()]).collect()
+        }
+        Verdict::Rejected => "count rejected\n".to_owned(),
+        Verdict::Undecided(why) => format!("count undecided: {why}\n"),
+        Verdict::Wrong(problem) => format!("wrong {}\n", problem.replace('\n', "\t")),
+    }
 }
 
 /// Gives the counts, or what went wrong.

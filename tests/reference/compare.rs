@@ -9,6 +9,7 @@ use segue_vm::{
     Cause, Engine, HostTable, Limits, Machine, Owned, SealedUnit, Statistics, Stop, Style, TraceEntry,
 };
 use std::cell::RefCell;
+use std::collections::HashSet;
 use std::path::Path;
 use std::rc::Rc;
 
@@ -30,15 +31,52 @@ pub enum Verdict {
     Wrong(String),
 }
 
-/// Gives what `then` makes of a program's `main`, unless the checker refuses it.
-pub fn checked<T>(source: &str, then: impl FnOnce(&mut Compiler, GlobalId) -> T) -> Option<T> {
-    let arena = Arena::new();
+/// Whether each program runs in only some of its modes, so that a batch of a million takes hours and not a day.
+pub fn is_sampling() -> bool {
+    std::env::var_os("SEGUE_SAMPLE").is_some()
+}
+
+pub fn new_compiler(arena: &Arena) -> Compiler<'_> {
     let library = Library {
         modules: segue_stdlib::MODULES,
         natives: segue_stdlib::natives(),
         additions: segue_stdlib::ADDITIONS,
     };
-    let mut compiler = Compiler::new(&arena, &NoFiles, library);
+    Compiler::new(arena, &NoFiles, library)
+}
+
+/// A compiler that has already checked the library's functions that some programs call, which is half of the work
+/// for each of them.
+pub fn prepared_compiler<'a>(arena: &'a Arena, programs: &[String]) -> Compiler<'a> {
+    let is_in_path = |letter: char| letter.is_ascii_lowercase() || "_:".contains(letter);
+    let words: HashSet<_> =
+        programs.iter().flat_map(|text| text.split(|letter| !is_in_path(letter))).collect();
+    let mut mentions = String::new();
+    for (module, text) in segue_stdlib::MODULES {
+        for (name, _) in text.lines().filter_map(|line| line.strip_prefix("pub fn ")?.split_once('(')) {
+            let path = if *module == "prelude" { name.to_owned() } else { format!("{module}::{name}") };
+            if words.contains(path.as_str()) {
+                mentions += &format!("let _ = {path}; ");
+            }
+        }
+    }
+    let mut compiler = new_compiler(arena);
+    compiler.resolver.add_root(Path::new("mentions.sg"), &format!("fn mentions() {{ {mentions} }}"));
+    let found = compiler.check(&[]);
+    assert!(!found.iter().any(|diagnostic| diagnostic.is_error()), "{found:?}");
+    compiler
+}
+
+/// Gives what `then` makes of a program's `main`, unless the checker refuses it.
+pub fn checked<T>(source: &str, then: impl FnOnce(&mut Compiler, GlobalId) -> T) -> Option<T> {
+    checked_by(new_compiler(&Arena::new()), source, then)
+}
+
+fn checked_by<T>(
+    mut compiler: Compiler,
+    source: &str,
+    then: impl FnOnce(&mut Compiler, GlobalId) -> T,
+) -> Option<T> {
     let module = compiler.resolver.add_root(Path::new("program.sg"), source);
     let main = module.and_then(|module| compiler.global(module, "main"));
     let is_refused = compiler.check(main.as_slice()).iter().any(|diagnostic| diagnostic.is_error());
@@ -46,8 +84,12 @@ pub fn checked<T>(source: &str, then: impl FnOnce(&mut Compiler, GlobalId) -> T)
 }
 
 pub fn compare(source: &str, plant: Option<Plant>) -> Verdict {
+    compare_by(new_compiler(&Arena::new()), source, plant)
+}
+
+pub fn compare_by(compiler: Compiler, source: &str, plant: Option<Plant>) -> Verdict {
     let slip = if let Some(Plant::Rule(slip)) = plant { Some(slip) } else { None };
-    let verdict = checked(source, |compiler, main| {
+    let verdict = checked_by(compiler, source, |compiler, main| {
         match evaluate((compiler.names(), &compiler.typing), main, STEPS, slip) {
             Ok(opinion) => {
                 match run_in_every_mode(compiler, main, &opinion, plant, source.bytes().map(u64::from).sum())
@@ -89,7 +131,7 @@ fn run_in_every_mode(
     let function = compiler.typing.globals[main].and_then(|known| compiler.typing.types.as_function(known));
     let calls = 1 + usize::from(function.is_some_and(|function| function.parameters.is_empty()));
     // A long batch can take a sample: each program then runs in one mode, and one in four also runs into a limit.
-    let mut sample = std::env::var_os("SEGUE_SAMPLE").map(|_| fastrand::Rng::with_seed(hash));
+    let mut sample = is_sampling().then(|| fastrand::Rng::with_seed(hash));
     let only = sample.as_mut().map(|random| (random.u8(..4) != 0, random.bool(), random.u8(..4) == 0));
     for optimises in
         [false, true].into_iter().filter(|&optimises| only.is_none_or(|only| only.0 == optimises))

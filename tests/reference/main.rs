@@ -31,6 +31,9 @@ use segue_compiler::with_large_stack;
 use segue_vm::bytecode::Opcode;
 use std::path::Path;
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const USUAL_SEEDS: u64 = 900;
 /// The search for a program that notices a planted bug gives up here.
 const PLANT_SEEDS: u64 = 10_000;

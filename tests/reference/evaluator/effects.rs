@@ -221,6 +221,9 @@ impl<'a> Evaluator<'_, 'a> {
         if !resumption.is_last_call && resumption.frames.borrow().as_deref().is_some_and(shares_resource) {
             return Err(Halt::Undecided("when a task that copies may share is cancelled"));
         }
+        if resumption.holds_scope && resumption.was_resumed.get() {
+            return Err(Halt::Undecided("how soon a scope that is resumed twice faults"));
+        }
         let frames = if resumption.holds_resource && !self.slips(Slip::ResourceIsCopied) {
             resumption.frames.take()
         } else {

@@ -147,7 +147,7 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     /// Goes on with an expression whose hole has become a value.
-    pub(super) fn advance(&mut self, mut pending: Pending<'a>, value: Value<'a>) -> Step<'a> {
+    pub(super) fn advance(&mut self, mut pending: Pending<'a>, mut value: Value<'a>) -> Step<'a> {
         let part = pending.part;
         pending.part += 1;
         match *pending.expression.kind {
@@ -188,6 +188,8 @@ impl<'a> Evaluator<'_, 'a> {
             }
             Kind::For(each) if part == TURN => return self.turn_for(pending, each),
             Kind::Chain(first, links) => return self.chain(pending, first, links, value),
+            // Each part is shown before the next is evaluated.
+            Kind::Interpolation(_) => value = self.ground(&value)?,
             // The hole was a guard, and the part before it is its arm's.
             Kind::Match(_, arms) | Kind::Try(_, arms) if !pending.values.is_empty() => {
                 self.features.add(Feature::Guard);

@@ -208,7 +208,7 @@ impl<'a> Evaluator<'_, 'a> {
             (Data(first, _), Data(second, _)) if first != second => return Ok(false),
             (Data(_, left), Data(_, right)) | (Tuple(left), Tuple(right)) => (left, right),
             (left, right) => {
-                return match self.compare(&left, &right, false) {
+                return match self.compare(&left, &right, true) {
                     Err(Halt::Ended(_)) => fault("functions"),
                     ordering => Ok(ordering? == Some(Ordering::Equal)),
                 };

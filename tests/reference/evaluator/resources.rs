@@ -125,7 +125,9 @@ impl<'a> Evaluator<'_, 'a> {
         self.spend(frames.len())?;
         let holds_resource = self.holds_resource(&frames);
         let floating = self.output.floating.last().filter(|_| self.is_floating);
+        let outermost = frames.iter().find(|frame| matches!(frame, Frame::Group(_) | Frame::World(_)));
         let resumption = Rc::new(Resumption {
+            holds_scope: matches!(outermost, Some(Frame::Group(_))),
             frames: Some(frames).into(),
             holds_resource,
             is_last_call,
@@ -160,7 +162,11 @@ impl<'a> Evaluator<'_, 'a> {
     }
 
     fn cancel(&mut self, running: Running<'a>, waiting: &[Value<'a>], feature: Feature) -> Result<(), Halt> {
-        let Some(clause) = cancel_clause(&running).filter(|_| !running.is_lent) else { return Ok(()) };
+        let Some(clause) = cancel_clause(&running) else { return Ok(()) };
+        if running.is_lent {
+            let may_have_copy = !self.unknowns.is_empty();
+            return if may_have_copy { Err(Halt::Undecided("whether `updenv` has a copy")) } else { Ok(()) };
+        }
         self.features.add(feature);
         self.irreversible += 1;
         self.cancel_depth += 1;
@@ -170,6 +176,7 @@ impl<'a> Evaluator<'_, 'a> {
         self.cancel_depth -= 1;
         match outcome? {
             Value::Tuple(items) if items.is_empty() => Ok(()),
+            Value::Unknown(_) => Ok(()),
             _ => stuck("a `cancel` clause gave a value"),
         }
     }

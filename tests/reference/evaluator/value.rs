@@ -47,6 +47,8 @@ pub struct Resumption<'a> {
     /// `None` once a resource has moved out, or has been cancelled.
     pub(super) frames: RefCell<Option<Vec<Frame<'a>>>>,
     pub holds_resource: bool,
+    /// Whether it has a `scope` or a `within` whose `simulate` is outside it.
+    pub holds_scope: bool,
     /// Its clause only ever resumes last, and so is a part of the computation that it interrupted.
     pub is_last_call: bool,
     /// How many fixed writes came before the capture.

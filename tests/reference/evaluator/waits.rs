@@ -250,9 +250,11 @@ impl<'a> Evaluator<'_, 'a> {
         };
         let world = self.world(place);
         let (index, case, mut value) = world.replies.remove(&task).expect("it was just found");
-        for other in world.offered.remove(&task).into_iter().flatten() {
-            if matches!(case, Case::Time(_)) && world.attempt(&other)?.is_some() {
-                return Err(Halt::Undecided("a case is ready at the same time as `after`"));
+        // Unless a message has changed hands, any case that is ready by now would do.
+        let is_loose = value.is_none() || matches!(case, Case::Time(_));
+        for (place, other) in world.offered.remove(&task).into_iter().flatten().enumerate() {
+            if is_loose && place != index && world.attempt(&other)?.is_some() {
+                return Err(Halt::Undecided("another case is ready by the time that a `select` goes on"));
             }
         }
         // A message may have gone back to the channel since that was closed.
