@@ -1,4 +1,4 @@
-//! Native code against the interpreter, and inside a host. `.ci/run` also runs these tests with `.ci/embedder.toml`,
+//! Native code against the interpreter, and inside a host. `.ci/run` also runs these tests with `.ci/optimised.toml`,
 //! which builds the machine as a host's default release build does.
 
 mod dispatch;
