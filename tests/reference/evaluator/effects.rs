@@ -229,7 +229,12 @@ impl<'a> Evaluator<'_, 'a> {
         } else {
             resumption.frames.borrow().clone()
         };
-        let Some(mut frames) = frames else { return Err(Halt::Ended(Ending::ResumedTwice)) };
+        let Some(mut frames) = frames else {
+            return Err(match self.has_failed_to_unify {
+                true => Halt::Undecided("whether a choice that holds a resource is skipped"),
+                false => Halt::Ended(Ending::ResumedTwice),
+            });
+        };
         self.spend(frames.len())?;
         let is_again = resumption.was_resumed.replace(true);
         if is_again {

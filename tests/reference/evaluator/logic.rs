@@ -228,6 +228,7 @@ impl<'a> Evaluator<'_, 'a> {
         if self.unifies(left, right, search)? {
             return Ok(Control::Return(Value::unit()));
         }
+        self.has_failed_to_unify = true;
         let fail = self.names.effects[self.prelude_effect(Item::Search)].operations[1];
         if self.searches()[0].1.values.len() > before && self.handler_of(fail)? > Some(place) {
             return Err(Halt::Undecided("what a failed `=:=` has bound"));

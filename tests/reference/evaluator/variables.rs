@@ -32,7 +32,8 @@ impl<'a> Evaluator<'_, 'a> {
             }
             (Value::Text(text), &Value::Int(index)) => {
                 let character = usize::try_from(index).ok().and_then(|index| text.chars().nth(index));
-                character.map(|character| Value::Text(character.to_string().into()))
+                let text = character.map(|character| Value::Text(character.to_string().into()));
+                return text.map_or_else(|| fault("outside a String"), Ok);
             }
             (Value::Map(entries), key) => {
                 self.features.add(Feature::MapIndex);
