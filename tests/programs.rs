@@ -66,7 +66,8 @@ fn main() {
         arguments.test_threads = Some(1);
     }
     let conclusion = libtest_mimic::run(&arguments, trials);
-    drop(scratch);
+    // `exit` runs no destructors, and valgrind would take these for leaks.
+    drop((scratch, pages));
     conclusion.exit();
 }
 

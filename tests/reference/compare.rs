@@ -14,7 +14,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 /// The evaluator's steps for one program.
-const STEPS: usize = 25_000;
+const STEPS: usize = 50_000;
 
 /// A bug that is put in on purpose.
 #[derive(Clone, Copy, Debug)]

@@ -1,6 +1,5 @@
 //! Handlers, elaborations, runners, exceptions and signals.
 
-use super::resources::shares_resource;
 use super::value::{Resumption, Scope, Value};
 use super::{Control, Evaluator, Frame, Halt, Pending, Running, Slip, Step, fault, stuck};
 use crate::behaviour::Ending;
@@ -218,7 +217,7 @@ impl<'a> Evaluator<'_, 'a> {
         if resumption.holds_resource && self.is_floating {
             return Err(Halt::Undecided("the moment of a `cancel` matters"));
         }
-        if !resumption.is_last_call && resumption.frames.borrow().as_deref().is_some_and(shares_resource) {
+        if !resumption.is_last_call && self.has_shared_task(resumption) {
             return Err(Halt::Undecided("when a task that copies may share is cancelled"));
         }
         if resumption.holds_scope && resumption.was_resumed.get() {
@@ -230,7 +229,7 @@ impl<'a> Evaluator<'_, 'a> {
             resumption.frames.borrow().clone()
         };
         let Some(mut frames) = frames else {
-            return Err(match self.has_failed_to_unify {
+            return Err(match resumption.may_be_skipped {
                 true => Halt::Undecided("whether a choice that holds a resource is skipped"),
                 false => Halt::Ended(Ending::ResumedTwice),
             });

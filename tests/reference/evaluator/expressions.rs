@@ -406,8 +406,12 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn arms(&mut self, mut pending: Pending<'a>, arms: &'a [Arm<'a>]) -> Step<'a> {
         while let Some(arm) = arms.get(pending.part) {
             let mut scope = pending.scope.clone();
+            self.has_overlap = false;
             if self.matches(arm.pattern, &pending.values[0], &mut scope)? {
                 return match arm.guard {
+                    Some(_) if self.has_overlap => {
+                        Err(Halt::Undecided("a guard after two alternatives that match"))
+                    }
                     Some(guard) => self.descend(Pending { scope, ..pending }, guard),
                     None => Ok(Control::Evaluate(arm.body, scope)),
                 };

@@ -224,15 +224,12 @@ impl<'a> Evaluator<'_, 'a> {
     pub(super) fn unify(&mut self, left: &Value<'a>, right: &Value<'a>) -> Step<'a> {
         let search = self.innermost_search()?;
         let (place, before) =
-            self.searches().first().map(|own| (own.0, own.1.values.len())).unwrap_or_default();
+            self.searches().first().map(|own| (own.0, own.1.clone())).expect("it is in a search");
         if self.unifies(left, right, search)? {
             return Ok(Control::Return(Value::unit()));
         }
-        self.has_failed_to_unify = true;
+        self.stack[place] = Frame::Bindings(before);
         let fail = self.names.effects[self.prelude_effect(Item::Search)].operations[1];
-        if self.searches()[0].1.values.len() > before && self.handler_of(fail)? > Some(place) {
-            return Err(Halt::Undecided("what a failed `=:=` has bound"));
-        }
         self.perform(fail, Vec::new())
     }
 

@@ -184,8 +184,8 @@ struct Evaluator<'e, 'a> {
     cancel_depth: usize,
     serials: usize,
     unknowns: Vec<logic::Variable>,
-    /// The machine may skip a choice whose first branch starts with a `=:=` that fails.
-    has_failed_to_unify: bool,
+    /// Whether more than one alternative of the last pattern may match. A guard is tried for each.
+    has_overlap: bool,
     /// Counts what putting the stack back would not undo.
     irreversible: usize,
     fuel: usize,
@@ -216,7 +216,7 @@ pub fn evaluate<'a>(
         cancel_depth: 0,
         serials: 0,
         unknowns: Vec::new(),
-        has_failed_to_unify: false,
+        has_overlap: false,
         irreversible: 0,
         fuel,
         features: Features::default(),

@@ -40,6 +40,9 @@ impl<'a> Evaluator<'_, 'a> {
                 for (place, &alternative) in alternatives.iter().enumerate() {
                     if self.matches(alternative, value, scope)? {
                         self.features.add_if(place > 0, Feature::OrPattern);
+                        self.has_overlap |= alternatives[place + 1..].iter().any(|&later| {
+                            !matches!(self.matches(later, value, &mut scope.clone()), Ok(false))
+                        });
                         return Ok(true);
                     }
                 }
@@ -94,32 +97,40 @@ impl<'a> Evaluator<'_, 'a> {
                 parts.collect::<Result<_, _>>()?
             }
             (PatternKind::List(list), _) => {
-                let name = |own| self.names.constructors[own].declaration.name.text;
-                let cell = |value: &Value<'a>| match &self.known(value)? {
+                let names = self.names;
+                let name = |own| names.constructors[own].declaration.name.text;
+                let cell = |own: &Self, value: &Value<'a>| match &own.known(value)? {
                     Value::Data(own, fields) if name(*own) == "Cons" => {
                         Ok(Some((fields[0].clone(), fields[1].clone())))
                     }
                     Value::Data(own, _) if name(*own) == "Nil" => Ok(None),
                     _ => stuck("a list pattern against something else"),
                 };
-                let (mut parts, mut rest) = (Vec::new(), value.clone());
+                let mut rest = value.clone();
                 for &item in list.items {
-                    let Some((head, tail)) = cell(&rest)? else { return Ok(false) };
-                    parts.push((item, head));
+                    let Some((head, tail)) = cell(self, &rest)? else { return Ok(false) };
+                    if !self.matches(item, &head, scope)? {
+                        return Ok(false);
+                    }
                     rest = tail;
                 }
-                match list.rest {
-                    Some(pattern) => parts.push((pattern, rest)),
-                    None if cell(&rest)?.is_some() => return Ok(false),
-                    None => {}
-                }
-                parts
+                let Some(pattern) = list.rest else { return Ok(cell(self, &rest)?.is_none()) };
+                vec![(pattern, rest)]
             }
             _ => return stuck("a pattern against a value of another type"),
         };
-        for (pattern, value) in parts {
-            if !self.matches(pattern, &value, scope)? {
-                return Ok(false);
+        let mut parts = parts.into_iter();
+        while let Some((pattern, value)) = parts.next() {
+            match self.matches(pattern, &value, scope) {
+                Ok(true) => {}
+                // The machine may know from an earlier arm that a later part does not match.
+                Err(Halt::Unbound(_))
+                    if parts
+                        .any(|(later, value)| matches!(self.matches(later, &value, scope), Ok(false))) =>
+                {
+                    return Err(Halt::Undecided("how far a `match` narrows"));
+                }
+                outcome => return outcome,
             }
         }
         Ok(true)

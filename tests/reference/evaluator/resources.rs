@@ -10,7 +10,7 @@ use super::{Control, Evaluator, Frame, Halt, Running, Slip, Step, stuck};
 use crate::behaviour::Floating;
 use crate::feature::Feature;
 use segue_compiler::names::Target;
-use segue_compiler::syntax::ast::{Expression, ExpressionKind, FinalClause, FinalKind, NodeId};
+use segue_compiler::syntax::ast::{Expression, ExpressionKind, FinalClause, FinalKind, NodeId, Operator};
 use segue_compiler::syntax::visit;
 use std::collections::HashSet;
 use std::rc::Rc;
@@ -23,11 +23,19 @@ pub(super) fn cancel_clause<'a>(running: &Running<'a>) -> Option<&'a FinalClause
 }
 
 /// Whether some frames hold a `simulate`, and have a resource only in its waiting tasks. Their copies share those tasks.
-pub(super) fn shares_resource(frames: &[Frame<'_>]) -> bool {
+fn shares_resource(frames: &[Frame<'_>]) -> bool {
     let is_resource = |frame: &Frame<'_>| matches!(frame, Frame::Using(own) if cancel_clause(own).is_some());
     frames.iter().any(|frame| matches!(frame, Frame::World(_)))
         && !frames.iter().any(is_resource)
         && flattened(frames).into_iter().any(is_resource)
+}
+
+fn chooses_unification(frame: &Frame<'_>) -> bool {
+    let has = |expression: Expression, operator| matches!(expression.kind, ExpressionKind::Chain(_, [link, ..]) if link.operator == operator);
+    let Frame::Pending(pending) = frame else { return false };
+    let mut unifies = false;
+    visit::descendants(pending.expression, &mut |inner| unifies |= has(inner, Operator::Unify));
+    unifies && has(pending.expression, Operator::Choice)
 }
 
 impl<'a> Evaluator<'_, 'a> {
@@ -113,6 +121,16 @@ impl<'a> Evaluator<'_, 'a> {
         resumptions.collect()
     }
 
+    /// Whether [`shares_resource`] holds of a resumption, or of one that a clause in it has yet to resume.
+    pub(super) fn has_shared_task(&mut self, resumption: &Resumption<'a>) -> bool {
+        let frames = resumption.frames.borrow();
+        let frames = frames.as_deref().unwrap_or_default();
+        shares_resource(frames)
+            || frames
+                .iter()
+                .any(|frame| self.interrupted(frame).iter().any(|inner| self.has_shared_task(inner)))
+    }
+
     pub(super) fn holds_resource(&mut self, frames: &[Frame<'a>]) -> bool {
         flattened(frames).into_iter().any(|frame| match frame {
             Frame::Using(running) => cancel_clause(running).is_some(),
@@ -127,6 +145,7 @@ impl<'a> Evaluator<'_, 'a> {
         let floating = self.output.floating.last().filter(|_| self.is_floating);
         let outermost = frames.iter().find(|frame| matches!(frame, Frame::Group(_) | Frame::World(_)));
         let resumption = Rc::new(Resumption {
+            may_be_skipped: holds_resource && frames.last().is_some_and(chooses_unification),
             holds_scope: matches!(outermost, Some(Frame::Group(_))),
             frames: Some(frames).into(),
             holds_resource,

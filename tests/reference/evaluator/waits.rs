@@ -251,9 +251,9 @@ impl<'a> Evaluator<'_, 'a> {
         let world = self.world(place);
         let (index, case, mut value) = world.replies.remove(&task).expect("it was just found");
         // Unless a message has changed hands, any case that is ready by now would do.
-        let is_loose = value.is_none() || matches!(case, Case::Time(_));
+        let is_loose = |place: usize| (value.is_none() && place < index) || matches!(case, Case::Time(_));
         for (place, other) in world.offered.remove(&task).into_iter().flatten().enumerate() {
-            if is_loose && place != index && world.attempt(&other)?.is_some() {
+            if is_loose(place) && world.attempt(&other)?.is_some() {
                 return Err(Halt::Undecided("another case is ready by the time that a `select` goes on"));
             }
         }
