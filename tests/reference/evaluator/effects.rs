@@ -229,10 +229,7 @@ impl<'a> Evaluator<'_, 'a> {
             resumption.frames.borrow().clone()
         };
         let Some(mut frames) = frames else {
-            return Err(match resumption.may_be_skipped {
-                true => Halt::Undecided("whether a choice that holds a resource is skipped"),
-                false => Halt::Ended(Ending::ResumedTwice),
-            });
+            return Err(resumption.doubt.map_or(Halt::Ended(Ending::ResumedTwice), Halt::Undecided));
         };
         self.spend(frames.len())?;
         let is_again = resumption.was_resumed.replace(true);

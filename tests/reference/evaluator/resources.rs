@@ -138,14 +138,27 @@ impl<'a> Evaluator<'_, 'a> {
         })
     }
 
+    fn doubt(&mut self, frames: &[Frame<'a>]) -> Option<&'static str> {
+        if frames.last().is_some_and(chooses_unification) {
+            return Some("whether a choice that holds a resource is skipped");
+        }
+        frames.iter().find_map(|frame| match frame {
+            Frame::Group(group) if group.suspended.values().any(|task| self.holds_resource(task)) => {
+                Some("when a task that copies may share is cancelled")
+            }
+            _ => self.interrupted(frame).iter().find_map(|inner| inner.doubt),
+        })
+    }
+
     pub(super) fn capture(&mut self, place: usize, is_last_call: bool) -> Result<Value<'a>, Halt> {
         let frames = self.stack.split_off(place);
         self.spend(frames.len())?;
         let holds_resource = self.holds_resource(&frames);
+        let doubt = if holds_resource { self.doubt(&frames) } else { None };
         let floating = self.output.floating.last().filter(|_| self.is_floating);
         let outermost = frames.iter().find(|frame| matches!(frame, Frame::Group(_) | Frame::World(_)));
         let resumption = Rc::new(Resumption {
-            may_be_skipped: holds_resource && frames.last().is_some_and(chooses_unification),
+            doubt,
             holds_scope: matches!(outermost, Some(Frame::Group(_))),
             frames: Some(frames).into(),
             holds_resource,

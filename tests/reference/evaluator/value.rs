@@ -49,8 +49,8 @@ pub struct Resumption<'a> {
     pub holds_resource: bool,
     /// Whether it has a `scope` or a `within` whose `simulate` is outside it.
     pub holds_scope: bool,
-    /// Whether it is that of a `<|>` with a `=:=` in it, where the machine may make no choice.
-    pub may_be_skipped: bool,
+    /// Why resuming it twice may be no fault, although it holds a resource.
+    pub doubt: Option<&'static str>,
     /// Its clause only ever resumes last, and so is a part of the computation that it interrupted.
     pub is_last_call: bool,
     /// How many fixed writes came before the capture.
